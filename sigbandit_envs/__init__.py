@@ -1,0 +1,35 @@
+"""Gymnasium environments for contextual bandits whose context is a window of a path.
+
+Importing this package registers the ids. An environment's module loads when it is first made.
+"""
+
+import gymnasium
+
+from sigbandit_envs.errors import DataError, DataWarning
+
+__all__ = ["ENVIRONMENTS", "DataError", "DataWarning"]
+
+# id: (module and class, description)
+ENVIRONMENTS = {
+    "BrownianExtremes-v0": ("diffusion:BrownianExtremes", "Brownian motion; the larger extreme"),
+    "GBMExtremes-v0": ("diffusion:GBMExtremes", "Log returns of a GBM; the larger extreme"),
+    "OUExtremes-v0": ("diffusion:OUExtremes", "Ornstein-Uhlenbeck process; the larger extreme"),
+    "BrownianLinear-v0": ("diffusion:BrownianLinear", "Brownian motion; linear in the mean"),
+    "GBMLinear-v0": ("diffusion:GBMLinear", "Log returns of a GBM; linear in the mean"),
+    "OULinear-v0": ("diffusion:OULinear", "Ornstein-Uhlenbeck process; linear in the mean"),
+    "LevyArea-v0": ("path_tasks:LevyArea", "Two channels; the sign of their area"),
+    "RealizedVolatility-v0": ("path_tasks:RealizedVolatility", "Name the regime of volatility"),
+    "Drawdown-v0": ("path_tasks:Drawdown", "Insure against the largest fall, or bear it"),
+    "IntelLabMean-v0": ("intel:IntelLabMean", "Intel Lab; the mote nearest the network's mean"),
+    "IntelLabMax-v0": ("intel:IntelLabMax", "Intel Lab; the mote nearest the network's maximum"),
+    "SleepEDF-v0": ("sleep:SleepEDF", "Sleep-EDF; name the sleep stage"),
+    "NYCNewsvendor-v0": ("newsvendor:NYCNewsvendor", "New York emergency visits; staff next week"),
+    "IntelLabMeanSim-v0": ("intel:IntelLabMeanSim", "IntelLabMean on simulated motes"),
+    "IntelLabMaxSim-v0": ("intel:IntelLabMaxSim", "IntelLabMax on simulated motes"),
+    "SleepEDFSim-v0": ("sleep:SleepEDFSim", "SleepEDF on a simulated night"),
+    "NYCNewsvendorSim-v0": ("newsvendor:NYCNewsvendorSim", "NYCNewsvendor on simulated visits"),
+    "PathBandit-v0": ("path_bandit:PathBandit", "Your own arrays or table"),
+}
+
+for _id, (_entry_point, _) in ENVIRONMENTS.items():
+    gymnasium.register(_id, entry_point=f"sigbandit_envs.{_entry_point}")

@@ -1,0 +1,136 @@
+"""The base of every environment: it plays the rounds and counts the regret."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from sigbandit_envs import checks
+
+SPLITS = ("eval", "tune", "all")
+
+Round = tuple[np.ndarray, np.ndarray]  # the window, and every action's noise-free reward
+
+
+class WindowBandit(gym.Env[np.ndarray, Any], ABC):
+    """One episode is one run of the bandit. A task implements `_begin` and `_round`.
+
+    Arguments of every environment:
+        split: "eval", "tune", or "all" for every round in the data.
+        noise_std: standard deviation of Gaussian noise on the reward, one draw per round.
+        render_mode: None or "rgb_array".
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    horizon: int
+    action_features: np.ndarray | None = None
+    data_description = "simulated"
+    unit = ""
+    regret_unit = ""
+    is_classification = False
+
+    def __init__(
+        self,
+        points: int,
+        channel_names: Sequence[str],
+        action_names: Sequence[str],
+        bounds: tuple[float, float],
+        *,
+        split: str = "eval",
+        noise_std: float = 0.0,
+        render_mode: str | None = None,
+    ) -> None:
+        if split not in SPLITS:
+            raise ValueError(f"split must be one of {SPLITS}, not {split!r}")
+        if render_mode not in (None, "rgb_array"):
+            raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
+        checks.window_size(points, len(channel_names))
+        self.split = split
+        self.noise_std = checks.real_number("noise_std", noise_std, minimum=0)
+        self.render_mode = render_mode
+        self.channel_names = tuple(channel_names)
+        self.action_names = tuple(action_names)
+        self.data_checksums: dict[str, str] = {}
+        self.observation_space = gym.spaces.Box(*bounds, (points, len(channel_names)), np.float32)
+        self.action_space = gym.spaces.Discrete(len(action_names))
+        self._played: int | None = None
+        self._shown: tuple[np.ndarray, int | None, int | None] | None = None
+
+    @abstractmethod
+    def _begin(self, rng: np.random.Generator) -> None:
+        """Draw what is fixed for an episode. With one seed, `rng` is the same in every split."""
+
+    @abstractmethod
+    def _round(self, index: int) -> Round:
+        """The round at `index`. Called once per round, in order."""
+
+    def _details(self, index: int) -> dict[str, Any]:
+        """What the task adds to the `info` of a round."""
+        return {}
+
+    def _split_of(self, rounds: np.ndarray, n_tune: int, n_eval: int | None = None) -> np.ndarray:
+        if self.split == "all":
+            return rounds
+        return rounds[:n_tune] if self.split == "tune" else rounds[n_tune:][:n_eval]
+
+    def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
+        """A generator whose draws in the tune split are independent of those in the others."""
+        return np.random.default_rng([int(rng.integers(2**63)), int(self.split == "tune")])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._noise_rng = self._split_rng(self.np_random)
+        self._begin(self.np_random)
+        self._window, self._rewards = self._round(0)
+        self._played = 0
+        self._shown = (self._window, None, None)
+        return self._observation(), {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._played is None:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        if self._played == self.horizon:
+            raise gym.error.ResetNeeded(f"the episode ended after {self.horizon} rounds; call reset()")
+        action = self._checked(action)
+        rewards = self._rewards
+        best = int(rewards.argmax())
+        reward = float(rewards[action])
+        info = {
+            "regret": float(rewards[best]) - reward,
+            "optimal_action": best,
+            "expected_rewards": rewards.copy(),
+            **self._details(self._played),
+        }
+        if self.noise_std:
+            reward += self.noise_std * self._noise_rng.standard_normal()
+        self._shown = (self._window, action, best)
+        self._played += 1
+        truncated = self._played == self.horizon
+        if not truncated:  # the last step repeats its window: no later data belongs to this split
+            self._window, self._rewards = self._round(self._played)
+        return self._observation(), reward, False, truncated, info
+
+    def render(self) -> Any:
+        """The window just played with the chosen and the best action; after a reset, the first window."""
+        if self.render_mode is None:
+            return None
+        if self._shown is None:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        from sigbandit_envs.rendering import draw_round
+
+        return draw_round(self, *self._shown)
+
+    def _observation(self) -> np.ndarray:
+        return np.array(self._window, dtype=np.float32, order="C")
+
+    def _checked(self, action: Any) -> int:
+        whole = type(action) is int or (np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu")
+        if not whole or not 0 <= action < len(self.action_names):
+            last = len(self.action_names) - 1
+            raise ValueError(f"action must be a whole number from 0 to {last}, not {action!r}")
+        return int(action)

@@ -1,0 +1,1 @@
+"""Obtains, reads and caches the real data sets and users' tables."""

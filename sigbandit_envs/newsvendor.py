@@ -1,0 +1,145 @@
+"""Weekly nurse staffing as a newsvendor problem (paper, section 7.4)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigbandit_envs import checks
+from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.data.epiquery import MAX_DAILY_VISITS, DailyVisits, load_visits
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.simulate.visits import simulate_visits
+
+PAPER_START, PAPER_END = "2019-01-01", "2025-12-31"
+PAPER_LEVELS = range(200, 1250, 10)
+MAX_MISSING_DAYS = 28
+
+
+class NewsvendorBandit(WindowBandit):
+    """See a week of emergency visits; choose next week's staffing.
+
+    Observation: (7, 1) daily visits.
+    Actions: the staffing `levels`, by default 200, 210, … 1240.
+    Reward: −(underage × shortfall + overage × surplus), where demand is visits / `visits_per_nurse`.
+    Arguments: `start` and `end` (default: the paper's, or the data's with split="all") are cut to the
+    data's dates. The first `tune_weeks` rounds are the tune split and the rest the eval split.
+    A missing day takes the same weekday of the week before; `info["imputed"]` is True in a round whose
+    window or reward has one.
+    """
+
+    unit = "visits"
+    regret_unit = "nurse-weeks"
+
+    def __init__(
+        self,
+        *,
+        start: str | None = None,
+        end: str | None = None,
+        tune_weeks: int = 26,
+        visits_per_nurse: float = 3,
+        underage: float = 0.7,
+        overage: float = 0.3,
+        levels: Sequence[float] = PAPER_LEVELS,
+        **common: Any,
+    ) -> None:
+        self.levels = checks.finite_array("levels", levels, ("levels",)).astype(float)
+        names = [f"{level:g}" for level in self.levels]
+        super().__init__(7, ["visits"], names, (0, MAX_DAILY_VISITS), **common)
+        self.action_features = self.levels[:, None].copy()
+        self.tune_weeks = checks.whole_number("tune_weeks", tune_weeks, minimum=0)
+        self.visits_per_nurse = checks.positive_number("visits_per_nurse", visits_per_nurse)
+        self.underage = checks.real_number("underage", underage, minimum=0)
+        self.overage = checks.real_number("overage", overage, minimum=0)
+        whole = self.split == "all"
+        self._start = _day("start", start or ("0001-01-01" if whole else PAPER_START))
+        self._end = _day("end", end or ("9999-12-31" if whole else PAPER_END))
+        if self._end < self._start:
+            raise ValueError(f"end ({self._end}) is before start ({self._start})")
+
+    def _use(self, data: DailyVisits) -> None:
+        days = data.first_day + np.arange(len(data.counts))
+        in_range = np.flatnonzero((self._start <= days) & (days <= self._end))
+        weeks = in_range[: len(in_range) // 7 * 7].reshape(-1, 7)
+        self._rounds = self._split_of(np.arange(len(weeks) - 1), self.tune_weeks)
+        self.horizon = len(self._rounds)
+        if not self.horizon:
+            raise DataError(
+                f"the {self.split} split has no rounds: the data runs from {days[0]} to {days[-1]}, which gives "
+                f"{len(weeks)} weeks from start to end, and tuning takes {self.tune_weeks}. "
+                "Change start, end or tune_weeks, or use split='all'"
+            )
+        self._weeks = _fill_missing_days(data, in_range[0], in_range[-1])[weeks]
+        self._imputed = np.isnan(data.counts[weeks]).any(axis=1)
+        self.demand = self._weeks[self._rounds + 1].sum(axis=1) / self.visits_per_nurse
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        pass
+
+    def _round(self, index: int) -> Round:
+        shortfall = self.demand[index] - self.levels
+        loss = np.maximum(self.underage * shortfall, -self.overage * shortfall)
+        return self._weeks[self._rounds[index], :, None], -loss
+
+    def _details(self, index: int) -> dict[str, Any]:
+        week = self._rounds[index]
+        return {"imputed": bool(self._imputed[week] or self._imputed[week + 1])}
+
+
+def _day(name: str, value: Any) -> np.datetime64:
+    return checks.timestamp(name, value).astype("datetime64[D]")
+
+
+def _fill_missing_days(data: DailyVisits, first: int, last: int) -> np.ndarray:
+    counts = data.counts.copy()
+    run = 0
+    for day in np.flatnonzero(np.isnan(counts[: last + 1])).tolist():
+        run = run + 1 if np.isnan(data.counts[day - 1]) else 1
+        if run > MAX_MISSING_DAYS and day >= first:
+            raise DataError(
+                f"more than {MAX_MISSING_DAYS} days in a row are missing from {data.first_day + day - run + 1} "
+                "on; export that period again, or set start and end to avoid it"
+            )
+        counts[day] = counts[day - 7 if day >= 7 else day - 1]  # the data's first week has none before it
+    return counts
+
+
+class NYCNewsvendor(NewsvendorBandit):
+    """`NewsvendorBandit` on an EpiQuery export: the file `path`, or the one that `sigbandit data` imported.
+
+    `syndrome` is "Vomiting" by default or, if that was never imported, the syndrome imported last.
+    `dayfirst`, `duplicates` and `sheet` settle what a re-saved file leaves ambiguous.
+    """
+
+    def __init__(
+        self,
+        *,
+        path: str | Path | None = None,
+        syndrome: str | None = None,
+        dayfirst: bool | None = None,
+        duplicates: str | None = None,
+        sheet: str | None = None,
+        **common: Any,
+    ) -> None:
+        super().__init__(**common)
+        visits, checksum = load_visits(path, syndrome, dayfirst=dayfirst, duplicates=duplicates, sheet=sheet)
+        self.data_checksums = {"export": checksum}
+        source = "imported export" if path is None else f"file {Path(path).name}"
+        self.data_description = f"EpiQuery {source}, {visits.syndrome}"
+        self._use(visits)
+
+
+class NYCNewsvendorSim(NewsvendorBandit):
+    """`NYCNewsvendor` on simulated visits, drawn at each reset unless `data_seed` fixes them."""
+
+    def __init__(
+        self, *, data_seed: int | None = None, start: str = PAPER_START, end: str = PAPER_END, **common: Any
+    ) -> None:
+        super().__init__(start=start, end=end, **common)
+        self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
+        self._use(simulate_visits(self._start, self._end, seed=self._data_seed or 0))
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        if self._data_seed is None:
+            self._use(simulate_visits(self._start, self._end, seed=rng))

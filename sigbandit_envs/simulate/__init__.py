@@ -1,0 +1,1 @@
+"""Simulators behind the `Sim` ids, and writers of simulated files in the official formats."""

@@ -1,0 +1,1 @@
+"""The one layer that reads tables as people save them. `reading.read_table` is its entry."""

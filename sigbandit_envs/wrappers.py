@@ -1,0 +1,91 @@
+"""Wrappers that suit the environments to general RL libraries.
+
+`SignatureObservation` needs the signature code, so it is in `sigbandit_agents.wrappers`.
+"""
+
+from collections import deque
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from sigbandit_envs import checks
+
+
+def _box(env: gym.Env) -> gym.spaces.Box:
+    if not isinstance(env.observation_space, gym.spaces.Box):
+        raise ValueError(f"this wrapper needs Box observations, not {env.observation_space}")
+    return env.observation_space
+
+
+class WindowMean(gym.ObservationWrapper, RecordConstructorArgs):
+    """Observe each channel's mean over the window, as the paper's baselines do."""
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        box = _box(env)
+        if len(box.shape) != 2:
+            raise ValueError(f"WindowMean needs windows of shape (points, channels), not {box.shape}")
+        self.observation_space = gym.spaces.Box(box.low.min(axis=0), box.high.max(axis=0))
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        return observation.mean(axis=0, dtype=np.float64).astype(np.float32)
+
+
+class CausalNormalize(gym.ObservationWrapper, RecordConstructorArgs):
+    """Standardise each feature (of a window: each channel) by its values so far in this episode.
+
+    Unlike Gymnasium's `NormalizeObservation`, a reset clears the statistics. An episode replays the same
+    data, so statistics that outlived it would hold its future.
+    """
+
+    def __init__(self, env: gym.Env, clip: float = 10.0) -> None:
+        RecordConstructorArgs.__init__(self, clip=clip)
+        gym.ObservationWrapper.__init__(self, env)
+        self.clip = checks.positive_number("clip", clip)
+        self.observation_space = gym.spaces.Box(-self.clip, self.clip, _box(env).shape, np.float32)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        self._count, self._mean, self._squares = 0, np.zeros(1), np.zeros(1)
+        return super().reset(seed=seed, options=options)
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        rows = observation.reshape(-1, observation.shape[-1]).astype(np.float64)
+        self._count += len(rows)
+        before = rows - self._mean
+        self._mean = self._mean + before.sum(axis=0) / self._count
+        centred = rows - self._mean
+        self._squares = self._squares + (before * centred).sum(axis=0)
+        spread = np.sqrt(np.maximum(self._squares, 0) / self._count)
+        scaled = np.divide(centred, spread, out=np.zeros_like(centred), where=spread > 0)
+        return scaled.clip(-self.clip, self.clip).astype(np.float32).reshape(observation.shape)
+
+
+class DelayedReward(gym.Wrapper, RecordConstructorArgs):
+    """Pay each reward `delay` rounds late. The last step pays all that is still owed.
+
+    `info["paid"]` maps each round that this step pays for (counted from 0) to its reward.
+    The rest of `info` still describes the round just played.
+    """
+
+    def __init__(self, env: gym.Env, delay: int = 1) -> None:
+        RecordConstructorArgs.__init__(self, delay=delay)
+        gym.Wrapper.__init__(self, env)
+        self.delay = checks.whole_number("delay", delay, minimum=0)
+        self._owed: deque[tuple[int, float]] = deque()
+        self._round = 0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        self._owed.clear()
+        self._round = 0
+        return super().reset(seed=seed, options=options)
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._owed.append((self._round, float(reward)))
+        self._round += 1
+        due = len(self._owed) - (0 if terminated or truncated else self.delay)
+        paid = dict(self._owed.popleft() for _ in range(due))
+        return observation, float(sum(paid.values())), terminated, truncated, {**info, "paid": paid}
