@@ -1,0 +1,188 @@
+"""What every built-in agent shares: input checks, the choice among scores, and saving."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from sigbandit_agents import checks, storage
+from sigbandit_agents.compiling import VECTOR, compiled
+from sigbandit_agents.features import FeatureMap, MeanFeatures
+
+MAX_REWARD = 1e100
+Grid = Mapping[str, Sequence[Any]]
+
+
+class Agent(ABC):
+    """An agent is a feature map, `_scores` and `_learn`. It keeps each argument under the same name.
+
+    Arguments of every agent:
+        seed: of the agent's own generator.
+        ties: "random" draws among the best actions; "first" takes the lowest index, as the paper's runs did.
+        action_features: (K, n) positions of the actions, for agents that use them.
+    """
+
+    grid: ClassVar[Grid] = {}  # the values that tuning tries
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        *,
+        seed: int | None = None,
+        ties: str = "random",
+        action_features: ArrayLike | None = None,
+    ) -> None:
+        shape = observation_space.shape if isinstance(observation_space, spaces.Box) else ()
+        if len(shape) not in (1, 2) or 0 in shape:
+            raise ValueError(
+                f"observations must be a Box of shape (points, channels) or (n,), not {observation_space}"
+            )
+        if not isinstance(action_space, spaces.Discrete) or action_space.start:
+            raise ValueError(f"actions must be Discrete and start at 0, not {action_space}")
+        self.observation_shape = shape
+        self.n_actions = int(action_space.n)
+        checks.memory(f"{self.n_actions:,} actions", 64 * self.n_actions, "Use fewer actions")
+        self.seed = None if seed is None else checks.whole_number("seed", seed, minimum=0)
+        self.ties = checks.one_of("ties", ties, ("random", "first"))
+        self.action_features = None if action_features is None else self._per_action(action_features)
+        self.rng = np.random.default_rng(self.seed)
+        self.features: FeatureMap = MeanFeatures(shape)  # for a blind agent, this only checks the window
+
+    @abstractmethod
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        """A new array of K scores. Changes no state."""
+
+    @abstractmethod
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None: ...
+
+    @abstractmethod
+    def _arrays(self) -> storage.Arrays:
+        """All that the agent has learnt. Loading writes into these arrays."""
+
+    def _acted(self) -> None:  # noqa: B027
+        """Randomised agents draw the next round's numbers here, so that `scores` foretells `act`."""
+
+    def scores(self, observation: ArrayLike) -> np.ndarray:
+        """The K values that the next `act` on this observation maximises."""
+        return self._scores(self.features(observation))
+
+    def act(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
+        """The action to take. `mask` has K booleans: True where the action is allowed this round."""
+        scores = self._scores(self.features(observation))
+        if mask is not None:
+            allowed = self._allowed(mask)
+            action = int(allowed[self._best(scores[allowed])])
+        else:
+            action = self._best(scores)
+        self._acted()
+        return action
+
+    def update(self, observation: ArrayLike, action: int, reward: float) -> None:
+        """Learn from a round: any action, in any order, at any later time."""
+        if type(action) is not int or not 0 <= action < self.n_actions:
+            action = self._checked_action(action)
+        if not isinstance(reward, float) or not -MAX_REWARD < reward < MAX_REWARD:
+            reward = _checked_reward(reward)
+        self._learn(self.features(observation), action, reward)
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        """The names of the keyword arguments."""
+        signatures = [
+            inspect.signature(base.__dict__["__init__"])
+            for base in cls.__mro__[:-1]
+            if "__init__" in vars(base)
+        ]
+        names: dict[str, None] = {}
+        for signature in signatures:
+            own = list(signature.parameters.values())[3:]
+            names |= {p.name: None for p in own if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
+            if all(p.kind is not p.VAR_KEYWORD for p in own):
+                break
+        return list(names)
+
+    def save(self, path: str | Path) -> None:
+        """Write the agent to one file, which `sigbandit_agents.load` reads."""
+        settings = {name: getattr(self, name) for name in self.parameters()}
+        header = {
+            "class": type(self).__name__,
+            "observation_shape": self.observation_shape,
+            "n_actions": self.n_actions,
+            "settings": {
+                name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in settings.items()
+            },
+            "rng": self.rng.bit_generator.state,
+        }
+        storage.write(path, header, self._arrays())
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], arrays: storage.Arrays) -> Self:
+        shape = tuple(header["observation_shape"])
+        checks.memory("its window", 8 * int(np.prod(shape, dtype=float)), "No agent has one so large")
+        agent = cls(
+            spaces.Box(-np.inf, np.inf, shape),
+            spaces.Discrete(int(header["n_actions"])),
+            **header["settings"],
+        )
+        agent._load_arrays(arrays)
+        agent.rng.bit_generator.state = header["rng"]
+        return agent
+
+    def _load_arrays(self, arrays: storage.Arrays) -> None:
+        storage.fill(self._arrays(), arrays)
+
+    def _best(self, scores: np.ndarray) -> int:
+        best = _only_best(scores)
+        if best >= 0:
+            return best
+        tied = np.flatnonzero(scores == scores.max())
+        return int(tied[0 if self.ties == "first" else self.rng.integers(len(tied))])
+
+    def _allowed(self, mask: ArrayLike) -> np.ndarray:
+        flags = np.asarray(mask)
+        if (
+            flags.shape != (self.n_actions,)
+            or flags.dtype.kind not in "biuf"
+            or ((flags != 0) & (flags != 1)).any()
+        ):
+            raise ValueError(f"mask must be {self.n_actions} booleans, one per action, not {mask!r}")
+        if not flags.any():
+            raise ValueError("mask allows no action")
+        return np.flatnonzero(flags)
+
+    def _checked_action(self, action: Any) -> int:
+        if np.ndim(action) or np.asarray(action).dtype.kind not in "iu" or not 0 <= action < self.n_actions:
+            raise ValueError(f"action must be a whole number from 0 to {self.n_actions - 1}, not {action!r}")
+        return int(action)
+
+    def _per_action(self, features: ArrayLike) -> np.ndarray:
+        array = checks.finite("action_features", checks.real_array("action_features", features))
+        if array.ndim not in (1, 2) or len(array) != self.n_actions or not array.size:
+            raise ValueError(f"action_features must have shape ({self.n_actions}, n), not {array.shape}")
+        return array.reshape(self.n_actions, -1).copy()
+
+
+def _checked_reward(reward: Any) -> float:
+    if np.ndim(reward) or np.asarray(reward).dtype.kind not in "fiub" or not abs(float(reward)) < MAX_REWARD:
+        raise ValueError(
+            f"reward must be a finite number (no NaN or infinity) within ±{MAX_REWARD:g}, not {reward!r}"
+        )
+    return float(reward)
+
+
+@compiled(VECTOR)
+def _only_best(scores: np.ndarray) -> int:
+    """The index of the largest score, or -1 if several share it."""
+    best, tied = 0, False
+    for i in range(1, len(scores)):
+        if scores[i] > scores[best]:
+            best, tied = i, False
+        elif scores[i] == scores[best]:
+            tied = True
+    return -1 if tied else best

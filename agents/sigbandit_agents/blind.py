@@ -1,0 +1,99 @@
+"""Agents that ignore the context: what a contextual agent must beat."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from sigbandit_agents import checks
+from sigbandit_agents.base import Agent, Grid
+
+
+class RandomAgent(Agent):
+    """Picks uniformly at random."""
+
+    def __init__(self, observation_space: Space, action_space: Space, **common: Any) -> None:
+        super().__init__(observation_space, action_space, **common)
+        self._acted()
+
+    def _acted(self) -> None:
+        self._draws = self.rng.random(self.n_actions)
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self._draws.copy()
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        pass
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {"draws": self._draws}
+
+
+class UCB1(Agent):
+    """UCB1 (Auer et al. 2002): each arm once, then mean + exploration × √(2 ln t / n)."""
+
+    grid: ClassVar[Grid] = {"exploration": tuple(float(f"{10 ** (k / 5):.2g}") for k in range(-13, 14))}
+
+    def __init__(
+        self, observation_space: Space, action_space: Space, *, exploration: float = 1.0, **common: Any
+    ) -> None:
+        super().__init__(observation_space, action_space, **common)
+        self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
+        self._counts, self._totals = np.zeros((2, self.n_actions))
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        counts = np.maximum(self._counts, 1)
+        bonus = self.exploration * np.sqrt(2 * np.log(max(self._counts.sum(), 1)) / counts)
+        return np.where(self._counts > 0, self._totals / counts + bonus, np.inf)
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        self._counts[action] += 1
+        self._totals[action] += reward
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {"counts": self._counts, "totals": self._totals}
+
+
+class WinStay(Agent):
+    """Repeats its action while it is rewarded; otherwise tries what most often came after the last winner.
+
+    A round is a win if its reward is above the mean of all rewards so far, or equals it and is positive.
+    For rewards of 0 and 1, a win is a reward of 1.
+    """
+
+    def __init__(self, observation_space: Space, action_space: Space, **common: Any) -> None:
+        super().__init__(observation_space, action_space, **common)
+        checks.memory(
+            f"transitions between {self.n_actions:,} actions", 8 * self.n_actions**2, "Use fewer actions"
+        )
+        self._transitions = np.zeros((self.n_actions, self.n_actions))
+        self._failed = np.zeros(self.n_actions, dtype=bool)  # since the last win
+        self._winner = np.zeros(self.n_actions, dtype=bool)  # the last one, if any
+        self._rewards = np.zeros(2)  # their count and total
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        followers = self._winner @ self._transitions
+        return np.where(self._failed, -1.0, np.where(self._winner, 1.0, followers / (followers.sum() + 1)))
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        self._rewards += 1, reward
+        count, total = self._rewards
+        if reward > total / count or (reward > 0 and math.isclose(reward, total / count)):
+            if not self._winner[action]:
+                self._transitions[self._winner, action] += 1
+            self._winner[:] = self._failed[:] = False
+            self._winner[action] = True
+        else:
+            self._failed[action] = True
+            if self._failed.all():
+                self._failed[:] = False
+                self._failed[action] = self.n_actions > 1
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "transitions": self._transitions,
+            "failed": self._failed,
+            "winner": self._winner,
+            "rewards": self._rewards,
+        }

@@ -1,0 +1,115 @@
+"""Linear policies: a feature map and one ridge model per arm."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from sigbandit_agents import checks
+from sigbandit_agents.base import Agent, Grid
+from sigbandit_agents.features import FeatureMap, MeanFeatures, SignatureFeatures
+from sigbandit_agents.ridge import RidgeModel
+
+# Every built-in grid has 27 points, so that tuning gives each agent the same budget.
+RIDGES, EXPLORATIONS = (0.01, 1.0, 100.0), (0.1, 1.0, 10.0)
+SIGNATURE_GRID = {"depth": (1, 2, 3), "ridge": RIDGES, "exploration": EXPLORATIONS}
+MEAN_GRID = {"ridge": RIDGES, "exploration": (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)}
+
+
+class _LinearUCB(Agent):
+    """score(a) = ⟨x, β̂ₐ⟩ + exploration × ‖x‖ in Mₐ⁻¹ (the paper's Algorithm 1, line 5)."""
+
+    def _start(self, features: FeatureMap, ridge: float, exploration: float) -> None:
+        self.features = features
+        self.ridge = checks.positive_number("ridge", ridge)
+        self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
+        self.model = RidgeModel(self.n_actions, features.size, self.ridge)
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self.model.bounds(features, self.exploration)
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        self.model.learn(features, action, reward)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return self.model.arrays()
+
+
+class _Thompson(_LinearUCB):
+    """score(a) = ⟨x, β̃ₐ⟩ for β̃ₐ ~ N(β̂ₐ, exploration² Mₐ⁻¹), drawn as the one number that matters."""
+
+    def _start(self, features: FeatureMap, ridge: float, exploration: float) -> None:
+        super()._start(features, ridge, exploration)
+        self._acted()
+
+    def _acted(self) -> None:
+        self._draws = self.rng.standard_normal(self.n_actions)
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self.model.bounds(features, self.exploration, self._draws)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {**super()._arrays(), "draws": self._draws}
+
+
+class DisSigUCB(_LinearUCB):
+    """The paper's Algorithm 1: disjoint linear UCB on pruned signature features.
+
+    >>> from gymnasium.spaces import Box, Discrete
+    >>> agent = DisSigUCB(Box(-9, 9, (3, 1)), Discrete(2), depth=2, exploration=0.1, ties="first")
+    >>> agent.update([[0], [1], [2]], action=1, reward=1.0)
+    >>> agent.act([[0], [1], [3]])
+    1
+    """
+
+    grid: ClassVar[Grid] = SIGNATURE_GRID
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        *,
+        depth: int = 3,
+        ridge: float = 1.0,
+        exploration: float = 1.0,
+        window_length: float = 1.0,
+        backend: str = "numba",
+        **common: Any,
+    ) -> None:
+        super().__init__(observation_space, action_space, **common)
+        features = SignatureFeatures(self.observation_shape, depth, window_length, backend)
+        self.depth, self.window_length, self.backend = (
+            features.depth,
+            features.window_length,
+            features.backend,
+        )
+        self._start(features, ridge, exploration)
+
+
+class DisLinUCB(_LinearUCB):
+    """Disjoint LinUCB (Li et al. 2010) on the window's mean."""
+
+    grid: ClassVar[Grid] = MEAN_GRID
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        *,
+        ridge: float = 1.0,
+        exploration: float = 1.0,
+        intercept: bool = False,
+        **common: Any,
+    ) -> None:
+        super().__init__(observation_space, action_space, **common)
+        features = MeanFeatures(self.observation_shape, intercept)
+        self.intercept = features.intercept
+        self._start(features, ridge, exploration)
+
+
+class SigTS(_Thompson, DisSigUCB):
+    """Thompson sampling on pruned signature features."""
+
+
+class LinTS(_Thompson, DisLinUCB):
+    """Linear Thompson sampling (Agrawal and Goyal 2013) on the window's mean."""

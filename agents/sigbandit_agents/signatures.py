@@ -1,0 +1,152 @@
+"""Path signatures, and the paper's pruned signature features."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigbandit_agents import checks
+
+MAX_TERMS = 5_000_000
+MAX_DEPTH = 24
+MAX_UNROLLED_TERMS = 160  # larger signatures would take seconds to compile unrolled
+LONG_PATH = 48  # from this many points on, one path is cut into pieces that fill the vector lanes
+
+Kernel = Callable[[np.ndarray, np.ndarray, float], bool]
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+def signature(paths: ArrayLike, depth: int, backend: str = "numba", *, threads: int = 1) -> np.ndarray:
+    """The signature of a path (points, channels) or of a batch of them, in esig's order with the leading 1.
+
+    >>> signature([[0, 0], [1, 0], [1, 2]], depth=2).tolist()
+    [1.0, 1.0, 2.0, 0.5, 2.0, 0.0, 2.0]
+    """
+    return _transform(paths, depth, False, 1.0, backend, threads)
+
+
+def signature_features(
+    windows: ArrayLike, depth: int, window_length: float = 1.0, *, backend: str = "numba", threads: int = 1
+) -> np.ndarray:
+    """[first point, 1, words that do not end in time] of a window (points, d) or of a batch of them.
+
+    Time is letter 0 and runs over [0, window_length]. The size is d + (d + 1) ** depth.
+
+    >>> signature_features([[5], [6], [7]], depth=2).tolist()
+    [5.0, 1.0, 2.0, 1.0, 2.0]
+    """
+    if type(window_length) is not float or not 0 < window_length < math.inf:
+        window_length = checks.positive_number("window_length", window_length)
+    return _transform(windows, depth, True, window_length, backend, threads)
+
+
+def output_size(channels: int, depth: int, with_time: bool = True) -> int:
+    """The length of the features, or of the full signature. Refuses sizes past the limits."""
+    letters, depth = channels + with_time, checks.whole_number("depth", depth)
+    terms = sum(letters**n for n in range(min(depth, 100) + 1))
+    if terms > MAX_TERMS or depth > MAX_DEPTH:
+        raise ValueError(
+            f"depth={depth} on {channels} channels{' and time' if with_time else ''} needs "
+            f"{'over ' if depth > 100 else ''}{terms:,} signature terms; the limits are {MAX_TERMS:,} terms and "
+            f"depth {MAX_DEPTH}. Lower depth or use fewer channels"
+        )
+    return channels + letters**depth if with_time else terms
+
+
+def _transform(
+    paths: Any, depth: int, with_time: bool, duration: float, backend: str, threads: int
+) -> np.ndarray:
+    # One short path takes well under a microsecond, so the common case makes few calls.
+    if type(paths) is not np.ndarray or paths.dtype is not _FLOAT64 or not paths.flags.carray:
+        paths = checks.real_array("a path", paths)
+    shape = paths.shape
+    if len(shape) not in (2, 3) or not shape[-2]:
+        raise ValueError(
+            f"a path has shape (points, channels) and a batch (paths, points, channels), not {shape}"
+        )
+    batch = len(shape) == 3
+    kernel, size = _plan(shape[-1], depth, with_time, batch, shape[-2] >= LONG_PATH, backend)
+    if batch:
+        checks.memory(
+            f"{shape[0]:,} signatures of {size:,} terms", 8 * shape[0] * size, "Pass smaller batches"
+        )
+    out = np.empty((shape[0], size) if batch else size)
+    if not (
+        kernel(paths, out, duration) if threads == 1 else _in_threads(kernel, paths, out, duration, threads)
+    ):
+        _refuse(paths, depth)
+    return out
+
+
+def _in_threads(kernel: Kernel, paths: np.ndarray, out: np.ndarray, duration: float, threads: int) -> bool:
+    threads = min(checks.whole_number("threads", threads), len(paths))
+    if paths.ndim == 2 or threads < 2:
+        return kernel(paths, out, duration)
+    with ThreadPoolExecutor(threads) as pool:
+        return all(
+            pool.map(
+                kernel, np.array_split(paths, threads), np.array_split(out, threads), [duration] * threads
+            )
+        )
+
+
+def _refuse(paths: np.ndarray, depth: int) -> NoReturn:
+    checks.finite("a path", paths)
+    raise ValueError(
+        f"the depth-{depth} signature of a path of scale {np.abs(paths).max():g} overflows; rescale it"
+    )
+
+
+@lru_cache(maxsize=256, typed=True)
+def _plan(
+    channels: int, depth: int, with_time: bool, batch: bool, long: bool, backend: str
+) -> tuple[Kernel, int]:
+    if not channels:
+        raise ValueError("a path needs at least one channel")
+    size = output_size(channels, depth, with_time)
+    depth = int(depth)
+    if backend == "esig":
+        return _esig_kernel(channels, depth, with_time), size
+    if backend != "numba":
+        raise ValueError(f"backend must be 'numba' or 'esig', not {backend!r}")
+    from sigbandit_agents import signature_kernels as kernels
+
+    if size <= MAX_UNROLLED_TERMS and depth <= 5 and channels <= 12:
+        return kernels.unrolled_kernel(channels, depth, with_time, batch=batch, long=long), size
+
+    def general(paths: np.ndarray, out: np.ndarray, duration: float) -> bool:
+        order = kernels.general_order(channels + with_time, depth, with_time)
+        stack, rows = (paths, out) if batch else (paths[None], out[None])
+        return kernels.general_kernel(stack, rows, duration, depth, int(with_time), order)
+
+    return general, size
+
+
+def _esig_kernel(channels: int, depth: int, with_time: bool) -> Kernel:
+    esig = checks.import_extra("esig", "esig", "backend='esig'")
+
+    def full(path: np.ndarray) -> np.ndarray:
+        # esig 1.0 builds its time grid with a float `arange`, which is one too long for some lengths.
+        # Repeating the last point changes no signature, and a power of two of steps is always exact.
+        spare = 2 ** max(len(path) - 2, 1).bit_length() + 1 - len(path)
+        padded = np.pad(path, ((0, spare), (0, path.shape[1] == 1)), mode="edge")
+        values = esig.stream2sig(padded, depth)
+        return values if path.shape[1] > 1 else values[2 ** np.arange(depth + 1) - 1]  # it needs two channels
+
+    def kernel(paths: np.ndarray, out: np.ndarray, duration: float) -> bool:
+        if not np.isfinite(paths).all():
+            return False
+        for path, row in zip(paths.reshape(-1, *paths.shape[-2:]), np.atleast_2d(out), strict=True):
+            if with_time:
+                words = full(np.column_stack([np.linspace(0, duration, len(path)), path]))[1:]
+                row[:] = np.r_[path[0], 1, words.reshape(-1, channels + 1)[:, 1:].ravel()]
+            else:
+                row[:] = full(path)
+        return bool(np.isfinite(out).all())
+
+    return kernel

@@ -1,0 +1,71 @@
+"""The file format of a saved agent: a NumPy .npz archive of arrays, one of which holds a JSON header."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigbandit_agents import checks
+
+FORMAT, VERSION = "sigbandit-agent", 1
+
+Arrays = dict[str, np.ndarray]
+
+
+def write(path: str | Path, header: dict[str, Any], arrays: Arrays) -> None:
+    """Replaces `path` in one step, so a failed write keeps the previous file."""
+    path = Path(path).expanduser().resolve()
+    text = json.dumps({"format": FORMAT, "version": VERSION, **header}, allow_nan=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with scratch.open("wb") as file:
+            np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def read(path: str | Path) -> tuple[dict[str, Any], Arrays]:
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+                checks.memory("its arrays", size // 2, "No agent writes so much")
+                header = json.loads(_array(archive, "header.npy").tobytes())
+                if header["format"] != FORMAT or not isinstance(header["version"], int):
+                    raise ValueError("it has another format")
+                names = [] if header["version"] > VERSION else set(archive.namelist()) - {"header.npy"}
+                arrays = {name.removesuffix(".npy"): _array(archive, name) for name in names}
+                header["class"] = str(header.get("class"))
+        except (
+            zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError, MemoryError,
+        ) as error:  # fmt: skip
+            raise ValueError(f"{path} is not a saved sigbandit agent, or is damaged ({error})") from None
+    if header["version"] > VERSION:
+        raise ValueError(
+            f"{path} has format version {header['version']}, newer than this release's {VERSION}; upgrade sigbandit"
+        )
+    return header, arrays
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    # Reading to the end first makes zipfile verify the member's checksum.
+    return np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+
+
+def fill(targets: Arrays, saved: Arrays) -> None:
+    """Copy saved arrays into an agent's own, which must have the same shapes and types."""
+    for name, target in targets.items():
+        array = saved[name]
+        if array.shape != target.shape or array.dtype.kind != target.dtype.kind:
+            raise ValueError(f"{name} is {array.dtype} {array.shape}, not {target.dtype} {target.shape}")
+        target[...] = checks.finite(name, array)

@@ -1,0 +1,119 @@
+"""Windows from a live stream of samples."""
+
+from collections import deque
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from sigbandit_agents import checks
+
+MAX_WINDOW_VALUES = 10_000_000
+MAX_WINDOWS_AT_ONCE = 100_000
+
+
+class Window(NamedTuple):
+    end: float
+    values: np.ndarray
+
+
+class WindowStream:
+    """Takes samples as they come, at irregular times too, and gives regular windows.
+
+    A window has `points` evenly spaced points over `duration`, and one ends every `stride` (default:
+    `duration`). A point holds the latest sample at or before it, so no window depends on later data.
+    Times are numbers, or datetimes that count as seconds since 1970 (as UTC if they have no zone).
+    NaN in a sample means that the channel has no new value. With `max_gap`, a window is left out if one of
+    its points would hold a sample older than that.
+
+    >>> stream = WindowStream(channels=1, points=3, duration=2)
+    >>> stream.push(0.0, [5]), stream.push(0.7, [6])
+    ([], [])
+    >>> [(window.end, window.values.tolist()) for window in stream.push(2.4, [9])]
+    [(2.0, [[5.0], [6.0], [6.0]])]
+    """
+
+    def __init__(
+        self,
+        *,
+        channels: int,
+        points: int,
+        duration: float | timedelta,
+        stride: float | timedelta | None = None,
+        max_gap: float | timedelta | None = None,
+    ) -> None:
+        self.channels = checks.whole_number("channels", channels)
+        self.points = checks.whole_number("points", points, minimum=2)
+        if self.points * self.channels > MAX_WINDOW_VALUES:
+            raise ValueError(
+                f"{points:,} points × {channels:,} channels is past the limit of {MAX_WINDOW_VALUES:,}"
+            )
+        self.duration = _span("duration", duration)
+        self.stride = self.duration if stride is None else _span("stride", stride)
+        self.max_gap = np.inf if max_gap is None else _span("max_gap", max_gap)
+        self.observation_space = Box(-1e30, 1e30, (self.points, self.channels), np.float32)
+        self._offsets = np.linspace(0, self.duration, self.points)
+        self._samples: deque[tuple[float, np.ndarray]] = deque()
+        self._origin: float | None = None  # when every channel first had a value
+        self._next = 0
+
+    def push(self, time: Any, sample: ArrayLike) -> list[Window]:
+        """Add a sample, and return the windows that it completes."""
+        now, values = _seconds(time), checks.real_array("a sample", sample).ravel()
+        if len(values) != self.channels or (np.abs(values) > 1e30).any():
+            raise ValueError(f"a sample must be {self.channels} numbers, finite or NaN, not {sample!r}")
+        if self._samples and now < self._samples[-1][0]:
+            raise ValueError(f"samples must come in time order, and {time} is before the last one")
+        due = range(0) if self._origin is None else self._due(now)
+        values = np.where(np.isnan(values), self._samples[-1][1] if self._samples else np.nan, values)
+        if self._origin is None:
+            self._samples.clear()
+            self._origin = None if np.isnan(values).any() else now
+        self._samples.append((now, values))
+        return self._windows(due) if due else []
+
+    def _tolerance(self, now: float) -> float:
+        return 4 * float(np.spacing(abs(now) + abs(self._origin or 0) + self.duration))
+
+    def _due(self, now: float) -> range:
+        stop = int((now + self._tolerance(now) - self._start(0) - self.duration) // self.stride) + 1
+        if stop - self._next > MAX_WINDOWS_AT_ONCE and self.max_gap == np.inf:
+            raise ValueError(
+                f"this sample would complete {stop - self._next:,} windows; check its time, or set max_gap"
+            )
+        return range(self._next, stop)
+
+    def _start(self, index: int) -> float:
+        return (self._origin or 0) + index * self.stride
+
+    def _windows(self, due: range) -> list[Window]:
+        times, values = (np.array(column) for column in zip(*self._samples, strict=True))
+        tolerance = self._tolerance(times[-1])  # 0.1 + 0.2 must meet a sample at 0.3
+        windows = []
+        for index in due:
+            grid = self._start(index) + self._offsets
+            latest = times.searchsorted(grid + tolerance, side="right") - 1
+            if (grid - times[latest]).max() <= self.max_gap + tolerance:
+                windows.append(Window(float(grid[-1]), values[latest].astype(np.float32)))
+            elif grid[0] > times[-2] + self.max_gap:
+                break  # the rest lie in the same gap
+        self._next = due.stop
+        while len(self._samples) > 1 and self._samples[1][0] <= self._start(self._next):
+            self._samples.popleft()
+        return windows
+
+
+def _span(name: str, value: Any) -> float:
+    return checks.positive_number(name, value.total_seconds() if isinstance(value, timedelta) else value)
+
+
+def _seconds(time: Any) -> float:
+    if isinstance(time, datetime):
+        time = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    elif isinstance(time, np.datetime64):
+        time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if not isinstance(time, int | float | np.integer | np.floating) or not np.isfinite(time):
+        raise ValueError(f"a sample's time must be a finite number or a datetime, not {time!r}")
+    return float(time)
