@@ -78,7 +78,7 @@ def official_file() -> Path:
 def obtain_intel(*, download: bool = True, mirror: str | None = None) -> Path:
     """The official file, verified by its checksum, and downloaded if it is absent or damaged."""
     file = official_file()
-    if _is_intact(file):
+    if is_intact(file):
         return file
     advice = f"Get {BASE_URL}/{READINGS} and save it as {file}, or pass path= for a copy of your own."
     if not download:
@@ -95,7 +95,7 @@ def obtain_intel(*, download: bool = True, mirror: str | None = None) -> Path:
     return file
 
 
-def _is_intact(file: Path) -> bool:
+def is_intact(file: Path) -> bool:
     return file.is_file() and cache.file_digest(file) == SHA256[file.name]
 
 

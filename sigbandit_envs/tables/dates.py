@@ -51,7 +51,9 @@ def parse_times(texts: Sequence[str], dayfirst: bool | None, daily: bool) -> np.
     row = int(differ.argmax())
     if re.match(r"\d\d?\.\d\d?\.", texts[row]):  # dotted dates are day first wherever they are used
         return readings[1]
-    consecutive = [times for times in readings if (np.diff(np.unique(times)) == DAY).all()]
+    consecutive = [
+        times for times in readings if np.median(np.r_[np.diff(np.unique(times)), DAY * 2]) < DAY * 2
+    ]
     if daily and len(consecutive) == 1:
         return consecutive[0]
     raise CellError(

@@ -99,7 +99,7 @@ def _unproven_mark(cells: np.ndarray, separator: str | None, whole: bool) -> str
     row, digits = next(iter(marked.items()))
     seen, other = (",", ".") if "," in digits else (".", ",")
     if whole:
-        return seen if all(digits.endswith(seen + "000") for digits in marked.values()) else other
+        return seen if all(digits.endswith(seen + "000") for digits in numeric.values()) else other
     # Where commas separate fields the convention is English, and 987 beside 1,234 shows thousands.
     has_unmarked = any(
         row not in marked and PLAIN.fullmatch(digits) and len(digits) < 4 for row, digits in numeric.items()

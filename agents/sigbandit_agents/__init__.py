@@ -1,0 +1,32 @@
+"""Agents for contextual bandits whose context is a window of a path."""
+
+from sigbandit_agents.adasig import AdaSigUCB
+from sigbandit_agents.base import Agent
+from sigbandit_agents.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.glm import GLMUCB
+from sigbandit_agents.kernel import KernelUCB
+from sigbandit_agents.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.registry import AGENTS, load
+from sigbandit_agents.signatures import signature, signature_features
+from sigbandit_agents.streaming import WindowStream
+from sigbandit_agents.wrappers import SignatureObservation
+
+__all__ = [
+    "AGENTS",
+    "GLMUCB",
+    "UCB1",
+    "AdaSigUCB",
+    "Agent",
+    "DisLinUCB",
+    "DisSigUCB",
+    "KernelUCB",
+    "LinTS",
+    "RandomAgent",
+    "SigTS",
+    "SignatureObservation",
+    "WinStay",
+    "WindowStream",
+    "load",
+    "signature",
+    "signature_features",
+]

@@ -1,0 +1,105 @@
+"""AdaSigUCB's view of a window: its level, its signature, and its variation at several scales."""
+
+import numpy as np
+
+from sigbandit_agents.compiling import FAST_SUMS, INT, MATRIX, OUT_VECTOR, compiled
+from sigbandit_agents.features import FeatureMap, write_means
+from sigbandit_agents.signatures import signature_features
+
+MAX_DEPTH = 3
+MAX_SIGNATURE_TERMS = 1000  # wide windows get a lower depth
+MAX_SCALES = 7
+CLIP = 6.0  # standard deviations
+VARIATION_FLOOR = 1e-3  # of the mean, so that a flat window has a logarithm
+WITHIN_WINDOW_SHARE = 0.3
+
+
+class MultiscaleFeatures(FeatureMap):
+    """Blocks of raw features, whose places are in `blocks`.
+
+    first, level: each channel's first point and mean.
+    depth 1, 2, 3: the pruned signature's words of that length.
+    variation: each channel's mean squared increment over 1, 2, 4, … steps. At one step this is the
+        quadratic variation, the area of the lead-lag path, which the plain signature does not see.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        super().__init__(shape)
+        d, points = self.channels, shape[0] if len(shape) == 2 else 1
+        self.depth = max(n for n in range(1, MAX_DEPTH + 1) if n == 1 or (d + 1) ** n <= MAX_SIGNATURE_TERMS)
+        self.scales = min(((points - 1) // 2).bit_length(), MAX_SCALES)
+        words = {f"depth {n}": d * (d + 1) ** (n - 1) * (n <= self.depth) for n in range(1, MAX_DEPTH + 1)}
+        self.size, self.blocks = 0, {}
+        for name, size in {"first": d, "one": 1, **words, "level": d, "variation": d * self.scales}.items():
+            self.blocks[name] = slice(self.size, self.size + size)
+            self.size += size
+
+    def _compute(self, window: np.ndarray) -> np.ndarray:
+        features = np.empty(self.size)
+        features[: self.blocks["level"].start] = signature_features(window, self.depth)
+        write_means(window, features[self.blocks["level"]])
+        _write_variations(window, self.scales, features[self.blocks["variation"]])
+        return features
+
+
+class Standardiser:
+    """Makes features free of units, by the rounds that `fit` was given. Each block has unit mean square.
+
+    It takes the variation's logarithm, and adds the blocks "raw level" (scaled, not centred) and "time".
+    """
+
+    def __init__(self, features: MultiscaleFeatures) -> None:
+        level, self._variation = features.blocks["level"], features.blocks["variation"]
+        self.size = features.size + features.channels + 1
+        self.blocks = {
+            **features.blocks,
+            "raw level": slice(features.size, self.size - 1),
+            "time": slice(self.size - 1, self.size),
+        }
+        self._columns = np.r_[: features.size, level, 0]  # where each output comes from
+        self._block_weights = np.zeros(self.size)
+        for block in self.blocks.values():
+            self._block_weights[block] = max(block.stop - block.start, 1) ** -0.5
+        self._floors = np.ones(self._variation.stop - self._variation.start)
+        self._centres, self._inverse_scales = np.zeros((2, self.size))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"floors": self._floors, "centres": self._centres, "inverse_scales": self._inverse_scales}
+
+    def fit(self, features: np.ndarray) -> None:
+        self._floors[:] = VARIATION_FLOOR * features[:, self._variation].mean(axis=0) + 1e-300
+        values, level, raw_level = self._unscaled(features), self.blocks["level"], self.blocks["raw level"]
+        centres, variances = values.mean(axis=0), values.var(axis=0)
+        # The first few means can lie close by chance. How far a window moves is a scale from the start.
+        variances[level] += WITHIN_WINDOW_SHARE * np.square(values[:, self.blocks["depth 1"]]).mean(axis=0)
+        variances[raw_level], centres[raw_level] = variances[level] + centres[level] ** 2, 0
+        varies = variances > np.square(1e-7 * centres) + 1e-300  # by more than float32 rounding
+        self._centres[:], self._inverse_scales[:] = centres, np.where(varies, variances, np.inf) ** -0.5
+
+    def __call__(self, features: np.ndarray, time: np.ndarray | int) -> np.ndarray:
+        """For one round or a row per round."""
+        values = self._unscaled(features)
+        values -= self._centres
+        values *= self._inverse_scales
+        values = np.minimum(np.maximum(values, -CLIP), CLIP) * self._block_weights
+        values[..., self.blocks["one"]], values[..., -1] = 1, time
+        return values
+
+    def _unscaled(self, features: np.ndarray) -> np.ndarray:
+        values = features.take(self._columns, axis=-1)
+        values[..., self._variation] = np.log(values[..., self._variation] + self._floors)
+        return values
+
+
+@compiled(MATRIX, INT, OUT_VECTOR, fastmath=FAST_SUMS)
+def _write_variations(window: np.ndarray, scales: int, out: np.ndarray) -> None:
+    points, channels = window.shape
+    series = np.empty(points)
+    for channel in range(channels):
+        for i in range(points):
+            series[i] = window[i, channel]
+        for scale in range(scales):
+            later, total = series[1 << scale :], 0.0
+            for i in range(len(later)):
+                total += (later[i] - series[i]) ** 2
+            out[scale * channels + channel] = total / len(later)

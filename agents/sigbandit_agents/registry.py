@@ -1,0 +1,42 @@
+"""The built-in agents by name, and loading a saved one."""
+
+from pathlib import Path
+
+from sigbandit_agents import storage
+from sigbandit_agents.adasig import AdaSigUCB
+from sigbandit_agents.base import Agent
+from sigbandit_agents.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.glm import GLMUCB
+from sigbandit_agents.kernel import KernelUCB
+from sigbandit_agents.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.sb3 import SB3A2C, SB3DQN, SB3PPO
+
+AGENTS: dict[str, type[Agent]] = {
+    "adasigucb": AdaSigUCB,
+    "dissigucb": DisSigUCB,
+    "dislinucb": DisLinUCB,
+    "kernelucb": KernelUCB,
+    "lints": LinTS,
+    "sigts": SigTS,
+    "glmucb": GLMUCB,
+    "random": RandomAgent,
+    "ucb1": UCB1,
+    "win-stay": WinStay,
+    "sb3-ppo": SB3PPO,
+    "sb3-a2c": SB3A2C,
+    "sb3-dqn": SB3DQN,
+}
+
+
+def load(path: str | Path, cls: type[Agent] | None = None) -> Agent:
+    """The agent saved at `path`. A file cannot name code to run, so your own subclass needs `cls`."""
+    header, arrays = storage.read(path)
+    classes = {known.__name__: known for known in ([cls] if cls else AGENTS.values())}
+    if header["class"] not in classes:
+        raise ValueError(
+            f"{path} holds a {header['class']!r}, not one of {list(classes)}; pass its class as cls="
+        )
+    try:
+        return classes[header["class"]].restore(header, arrays)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{path} is a damaged saved agent ({type(error).__name__}: {error})") from None

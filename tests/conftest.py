@@ -1,0 +1,93 @@
+import os
+import socket
+import subprocess
+import sys
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import sigbandit_envs  # noqa: F401
+from sigbandit_envs.data import download
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test has its own data folders and working folder, and can connect to loopback only."""
+    monkeypatch.setenv("SIGBANDIT_DATA", str(tmp_path / "data"))
+    monkeypatch.setenv("PHYSIONET_SLEEP_PATH", str(tmp_path / "mne"))
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setattr(download, "RETRY_SECONDS", (0, 0))
+    monkeypatch.chdir(tmp_path)
+    resolve = socket.getaddrinfo
+
+    def loopback_only(host, *args, **kwargs):
+        assert host in ("127.0.0.1", "localhost", None), f"a test tried to reach {host}"
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+
+
+_REAL_DATA = os.environ.get("SIGBANDIT_REAL_DATA") and Path(os.environ["SIGBANDIT_REAL_DATA"]).resolve()
+
+
+@pytest.fixture
+def real_data():
+    if not _REAL_DATA:
+        pytest.skip("SIGBANDIT_REAL_DATA does not name a folder of real files")
+    return _REAL_DATA
+
+
+@pytest.fixture
+def cli():
+    def run(*arguments, ok=True):
+        done = subprocess.run(
+            [sys.executable, "-m", "sigbandit", *map(str, arguments)], capture_output=True, text=True
+        )
+        assert (done.returncode == 0) == ok, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def server(tmp_path):
+    """Serves `server.folder` on loopback. Each entry of `server.faults` spoils one request."""
+
+    class Handler(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            httpd.requests.append(self.path)
+            fault = httpd.faults.pop(0) if httpd.faults else None
+            if fault == "error":
+                self.send_error(503)
+            elif fault == "cut":
+                with self.send_head() as file:
+                    self.wfile.write(file.read(300))
+            else:
+                super().do_GET()
+
+        def log_message(self, *args):
+            pass
+
+    folder = tmp_path / "served"
+    folder.mkdir()
+    httpd = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder))
+    httpd.folder, httpd.faults, httpd.requests = folder, [], []
+    httpd.url = f"http://127.0.0.1:{httpd.server_port}"
+    threading.Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
+    yield httpd
+    httpd.shutdown()
+    httpd.server_close()

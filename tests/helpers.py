@@ -1,0 +1,88 @@
+"""Small episodes and files that several test modules use."""
+
+from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
+
+import gymnasium as gym
+import numpy as np
+
+from sigbandit_envs.simulate.intel import simulate_temperatures, write_intel_file
+from sigbandit_envs.simulate.sleep import SimulatedSignal, write_hypnogram, write_psg
+from sigbandit_envs.simulate.visits import simulate_visits, write_epiquery_export
+
+ROOT = Path(__file__).resolve().parent.parent
+NIGHT_START = datetime(1989, 4, 24, 23, 50)
+ILI = "Influenza-like illness (ILI)"
+
+
+def episode(env, seed=0, action=lambda t: 0):
+    """Everything that an environment shows in one episode."""
+    window, _ = env.reset(seed=seed)
+    windows, rewards, infos, truncated = [], [], [], False
+    while not truncated:
+        windows.append(window)
+        window, reward, terminated, truncated, info = env.step(action(len(rewards)))
+        assert terminated is False
+        rewards.append(reward)
+        infos.append(info)
+    expected = np.array([info["expected_rewards"] for info in infos])
+    return SimpleNamespace(
+        windows=np.array(windows), last=window, rewards=np.array(rewards), infos=infos, expected=expected
+    )
+
+
+def drive(agent, windows, rewards):
+    """The actions that an agent takes on given rounds."""
+    actions = []
+    for window, row in zip(windows, rewards, strict=True):
+        actions.append(agent.act(window))
+        agent.update(window, actions[-1], row[actions[-1]])
+    return np.array(actions)
+
+
+def regret(actions, rewards):
+    return (rewards.max(axis=1) - rewards[np.arange(len(actions)), actions]).sum()
+
+
+def spaces(shape, actions):
+    return gym.spaces.Box(-1e9, 1e9, shape, np.float32), gym.spaces.Discrete(actions)
+
+
+def random_rounds(count, shape=(6, 2), actions=3, seed=0):
+    rng = np.random.default_rng(seed)
+    windows = rng.standard_normal((count, *shape)).cumsum(axis=1).astype(np.float32)
+    return windows, windows.mean(axis=1) @ rng.standard_normal((shape[1], actions)) + rng.standard_normal(
+        (count, actions)
+    )
+
+
+def write_night(folder, stages, stem="SC4001", signal=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    stages = np.asarray(stages)
+    files = {"psg": folder / f"{stem}E0-PSG.edf", "hypnogram": folder / f"{stem}EC-Hypnogram.edf"}
+    write_psg(files["psg"], SimulatedSignal(stages, rate=100)[:] if signal is None else signal, NIGHT_START)
+    write_hypnogram(files["hypnogram"], stages, NIGHT_START)
+    return files
+
+
+def small_arguments(env_id, folder):
+    """Arguments that give any registered id a short episode in each split, on files written to `folder`."""
+    if env_id.startswith("IntelLab"):
+        arguments = {"tune_hours": 4, "eval_hours": 8}
+        if "Sim" not in env_id:
+            write_intel_file(folder / "intel.txt.gz", simulate_temperatures("2004-02-28 01:00", 14))
+            arguments["path"] = folder / "intel.txt.gz"
+        return arguments
+    if env_id.startswith("SleepEDF"):
+        files = {} if "Sim" in env_id else write_night(folder, [0, 1, 1, 2, 2, 3, 3, 2, 4, 4, 5, 0])
+        return {"tune_rounds": 3, "eval_rounds": 5, **files}
+    if env_id == "NYCNewsvendor-v0":
+        write_epiquery_export(folder / "nyc.csv", simulate_visits("2019-01-01", "2019-04-30"))
+        return {"path": folder / "nyc.csv", "syndrome": "Vomiting (simulated)", "tune_weeks": 4}
+    if env_id == "NYCNewsvendorSim-v0":
+        return {"end": "2019-12-31"}
+    if env_id == "PathBandit-v0":
+        windows, rewards = random_rounds(12)
+        return {"windows": windows, "rewards": rewards, "tune_rounds": 4}
+    return {"horizon": 10}
