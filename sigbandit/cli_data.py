@@ -1,0 +1,67 @@
+"""The `sigbandit data` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+data_app = typer.Typer(help="Get, import and describe the real data sets.", rich_markup_mode=None)
+get_app = typer.Typer(
+    help="Download, verify and cache a data set.", no_args_is_help=True, rich_markup_mode=None
+)
+data_app.add_typer(get_app, name="get")
+
+Mirror = Annotated[
+    str | None, Option(metavar="URL", help="A folder on another server that has the same files.")
+]
+
+
+@data_app.callback(invoke_without_command=True)
+def status(context: typer.Context) -> None:
+    """With no command, say which data is on this machine."""
+    if context.invoked_subcommand is None:
+        from sigbandit import datasets
+
+        print(datasets.status())
+
+
+@get_app.command("intel")
+def get_intel(
+    path: Annotated[Path | None, Option(help="Check and cache a copy of your own; download nothing.")] = None,
+    mirror: Mirror = None,
+) -> None:
+    """The Intel Lab readings (34 MB)."""
+    from sigbandit import datasets
+
+    print(datasets.prepare_intel(path, mirror))
+
+
+@get_app.command("sleep")
+def get_sleep(
+    subject: int = 0,
+    night: int = 1,
+    every: Annotated[bool, Option("--all", help="All 153 nights (7.6 GB).")] = False,
+    path: Annotated[Path | None, Option(help="The folder to keep them in. Default: MNE's cache.")] = None,
+    mirror: Mirror = None,
+) -> None:
+    """A night of Sleep-EDF (50 MB), or all of them."""
+    from sigbandit import datasets
+    from sigbandit_envs.data.sleep_files import NIGHTS
+
+    for line in datasets.prepare_sleep(NIGHTS if every else [(subject, night)], path, mirror):
+        print(line)
+
+
+@data_app.command("import")
+def import_nyc(
+    file: Annotated[Path, Argument(help="An EpiQuery export, as downloaded or re-saved.")],
+    syndrome: Annotated[str | None, Option(help="Import only this one. Default: all in the file.")] = None,
+    dayfirst: Annotated[bool | None, Option("--dayfirst/--monthfirst", help="For ambiguous dates.")] = None,
+    duplicates: Annotated[str | None, Option(help="For conflicting rows: first, last or mean.")] = None,
+    sheet: Annotated[str | None, Option(help="For a workbook with several exports.")] = None,
+) -> None:
+    """Import New York's visits, so that NYCNewsvendor-v0 needs no path."""
+    from sigbandit import datasets
+
+    print(datasets.import_nyc(file, syndrome, dayfirst=dayfirst, duplicates=duplicates, sheet=sheet))

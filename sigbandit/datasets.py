@@ -1,0 +1,51 @@
+"""Obtain, verify, cache and describe the real data sets, for `sigbandit data` and data_scripts/."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigbandit_envs.data import cache, epiquery, intel, sleep, sleep_files
+
+
+def prepare_intel(path: Path | None = None, mirror: str | None = None) -> str:
+    lab = intel.load_intel(path, mirror=mirror)
+    data = lab.temperatures
+    motes = (~np.isnan(data.celsius)).any(axis=0).sum()
+    places = "without" if lab.locations is None else "with"
+    return f"Intel Lab, {lab.name}: {motes} motes from {data.start} to {data.end}, {places} their locations"
+
+
+def prepare_sleep(
+    nights: Sequence[tuple[int, int]], path: Path | None = None, mirror: str | None = None
+) -> Iterator[str]:
+    for subject, night in nights:
+        recording = sleep.load_night(*sleep_files.obtain_night(subject, night, path, mirror=mirror))
+        epochs = recording.stages[:: sleep.EPOCH_SAMPLES]
+        counts = ", ".join(f"{(epochs == stage).sum()} {name}" for stage, name in enumerate(sleep.STAGES))
+        yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"
+
+
+def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
+    lines = [
+        f"Imported {data.syndrome}: {data.first_day} to {data.first_day + len(data.counts) - 1}, "
+        f"{np.isnan(data.counts).sum()} days missing"
+        for data in epiquery.import_export(path, syndrome, **reading)
+    ]
+    default, _ = epiquery.load_visits(None)
+    return "\n".join([*lines, f"NYCNewsvendor-v0 now plays {default.syndrome} by default"])
+
+
+def status() -> str:
+    file = intel.official_file()
+    if not file.is_file():
+        sensors = "missing; run `sigbandit data get intel`"
+    else:
+        sensors = str(file) if intel.is_intact(file) else "damaged; run `sigbandit data get intel`"
+    nights = f"{len(sleep_files.nights_on_disk())} of {len(sleep_files.NIGHTS)} nights in {sleep_files.cache_root()}"
+    visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {epiquery.EXPORT_STEPS}"
+    return (
+        f"Data folder: {cache.data_home()}\nIntel Lab: {sensors}\n"
+        f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}"
+    )

@@ -1,0 +1,54 @@
+"""Metrics, as pure functions of arrays."""
+
+import numpy as np
+
+RESAMPLES = 2000
+MAX_BLOCK_VALUES = 1_000_000
+
+
+def bootstrap_interval(values: np.ndarray, statistic: str = "mean") -> tuple[float, float]:
+    """The 95% percentile interval of the mean or the median. One value gives no interval."""
+    if len(values) < 2:
+        return np.nan, np.nan
+    rng, reduce = np.random.default_rng(0), {"mean": np.mean, "median": np.median}[statistic]
+    blocks = np.array_split(np.arange(RESAMPLES), RESAMPLES * len(values) // MAX_BLOCK_VALUES + 1)
+    estimates = [reduce(rng.choice(values, (len(block), len(values))), axis=1) for block in blocks]
+    low, high = np.percentile(np.concatenate(estimates), [2.5, 97.5])
+    return float(low), float(high)
+
+
+def win_rate(differences: np.ndarray) -> float:
+    """The share of paired trials with lower regret. A tie counts as half.
+
+    >>> win_rate(np.array([-2.0, -1.0, 0.0, 3.0]))
+    0.625
+    """
+    return float(np.mean((differences < 0) + 0.5 * (differences == 0)))
+
+
+def classification_scores(truth: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+    """Accuracy, F1 weighted by each class's share, and macro F1 over the classes that occur in either."""
+    hits, actual, called = (part.sum(axis=0) for part in _indicators(truth, predicted))
+    f1 = _f1(hits, actual, called)
+    return {
+        "accuracy": float(hits.sum() / len(truth)),
+        "weighted_f1": float(f1 @ actual / len(truth)),
+        "macro_f1": float(f1.mean()),
+    }
+
+
+def rolling_weighted_f1(truth: np.ndarray, predicted: np.ndarray, window: int) -> np.ndarray:
+    """At each round, the weighted F1 of the last `window` rounds, or of all of them while there are fewer."""
+    totals = [part.cumsum(axis=0) for part in _indicators(truth, predicted)]
+    hits, actual, called = (np.concatenate([t[:window], t[window:] - t[:-window]]) for t in totals)
+    return (_f1(hits, actual, called) * actual).sum(axis=1) / actual.sum(axis=1)
+
+
+def _indicators(truth: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    classes = np.union1d(truth, predicted)
+    actual, called = truth[:, None] == classes, predicted[:, None] == classes
+    return actual & called, actual, called
+
+
+def _f1(hits: np.ndarray, actual: np.ndarray, called: np.ndarray) -> np.ndarray:
+    return 2 * hits / np.maximum(actual + called, 1)

@@ -1,0 +1,40 @@
+"""Runs each part that has its data, and writes the figures, the tables and one page."""
+
+from collections.abc import Callable
+
+from sigbandit.paper import applications, synthetic
+from sigbandit.paper.setup import Options, Part
+from sigbandit.reporting import tables
+from sigbandit.reporting.report import HOW_TO_READ, Section, page, write_files
+
+PARTS: dict[str, Callable[[Options], Part]] = {
+    "Figure 1 (eigenvalues)": synthetic.eigenvalues,
+    "Figures 2 and 3 (diffusions)": synthetic.regret,
+    "Figures 4 and 5 (Intel Lab)": applications.sensors,
+    "Figure 6 and Table 2 (Sleep-EDF)": applications.sleep,
+    "Figure 7 (New York staffing)": applications.staffing,
+}
+SOURCE = (
+    'Section 7 of Guo, He and Li, "Signature Approach for Contextual Bandits with Nonlinear and Path-dependent '
+    'Rewards", run again by `sigbandit paper`. Each figure names its data.'
+)
+
+
+def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
+    sections = []
+    for name, run in PARTS.items():
+        try:
+            part = run(options)
+        except applications.NoDataError as missing:
+            reason = f"Skipped: its data is not on this machine. {missing} With --simulated it runs on simulated data."
+            sections.append(Section(name, [reason]))
+            say(f"{name}\n{reason}\n")
+            continue
+        write_files(options.out, {**part.section.images, **part.files})
+        sections.append(part.section)
+        say("\n".join([name, *(tables.to_terminal(table) + "\n" for table in part.section.tables)]))
+    size = " This is the --quick version, with a fraction of the trials." if options.quick else ""
+    (index,) = write_files(
+        options.out, {"index.html": page("The paper, reproduced", f"{SOURCE}{size} {HOW_TO_READ}", sections)}
+    )
+    say(f"Figures and tables: {index}")

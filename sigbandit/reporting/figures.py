@@ -1,0 +1,128 @@
+"""Figures of results."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from sigbandit import metrics
+from sigbandit.reporting.style import Styles, agent_styles, house_style
+from sigbandit.results import LAST_ROUNDS, Results
+
+BANDS = "Lines: medians over trials. Bands: 25th to 75th percentile."
+LOG_AXIS_RATIO = 12
+MAX_POINTS = 2000
+
+
+def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(4.3 * columns, 7.5), 3.3 * rows + 1.1), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def band(axes: Axes, curves: Sequence[np.ndarray], style: dict[str, Any], first: int = 0) -> np.ndarray:
+    """Draws the median and the quartiles of curves from round `first` on, and returns the median."""
+    rounds = np.arange(first, max(map(len, curves)))
+    rounds = np.unique(np.r_[rounds[:: len(rounds) // MAX_POINTS + 1], rounds[-1:]])
+    held = [
+        curve[np.minimum(rounds, len(curve) - 1)] for curve in curves
+    ]  # a shorter trial keeps its last value
+    low, median, high = np.percentile(held, [25, 50, 75], axis=0)
+    axes.plot(rounds + 1, median, linewidth=1.6, **style)
+    axes.fill_between(rounds + 1, low, high, color=style["color"], alpha=0.13, linewidth=0)
+    return median
+
+
+def log_axis(axes: Axes) -> None:
+    axes.set_yscale("log", nonpositive="clip")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def title(axes: Axes, results: Results, env: str) -> None:
+    axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.environments[env]['data'], 52)}")
+
+
+def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
+    handles = [Line2D([], [], linewidth=1.8, **style) for style in styles.values()]  # type: ignore[arg-type]
+    names = [textwrap.fill(name, 40) for name in styles]
+    widest = max((len(line) for name in names for line in name.splitlines()), default=0)
+    columns = max(1, int(figure.get_figwidth() / (0.8 + 0.085 * widest)))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+    figure.suptitle(heading, fontsize=9, color="#444444")
+    return figure
+
+
+def draw_regret(axes: Axes, results: Results, env: str, styles: Styles, first: int = 0) -> None:
+    finals = []
+    for agent in results.agents_of(env):
+        curves = [regrets.cumsum() for regrets in results.by_trial(env, agent, "regret")]
+        finals.append(band(axes, curves, styles[agent], first)[-1])
+    unit = results.environments[env]["regret_unit"] or "reward units"
+    axes.set(xlabel="round", ylabel=f"cumulative regret ({unit})")
+    if max(finals) > LOG_AXIS_RATIO * min(finals) > 0:
+        log_axis(axes)
+        axes.set(ylabel=f"cumulative regret ({unit}, log)", ylim=(min(finals) / 5, max(finals) * 2))
+    title(axes, results, env)
+
+
+def draw_rolling_f1(axes: Axes, results: Results, env: str, styles: Styles) -> None:
+    for agent in results.agents_of(env):
+        pairs = zip(
+            results.by_trial(env, agent, "optimal_action"),
+            results.by_trial(env, agent, "action"),
+            strict=True,
+        )
+        band(
+            axes,
+            [metrics.rolling_weighted_f1(truth, called, LAST_ROUNDS) for truth, called in pairs],
+            styles[agent],
+        )
+    axes.set(xlabel="round", ylabel=f"weighted F1 of the last {LAST_ROUNDS} rounds", ylim=(0, 1.02))
+    title(axes, results, env)
+
+
+def styles_of(results: Results, envs: Sequence[str] | None = None) -> Styles:
+    """Assigned over all the results, so that an agent looks the same in each of their figures."""
+    every = agent_styles(results.trials["agent"])
+    return {agent: every[agent] for env in envs or results.environments for agent in results.agents_of(env)}
+
+
+@house_style
+def regret_figure(results: Results, envs: Sequence[str] | None = None) -> Figure:
+    """Cumulative regret, a panel per environment."""
+    envs = envs or results.trials["env"].unique().tolist()
+    figure, axes = panels(len(envs), 2 if len(envs) == 4 else 3)
+    styles = styles_of(results, envs)
+    for panel, env in zip(axes, envs, strict=True):
+        draw_regret(panel, results, env, styles)
+    return finish(figure, styles)
+
+
+@house_style
+def environment_figure(results: Results, env: str, summary: pd.DataFrame) -> Figure:
+    """Regret over time, its final mean with an interval, and the rolling F1 of a classification task."""
+    classifies = results.environments[env]["is_classification"]
+    figure, axes = panels(2 + classifies)
+    figure.set_figwidth(max(figure.get_figwidth(), 11))
+    styles = styles_of(results, [env])
+    draw_regret(axes[0], results, env, styles)
+    if classifies:
+        draw_rolling_f1(axes[1], results, env, styles)
+    rows = summary[summary["env"] == env].sort_values("mean_regret", ascending=False)
+    for position, row in enumerate(rows.itertuples()):
+        colour = styles[row.agent]["color"]
+        axes[-1].plot([row.mean_low, row.mean_high], [position] * 2, color=colour, linewidth=2)
+        axes[-1].plot(row.mean_regret, position, "o", color=colour)
+    axes[-1].set_yticks(range(len(rows)), [textwrap.fill(agent, 26) for agent in rows["agent"]])
+    unit = results.environments[env]["regret_unit"] or "reward units"
+    axes[-1].set(xlabel=f"final regret ({unit})", title="mean and 95% interval", xlim=(0, None))
+    return finish(figure, styles)

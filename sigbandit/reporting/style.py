@@ -1,0 +1,60 @@
+"""How figures look: one colour per agent, from palettes made for colour-blind readers."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterable
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette for the main agents, Paul Tol's muted one for the rest, and greys for the blind.
+# Line styles tell apart the nearer colours.
+KNOWN = {
+    "adasigucb": ("#D55E00", "-"),
+    "dissigucb": ("#0072B2", "-"),
+    "dislinucb": ("#E69F00", "-"),
+    "dislinucb:intercept=True": ("#CC79A7", "-"),
+    "kernelucb": ("#009E73", "-"),
+    "sigts": ("#56B4E9", "-."),
+    "lints": ("#999933", "-."),
+    "glmucb": ("#882255", "-."),
+    "random": ("#999999", ":"),
+    "ucb1": ("#666666", "--"),
+    "win-stay": ("#222222", (0, (5, 1, 1, 1, 1, 1))),
+    "sb3-ppo": ("#332288", "--"),
+    "sb3-a2c": ("#44AA99", "--"),
+    "sb3-dqn": ("#AA4499", "--"),
+}
+SPARE = ("#117733", "#CC6677", "#6699CC", "#661100", "#DDCC77", "#004488")
+
+Styles = dict[str, dict[str, object]]
+
+# Names are the user's text, so a $ in one starts no formula.
+house_style = matplotlib.rc_context(
+    {
+        "text.parse_math": False,
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "grid.color": "#E8E8E8",
+        "legend.frameon": False,
+    }
+)
+
+
+def agent_styles(agents: Iterable[str]) -> Styles:
+    spare = itertools.cycle((colour, line) for line in ("-", "--", ":", "-.") for colour in SPARE)
+    chosen = {agent: KNOWN.get(agent) or next(spare) for agent in dict.fromkeys(agents)}
+    return {agent: {"color": colour, "linestyle": line} for agent, (colour, line) in chosen.items()}
+
+
+@house_style
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
+        figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()

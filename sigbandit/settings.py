@@ -1,0 +1,58 @@
+"""Reads KEY=VALUE settings, as in --env-arg and "name:key=value,key=value"."""
+
+import ast
+import difflib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+WORDS = {"true": True, "false": False, "none": None}
+
+
+def parse_value(text: str) -> Any:
+    """A number, True, False, None, a quoted string or a [list] of those. Anything else is text.
+
+    >>> [parse_value(text) for text in ("3", "1e-2", "false", "2004-03-01 00:00", "[a b, 2]")]
+    [3, 0.01, False, '2004-03-01 00:00', ['a b', 2]]
+    """
+    text = text.strip()
+    if text.lower() in WORDS:
+        return WORDS[text.lower()]
+    try:
+        value = ast.literal_eval(text)
+        if isinstance(value, int | float | str | list | tuple) and "#" not in text:
+            return list(value) if isinstance(value, tuple) else value
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        pass
+    if text.startswith("[") and text.endswith("]"):
+        return [parse_value(item) for item in split_commas(text[1:-1])]
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
+
+
+def split_commas(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and quotation marks."""
+    return re.findall(r"""(?:\[[^\]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|[^,])+""", text)
+
+
+def parse_texts(pairs: Iterable[str]) -> dict[str, str]:
+    texts = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or not key.isidentifier():
+            raise ValueError(f"a setting is written KEY=VALUE, not {pair!r}")
+        if key in texts:
+            raise ValueError(f"the setting {key} is given twice")
+        texts[key] = text
+    return texts
+
+
+def parse_pairs(pairs: Iterable[str]) -> dict[str, Any]:
+    return {key: parse_value(text) for key, text in parse_texts(pairs).items()}
+
+
+def unknown(problem: str, name: str, known: Iterable[str]) -> ValueError:
+    """The error for a name that is not among `known`."""
+    options = list(known)
+    close = difflib.get_close_matches(name, options, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return ValueError(f"{problem} {name!r}.{hint} Choose from: {', '.join(options) or 'nothing'}")
