@@ -76,11 +76,9 @@ class Store:
                 "version": VERSION,
                 "environments": _merged(self.descriptions(), planned),
             }
-            (self.folder / "rounds.parquet").unlink(
-                missing_ok=True
-            )  # it must never be older than the manifest
             with replacing(self.manifest) as scratch:
                 scratch.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+                (self.folder / "rounds.parquet").unlink(missing_ok=True)  # it would describe the old manifest
         return stored
 
     def add(self, outcome: Outcome) -> None:

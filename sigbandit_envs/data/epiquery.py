@@ -40,6 +40,8 @@ def load_visits(
     file = cache.existing_file(path, "EpiQuery export")
     checksum, wanted = cache.file_digest(file), str(syndrome or PAPER_SYNDROME)
 
+    reading = {name: value for name, value in reading.items() if value is not None}
+
     def parse() -> cache.Arrays:
         from sigbandit_envs.data.epiquery_reader import read_export
 

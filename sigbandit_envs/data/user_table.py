@@ -73,6 +73,7 @@ def read_series(
     times = np.arange(len(table)) if time is None else table.times(str(time), dayfirst=how.dayfirst)
     times, rows, notes = one_row_per_time(table, times, np.column_stack(values), how.duplicates)
 
+    notes += table.notes
     observed, outcomes = rows[:, : len(channels)], rows[:, len(channels) :]
     if label is not None:
         outcomes = np.where(np.isnan(outcomes), np.nan, outcomes == np.arange(len(actions)))
@@ -139,6 +140,8 @@ def _classes(table: Table, column: str) -> tuple[list[str], np.ndarray]:
             f"column {column!r} of {table.source} has {len(spellings):,} classes; it needs 1 to {MAX_CLASSES:,}. "
             "Group its values, or give rewards= in place of label="
         )
+    if merged := [sorted(set(texts)) for key, texts in spellings.items() if key[0] and len(set(texts)) > 1]:
+        table.notes.append(f"labels that differ only in form are one class: {merged[:5]}")
     order = {key: i for i, key in enumerate(sorted(spellings))}
     names = [f"{key[1]:.15g}" if key[0] == 0 else str(pd.Series(spellings[key]).mode()[0]) for key in order]
     return names, np.array([order[key] if text else np.nan for key, text in zip(keys, labels, strict=True)])

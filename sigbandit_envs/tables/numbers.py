@@ -29,6 +29,7 @@ class CellError(Exception):
 
 def _cleaned(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).translate(MINUS_SIGNS).strip().lower()
+    text = {"true": "1", "false": "0"}.get(text, text)
     return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
 
 

@@ -173,17 +173,21 @@ def _from_rows(
         raise DataError(f"{source} has a header and no rows")
     data = [np.array(cells_of[i], dtype=object) for i in kept]
     table = Table(source, [header[i] for i in kept], data, np.array(lines), separator)
-    return table.select(np.arange(len(lines) - 1)) if len(lines) > 1 and _is_total(last, wanted[0]) else table
+    return table.select(np.arange(len(lines) - 1)) if len(lines) > 1 and _is_total(last, wanted) else table
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
     return not any(re.match(r"\W*\d", cell) or re.search(r"\d{4}", cell) for cell in cells)
 
 
-def _is_total(cells: Sequence[str], key: int) -> bool:
-    """The row starts with a word for a total, which stands where its time would be or leaves that empty."""
-    first = next(cell for cell in cells if cell.strip())
-    return bool(TOTAL.fullmatch(folded(first))) and cells[key].strip() in ("", first.strip())
+def _is_total(cells: Sequence[str], wanted: Sequence[int]) -> bool:
+    """The row starts with a word for a total, where its time would be, or in a column that is not used."""
+    position, word = next((i, folded(cell)) for i, cell in enumerate(cells) if cell.strip())
+    if not TOTAL.fullmatch(word):
+        return False
+    return (
+        position == wanted[0] or not cells[wanted[0]].strip() or (position not in wanted and "total" in word)
+    )
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

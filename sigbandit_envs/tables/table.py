@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from sigbandit_envs.tables.numbers import CellError
 Column = str | tuple[str, ...]  # a name, or its spellings in order of preference
 
 UNDECODED = re.compile("[\udc80-\udcff]")
+NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[^a-zA-Z]*$")  # accents stand among plain letters
 INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
 NO_LABEL = {"nan", "n/a", "#n/a", "<na>", "null"}
 
@@ -30,6 +31,10 @@ def tidy(text: str) -> str:
 def folded(text: str) -> str:
     """`text` for comparing names: no letter case, width or spacing."""
     return tidy(unicodedata.normalize("NFKC", text).replace("_", " ")).casefold()
+
+
+def _as_western(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def spellings(column: Column) -> tuple[str, ...]:
@@ -58,6 +63,7 @@ class Table:
     lines: np.ndarray
     separator: str | None
     decimal: str | None = None
+    notes: list[str] = field(default_factory=list)  # what reading had to assume
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -79,13 +85,19 @@ class Table:
 
     def labels(self, column: Column) -> list[str]:
         """Text whose spelling matters. A missing label is empty."""
-        texts = self.texts(column)
-        if (row := next((i for i, text in enumerate(texts) if UNDECODED.search(text)), None)) is not None:
-            raise DataError(
-                f"{self.where(row)}: {texts[row].encode(errors='surrogateescape')!r} is not UTF-8, and the file "
-                "does not name its code page; pass it, such as encoding='cp1252'"
+        texts = ["" if text.lower() in NO_LABEL else text for text in self.texts(column)]
+        undecoded = {text: row for row, text in reversed(list(enumerate(texts))) if UNDECODED.search(text)}
+        for text, row in undecoded.items():
+            if NOT_WESTERN.search(text):
+                raise DataError(
+                    f"{self.where(row)}: {text.encode(errors='surrogateescape')!r} is not UTF-8, and the "
+                    "file does not name its code page; pass it, such as encoding='cp1251'"
+                )
+        if undecoded:
+            self.notes.append(
+                "labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding="
             )
-        return ["" if text.lower() in NO_LABEL else text for text in texts]
+        return [UNDECODED.sub(_as_western, text) for text in texts]
 
     def learn_decimal_mark(self, columns: Sequence[Column], given: str | None) -> None:
         """Take the user's mark, or the one that these columns prove, for columns that prove none."""
