@@ -1,6 +1,6 @@
 """How hard is the simulated sleep signal? Supervised accuracy on it, beside the real excerpts.
 
-    python benchmarks/sleep_difficulty.py DATA
+    python -m benchmarks.sleep_difficulty DATA
 
 DATA is the folder of real files that docs/data.md describes. The classifier is ridge on standardised
 features, under shuffled 4-fold cross-validation.

@@ -17,7 +17,6 @@ from sigbandit_agents.compiling import (
     INT,
     MATRIX,
     OUT_MATRIX,
-    OUT_VECTOR,
     STACK,
     VECTOR,
     compiled,

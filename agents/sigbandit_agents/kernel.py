@@ -7,7 +7,7 @@ from gymnasium.spaces import Space
 
 from sigbandit_agents import checks, storage
 from sigbandit_agents.base import Agent, Grid
-from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, compiled
+from sigbandit_agents.compiling import FAST_SUMS, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, compiled
 from sigbandit_agents.linear import EXPLORATIONS, RIDGES
 
 

@@ -1,0 +1,51 @@
+# Each target creates .venv if it is absent, and installs what it needs there.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
+export SIGBANDIT_REAL_DATA
+
+.PHONY: demo test lint installs bench leaderboard
+
+demo: .venv/core
+	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 20 --out results/demo \
+		--agent adasigucb --agent dissigucb --agent dislinucb --agent dislinucb:intercept=True \
+		--agent random --agent ucb1 --agent win-stay
+
+test: .venv/test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+installs: .venv/test
+	PYTHON=$(abspath $(BIN))/python bash .ci/installs
+
+bench: .venv/bench
+	$(BIN)/python -m benchmarks.speed
+
+leaderboard: .venv/test
+	$(BIN)/python -m benchmarks.leaderboard
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+# Where pip is given a folder of wheels, take torch from it: a CPU build there spares gigabytes of CUDA.
+.venv/test: .venv/core
+	$(if $(PIP_FIND_LINKS),-$(PIP) --no-index --no-deps --isolated --find-links $(PIP_FIND_LINKS) torch)
+	$(PIP) --editable '.[test]'
+	touch $@
+
+# iisignature compiles against the installed NumPy, and does not declare that.
+.venv/bench: .venv/core
+	$(PIP) setuptools wheel
+	$(PIP) --no-build-isolation iisignature
+	$(PIP) --editable '.[bench]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Speed beside the peers: the same inputs, in the same run, with results checked equal."""

@@ -1,0 +1,42 @@
+"""Whole commands: start-up, and a sweep on two cores."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+from benchmarks.speed.timing import Row, in_new_process, seconds, speedup, under
+
+SWEEP = "run SleepEDFSim-v0 --trials 60 --tune --agent dissigucb --agent dislinucb --agent kernelucb"
+IMPORT = (
+    "import time, gymnasium\nt = time.perf_counter()\nimport sigbandit_envs\nprint(time.perf_counter() - t)"
+)
+
+
+def command(arguments: str) -> tuple[float, str]:
+    """The wall time of a `sigbandit` command in an empty folder, and what it printed."""
+    printed: list[str] = []
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "sigbandit", *arguments.split()]
+        elapsed = seconds(
+            lambda: printed.append(
+                subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout
+            )
+        )
+    return elapsed, printed[0]
+
+
+def measure() -> Iterator[Row]:
+    for arguments, limit in (("run OUExtremes-v0 --trials 1", 3), ("--help", 0.5)):
+        later_runs = sorted([command(arguments)[0] for _ in range(4)][1:])
+        yield under(f"`sigbandit {arguments}`, after the first run", later_runs[1], limit)
+    yield under("`import sigbandit_envs` after Gymnasium", in_new_process(IMPORT)[0][0], 0.05)
+    command(SWEEP.replace("60", "1"))  # compiles
+    (two, table), (one, same_table) = command(f"{SWEEP} --jobs 2"), command(SWEEP)
+    assert table == same_table
+    yield speedup(
+        "a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7
+    )
+    os.environ["PHYSIONET_SLEEP_PATH"] = os.environ["SIGBANDIT_DATA"]  # so that it finds no real data
+    yield under("`sigbandit paper`, the synthetic part", command("paper")[0], 60)

@@ -1,0 +1,81 @@
+"""The examples, and the code blocks of the README and the docs, run as a user would run them."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT
+from sigbandit_agents import AGENTS
+from sigbandit_envs import ENVIRONMENTS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def printed(*command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PATH": path})
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def example(name):
+    return printed(sys.executable, ROOT / "examples" / name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def test_own_agent():
+    regrets = {
+        name: float(value)
+        for name, value in re.findall(r"^ *(\w+) +([\d.]+)", example("own_agent.py"), re.MULTILINE)
+    }
+    assert regrets["TrendGreedy"] < 0.6 * regrets["random"]
+
+
+def test_sb3_directly():
+    ppo, random = map(int, re.findall(r"\d+", example("sb3_directly.py")))
+    assert ppo < 0.3 * random
+
+
+def test_mabwiser_plugin():
+    theirs, ours = (line.split()[1] for line in example("mabwiser_plugin.py").splitlines()[-2:])
+    assert theirs == ours
+
+
+def test_live_stream():
+    assert float(example("live_stream.py").split()[-1]) > 0.85
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_blocks_run(page):
+    assert printed(sys.executable, "-c", "\n".join(blocks(page, "python")))
+
+
+def test_the_readmes_commands_run():
+    makefile = (ROOT / "Makefile").read_text()
+    demo = re.search(r"^demo:.*?\$\(BIN\)/(.*?)\n\n", makefile, re.DOTALL | re.MULTILINE)[1]
+    # `make test` is what runs this, and .ci/installs covers installing.
+    commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo)
+    said = printed(
+        "bash", "-ec", re.sub(r"^(make test|pip install|source) .*", "", commands, flags=re.MULTILINE)
+    )
+    assert "adasigucb" in said
+    assert Path("results/demo/regret.png").read_bytes().startswith(b"\x89PNG")
+    assert list(Path("results").glob("*/report.html"))
+
+
+def test_the_docs_name_every_id_and_their_links_resolve():
+    for page, names in (("environments.md", ENVIRONMENTS), ("agents.md", AGENTS)):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
