@@ -39,9 +39,7 @@ class Task:
     arguments: dict[str, Any] = field(default_factory=dict)
     nights: tuple[tuple[int, int], ...] | None = None
 
-    def run(
-        self, agents: Any, trials: int | None = None, tune: bool | None = None, **arguments: Any
-    ) -> Results:
+    def run(self, agents: Any, trials: int | None = None, tune: bool | None = None, **arguments: Any) -> Results:
         return compare(
             self.env,
             agents,
@@ -61,8 +59,7 @@ DIFFUSIONS = [
     for process in ("Brownian", "GBM", "OU")
 ]
 PATH_TASKS = [
-    Task(f"{name}, simulated", f"{name}-v0", trials=200)
-    for name in ("LevyArea", "RealizedVolatility", "Drawdown")
+    Task(f"{name}, simulated", f"{name}-v0", trials=200) for name in ("LevyArea", "RealizedVolatility", "Drawdown")
 ]
 
 
@@ -97,9 +94,7 @@ def tasks() -> tuple[list[Task], list[Task]]:
         Task("Intel mean, real, from 03-06", "IntelLabMean-v0", arguments=late_lab),
         Task("Intel max, real, from 03-06", "IntelLabMax-v0", arguments=late_lab),
     ]
-    sleep = Task(
-        "Sleep, simulated under real hypnograms", "SleepEDFSim-v0", arguments={"path": folder}, nights=nights
-    )
+    sleep = Task("Sleep, simulated under real hypnograms", "SleepEDFSim-v0", arguments={"path": folder}, nights=nights)
     return [*real, *simulated, sleep], held_out
 
 
@@ -118,9 +113,7 @@ def contest(task: Task) -> pd.DataFrame:
 
 
 def targets() -> pd.DataFrame:
-    def row(
-        name: str, ours: pd.Series, rival: str, theirs: pd.Series, target: str, met: bool | None
-    ) -> dict[str, str]:
+    def row(name: str, ours: pd.Series, rival: str, theirs: pd.Series, target: str, met: bool | None) -> dict[str, str]:
         return {
             "task, data": name,
             "AdaSigUCB": mean_with_interval(ours),
@@ -140,13 +133,10 @@ def targets() -> pd.DataFrame:
         elif task in PATH_TASKS:
             rival = regret.drop(columns=OURS).mean().idxmin()
             low, _ = bootstrap_interval((ours - regret[rival]).dropna().to_numpy())
-            rows.append(
-                row(task.name, ours, f"the best other, {rival}", regret[rival], "≤ 1, or tied", low <= 0)
-            )
+            rows.append(row(task.name, ours, f"the best other, {rival}", regret[rival], "≤ 1, or tied", low <= 0))
         else:
             rows += [
-                row(task.name, ours, a, regret[a], "< 1", ours.mean() < regret[a].mean())
-                for a in ("win-stay", PAPERS)
+                row(task.name, ours, a, regret[a], "< 1", ours.mean() < regret[a].mean()) for a in ("win-stay", PAPERS)
             ]
         if task is DIFFUSIONS[-1]:
             total = sum(contest(diffusion) for diffusion in DIFFUSIONS)
@@ -167,9 +157,7 @@ def by_task(columns: dict[str, dict[str, str]], first: str) -> list[pd.DataFrame
 
 
 def leaderboard() -> list[pd.DataFrame]:
-    columns = {
-        t.name: {a: mean_with_interval(contest(t)[a].dropna()) for a in (*TUNED, *SB3)} for t in tasks()[0]
-    }
+    columns = {t.name: {a: mean_with_interval(contest(t)[a].dropna()) for a in (*TUNED, *SB3)} for t in tasks()[0]}
     return by_task(columns, "agent")
 
 

@@ -57,9 +57,7 @@ def main(data: Path) -> None:
         if hypnogram.name[:6] == psg.name[:6]
     ]
     real = [np.concatenate(part) for part in zip(*excerpts, strict=True)]
-    under_real = [
-        epochs(gym.make("SleepEDFSim-v0", hypnogram=path), i) for i, path in enumerate(hypnograms[:NIGHTS])
-    ]
+    under_real = [epochs(gym.make("SleepEDFSim-v0", hypnogram=path), i) for i, path in enumerate(hypnograms[:NIGHTS])]
     nights = [epochs(gym.make("SleepEDFSim-v0"), seed) for seed in range(NIGHTS)]
     samples = {
         f"real, {len(real[1])} epochs": [real],
@@ -67,9 +65,7 @@ def main(data: Path) -> None:
         "simulated, 1,000 epochs": nights,
         "simulated under real hypnograms": under_real,
     }
-    table = {
-        name: pd.DataFrame([accuracies(*pair) for pair in pairs]).mean() for name, pairs in samples.items()
-    }
+    table = {name: pd.DataFrame([accuracies(*pair) for pair in pairs]).mean() for name, pairs in samples.items()}
     print(pd.DataFrame(table).T.round(2).to_string())
 
 

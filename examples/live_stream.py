@@ -34,6 +34,5 @@ for sample in range(6000):  # a simulated sensor
             agent.save(Path(folder) / "agent.npz")
             agent = load(Path(folder) / "agent.npz")
 
-print(
-    f"Mean reward on a simulated stream: first 20 rounds {np.mean(rewards[:20]):.2f}, last 100 {np.mean(rewards[-100:]):.2f}"
-)
+first, last = np.mean(rewards[:20]), np.mean(rewards[-100:])
+print(f"Mean reward on a simulated stream: first 20 rounds {first:.2f}, last 100 {last:.2f}")

@@ -11,9 +11,7 @@ from sigbandit_agents import signature_features
 class MABWiserLinUCB:
     def __init__(self, observation_space: Box, action_space: Discrete, seed: int, depth: int = 3) -> None:
         self.depth = depth
-        self.model = MAB(
-            list(range(action_space.n)), LearningPolicy.LinUCB(alpha=1.0, l2_lambda=1.0), seed=seed
-        )
+        self.model = MAB(list(range(action_space.n)), LearningPolicy.LinUCB(alpha=1.0, l2_lambda=1.0), seed=seed)
         # MABWiser must be fitted before it predicts. A context of zeros teaches it nothing.
         self.model.fit([0], [0.0], 0 * self.context(np.zeros(observation_space.shape)))
 

@@ -13,9 +13,7 @@ class TrendGreedy:
 
     grid: ClassVar = {"epsilon": [0.01, 0.05, 0.2]}  # what --tune tries
 
-    def __init__(
-        self, observation_space: Box, action_space: Discrete, seed: int, epsilon: float = 0.05
-    ) -> None:
+    def __init__(self, observation_space: Box, action_space: Discrete, seed: int, epsilon: float = 0.05) -> None:
         self.rng, self.epsilon = np.random.default_rng(seed), epsilon
         self.counts, self.means = np.zeros((2, 2, action_space.n))
 

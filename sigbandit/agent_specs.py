@@ -44,9 +44,7 @@ class InFile:
         own = [v for v in vars(module).values() if isinstance(v, type) and v.__module__ == module.__name__]
         agents = [cls for cls in own if hasattr(cls, "act") and hasattr(cls, "update")]
         if len(agents) != 1:
-            raise ValueError(
-                f"{self.path} defines {len(agents)} classes with act and update; name one: FILE.py:Class"
-            )
+            raise ValueError(f"{self.path} defines {len(agents)} classes with act and update; name one: FILE.py:Class")
         return agents[0]
 
 
@@ -77,9 +75,7 @@ class AgentSpec:
             taken = {name: v for name, v in taken.items() if name not in factory.keywords}
         agent = factory(*spaces, **{**taken, **self.settings, **(tuned or {})})
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
-            raise TypeError(
-                f"{self.label} made a {type(agent).__name__}, which lacks the methods act and update"
-            )
+            raise TypeError(f"{self.label} made a {type(agent).__name__}, which lacks the methods act and update")
         return agent
 
     def fingerprint(self) -> Any:
@@ -101,9 +97,7 @@ def resolve_agents(
     if isinstance(agents, Mapping):
         specs = [replace(_resolve(agent), label=str(label)) for label, agent in agents.items()]
     else:
-        specs = [
-            _resolve(agent) for agent in ([agents] if isinstance(agents, str) or callable(agents) else agents)
-        ]
+        specs = [_resolve(agent) for agent in ([agents] if isinstance(agents, str) or callable(agents) else agents)]
     labels = [spec.label for spec in specs]
     if not specs:
         raise ValueError("there is no agent to compare")
@@ -123,12 +117,8 @@ def _resolve(agent: AgentLike) -> AgentSpec:
     if callable(agent):
         return AgentSpec(getattr(getattr(agent, "func", agent), "__name__", type(agent).__name__), agent)
     if not isinstance(agent, str) or not (match := WITH_SETTINGS.fullmatch(agent)):
-        raise ValueError(
-            f"an agent is a name, a class or a factory, not {agent!r}: each trial needs a fresh one"
-        )
-    return AgentSpec(
-        agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or ""))
-    )
+        raise ValueError(f"an agent is a name, a class or a factory, not {agent!r}: each trial needs a fresh one")
+    return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
 
 
 def _find(target: str) -> Callable[..., Any] | InFile:
@@ -156,9 +146,7 @@ def _with_grid(spec: AgentSpec, override: Grid | None) -> AgentSpec:
     factory = spec.factory
     fixed = {*spec.settings, *getattr(factory, "keywords", ())}
     declared = getattr(factory, "grid", None) or getattr(getattr(factory, "func", None), "grid", {})
-    grid = (
-        {name: v for name, v in declared.items() if name not in fixed} if override is None else dict(override)
-    )
+    grid = {name: v for name, v in declared.items() if name not in fixed} if override is None else dict(override)
     accepted = _keywords(factory)
     for name in [*spec.settings, *grid]:
         if accepted is not None and name not in accepted:

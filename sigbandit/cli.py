@@ -51,9 +51,7 @@ def list_names() -> None:
     from sigbandit_envs import ENVIRONMENTS
 
     agents = {name: (cls.__doc__ or "").splitlines()[0].rstrip(".") for name, cls in AGENTS.items()}
-    agents |= {
-        name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in agents
-    }
+    agents |= {name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in agents}
     for heading, rows in (
         ("Environments", {name: row[1] for name, row in ENVIRONMENTS.items()}),
         ("Agents", agents),
@@ -70,12 +68,8 @@ def run(
             help="NAME, NAME:KEY=VALUE,..., module:Class or file.py:Class. Repeat it. Default: seven built-in ones."
         ),
     ] = None,
-    env_arg: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the environments.")
-    ] = None,
-    trials: Annotated[
-        int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")
-    ] = None,
+    env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the environments.")] = None,
+    trials: Annotated[int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")] = None,
     seed: Annotated[int, Option(help="Fixes every episode and every agent's draws.")] = 0,
     tune: Annotated[bool, Option("--tune", help="Pick hyperparameters per trial on the tune split.")] = False,
     grid: Annotated[
@@ -83,19 +77,11 @@ def run(
         Option(metavar="AGENT:KEY=[A,B],...", help="Tune an agent over this grid in place of its own."),
     ] = None,
     budget: Annotated[int, Option(help="The most grid points that tuning tries for an agent.")] = 27,
-    nights: Annotated[
-        str | None, Option(help="Sleep-EDF: a trial per night, for 'all' or the 'local' ones.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(help="Store the trials in this folder, and reuse those it holds.")
-    ] = None,
-    plot: Annotated[
-        Path | None, Option(help=f"The regret plot. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")
-    ] = None,
+    nights: Annotated[str | None, Option(help="Sleep-EDF: a trial per night, for 'all' or the 'local' ones.")] = None,
+    out: Annotated[Path | None, Option(help="Store the trials in this folder, and reuse those it holds.")] = None,
+    plot: Annotated[Path | None, Option(help=f"The regret plot. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")] = None,
     jobs: Jobs = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
 ) -> None:
     """Compare agents: print a summary table and draw a regret plot."""
     from sigbandit.runner import TrialsFailedError, compare
@@ -126,9 +112,7 @@ def run(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder written by `sigbandit run --out`.")],
     out: Annotated[Path | None, Option(help="Where to write. Default: DIR.")] = None,
-    baseline: Annotated[
-        str | None, Option(help="The agent to pair the others with. Default: dissigucb.")
-    ] = None,
+    baseline: Annotated[str | None, Option(help="The agent to pair the others with. Default: dissigucb.")] = None,
 ) -> None:
     """Write an HTML report, and tables as CSV, Markdown and LaTeX."""
     from sigbandit.reporting.report import write_report
@@ -140,19 +124,13 @@ def report(
 @app.command()
 def paper(
     out: Annotated[Path, Option(help="Where to write.")] = Path("results/paper"),
-    simulated: Annotated[
-        bool, Option("--simulated", help="Use simulated data where the real data is absent.")
-    ] = False,
+    simulated: Annotated[bool, Option("--simulated", help="Use simulated data where the real data is absent.")] = False,
     quick: Annotated[bool, Option("--quick", help="Run a fraction of the trials.")] = False,
-    intel: Annotated[
-        Path | None, Option(exists=True, help="An Intel Lab file. Default: the downloaded one.")
-    ] = None,
+    intel: Annotated[Path | None, Option(exists=True, help="An Intel Lab file. Default: the downloaded one.")] = None,
     sleep: Annotated[
         Path | None, Option(exists=True, help="A folder of Sleep-EDF nights. Default: MNE's cache.")
     ] = None,
-    nyc: Annotated[
-        Path | None, Option(exists=True, help="An EpiQuery export. Default: the imported one.")
-    ] = None,
+    nyc: Annotated[Path | None, Option(exists=True, help="An EpiQuery export. Default: the imported one.")] = None,
     syndrome: Annotated[str | None, Option(help="The export's syndrome. Default: Vomiting.")] = None,
     jobs: Jobs = 1,
 ) -> None:
@@ -199,9 +177,7 @@ def _show(results: "Results", plot: Path) -> None:
         with replacing(plot) as scratch:
             scratch.write_bytes(png(regret_figure(results)))
     except OSError as error:
-        warnings.warn(
-            f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1
-        )
+        warnings.warn(f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1)
     else:
         print(f"Regret plot: {plot}", file=sys.stderr)
 

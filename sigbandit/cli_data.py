@@ -7,14 +7,10 @@ import typer
 from typer import Argument, Option
 
 data_app = typer.Typer(help="Get, import and describe the real data sets.", rich_markup_mode=None)
-get_app = typer.Typer(
-    help="Download, verify and cache a data set.", no_args_is_help=True, rich_markup_mode=None
-)
+get_app = typer.Typer(help="Download, verify and cache a data set.", no_args_is_help=True, rich_markup_mode=None)
 data_app.add_typer(get_app, name="get")
 
-Mirror = Annotated[
-    str | None, Option(metavar="URL", help="A folder on another server that has the same files.")
-]
+Mirror = Annotated[str | None, Option(metavar="URL", help="A folder on another server that has the same files.")]
 
 
 @data_app.callback(invoke_without_command=True)

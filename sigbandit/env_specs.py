@@ -42,9 +42,7 @@ class Task:
         checksums = data_checksums(env)
         arguments = {k: v for k, v in self.arguments.items() if not (checksums and k in LOCATION_ARGUMENTS)}
         code = None if self.id in ENVIRONMENTS else fingerprints.plugin_code(self.creator)
-        return fingerprints.digest(
-            [self.id, fingerprints.plain(self.registration.kwargs | arguments), checksums, code]
-        )
+        return fingerprints.digest([self.id, fingerprints.plain(self.registration.kwargs | arguments), checksums, code])
 
 
 def data_checksums(env: gym.Env) -> dict[str, str]:
@@ -77,14 +75,10 @@ def one_per_night(task: Task, nights: Nights) -> list[Task]:
             raise ValueError(f"nights must be 'all' or 'local', not {nights!r}")
         nights = NIGHTS if nights == "all" else task.creator.nights_on_disk(task.arguments.get("path"))
     if not nights:
-        raise DataError(
-            "no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`"
-        )
+        raise DataError("no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`")
     return [replace(task, arguments={**task.arguments, "subject": s, "night": n}) for s, n in nights]
 
 
 def _keywords(cls: type) -> list[str]:
-    signatures = [
-        inspect.signature(vars(base)["__init__"]) for base in cls.__mro__[:-1] if "__init__" in vars(base)
-    ]
+    signatures = [inspect.signature(vars(base)["__init__"]) for base in cls.__mro__[:-1] if "__init__" in vars(base)]
     return list({p.name: None for s in signatures for p in s.parameters.values() if p.kind is p.KEYWORD_ONLY})

@@ -35,9 +35,7 @@ def _in_processes(trials: Sequence[Trial], jobs: int) -> Generator[Outcome, None
     # joblib reuses its workers while these stay equal, and they would keep an old folder or environment.
     start = {"initializer": _end_with_parent, "initargs": (os.getpid(), os.getcwd(), dict(os.environ))}  # noqa: PTH109
     with joblib.parallel_config("loky", inner_max_num_threads=1):
-        parallel = joblib.Parallel(
-            jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **start
-        )
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **start)
         try:
             yield from parallel(joblib.delayed(run_trial)(trial) for trial in trials)
         except TerminatedWorkerError:
@@ -64,20 +62,17 @@ def _on_cluster(trials: Sequence[Trial], address: str) -> Generator[Outcome, Non
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError as error:
-        raise ConnectionError(
-            f"no Dask scheduler answers at {address}; start one with `dask scheduler`"
-        ) from error
+        raise ConnectionError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
     with client:
-        waiting, running = iter(trials), {}
+        waiting = iter(trials)
+        running: dict[str, Trial] = {}
         finished = distributed.as_completed(loop=client.loop)
 
         def top_up() -> None:
             # A short queue keeps the scheduler's memory flat, and still feeds workers that join later.
             room = QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
             for trial in islice(waiting, max(room, 0)):
-                future = client.submit(
-                    partial(run_trial, trial), pure=False
-                )  # Dask would rebuild a dataclass argument
+                future = client.submit(partial(run_trial, trial), pure=False)  # Dask would rebuild a dataclass argument
                 running[future.key] = trial
                 finished.add(future)
 

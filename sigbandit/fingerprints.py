@@ -56,14 +56,8 @@ def own_code() -> str:
     import sigbandit_agents
     import sigbandit_envs
 
-    files = [
-        file
-        for package in (sigbandit_envs, sigbandit_agents)
-        for file in Path(package.__path__[0]).rglob("*.py")
-    ]
-    files += [
-        Path(__file__).with_name(f"{name}.py") for name in ("agent_specs", "playing", "trials", "tuning")
-    ]
+    files = [file for package in (sigbandit_envs, sigbandit_agents) for file in Path(package.__path__[0]).rglob("*.py")]
+    files += [Path(__file__).with_name(f"{name}.py") for name in ("agent_specs", "playing", "trials", "tuning")]
     return digest(sorted(hashlib.sha256(file.read_text("utf-8").encode()).hexdigest() for file in files))
 
 
@@ -126,9 +120,7 @@ class _Describer:
             member = getattr(member, "__func__", None) or getattr(member, "fget", member)
             if isinstance(member, FunctionType):
                 members.append([name, self._function(member, not in_file)])
-            elif not name.startswith(("__", "_abc")) and (
-                local or not in_file or isinstance(member, SCALARS)
-            ):
+            elif not name.startswith(("__", "_abc")) and (local or not in_file or isinstance(member, SCALARS)):
                 members.append([name, self.describe(member)])
         return [members, self.describe(cls.__bases__)]
 
@@ -139,11 +131,7 @@ class _Describer:
                 cells.append(cell.cell_contents)
             except ValueError:  # not yet assigned
                 cells.append(None)
-        used = {
-            name: function.__globals__[name]
-            for name in _names(function.__code__)
-            if name in function.__globals__
-        }
+        used = {name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__}
         if not with_containers:
             used = {name: v for name, v in used.items() if isinstance(v, (*SCALARS, type, FunctionType))}
         return [
@@ -166,10 +154,7 @@ class _Describer:
             return None
         # Only what the file itself imports: a package gains attributes as its submodules load.
         text = file.read_text("utf-8", errors="replace")
-        names = {
-            v.__name__ if inspect.ismodule(v) else getattr(v, "__module__", None)
-            for v in vars(module).values()
-        }
+        names = {v.__name__ if inspect.ismodule(v) else getattr(v, "__module__", None) for v in vars(module).values()}
         names |= set(IMPORTED_FROM.findall(text))
         imported = [name for name in names if isinstance(name, str) and name in sys.modules]
         return [
@@ -192,9 +177,7 @@ def _is_library(module: ModuleType | None) -> bool:
 
 
 def _names(code: CodeType) -> list[str]:
-    inner = [
-        name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)
-    ]
+    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)]
     return sorted({*code.co_names, *inner})
 
 

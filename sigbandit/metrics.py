@@ -10,7 +10,7 @@ def bootstrap_interval(values: np.ndarray, statistic: str = "mean") -> tuple[flo
     """The 95% percentile interval of the mean or the median. One value gives no interval."""
     if len(values) < 2:
         return np.nan, np.nan
-    rng, reduce = np.random.default_rng(0), {"mean": np.mean, "median": np.median}[statistic]
+    rng, reduce = np.random.default_rng(0), getattr(np, statistic)
     blocks = np.array_split(np.arange(RESAMPLES), RESAMPLES * len(values) // MAX_BLOCK_VALUES + 1)
     estimates = [reduce(rng.choice(values, (len(block), len(values))), axis=1) for block in blocks]
     low, high = np.percentile(np.concatenate(estimates), [2.5, 97.5])

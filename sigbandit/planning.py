@@ -33,9 +33,7 @@ def plan(
 ) -> Plan:
     """`repeats` trials of each task: of the one environment, or of each night of a sweep."""
     if budget and arguments.get("split", "eval") != "eval":
-        raise ValueError(
-            f"tuning would see the rounds of split={arguments['split']!r}; it needs split='eval'"
-        )
+        raise ValueError(f"tuning would see the rounds of split={arguments['split']!r}; it needs split='eval'")
     versions = {name: fingerprints.package_version(name) for name in RECORDED_PACKAGES}
     code = fingerprints.own_code()
     agent_keys = [[agent.fingerprint(), _tuning_key(agent, budget)] for agent in agents]
@@ -90,9 +88,7 @@ def _check_early(task: Task, env: gym.Env, agents: Sequence[AgentSpec], budget: 
             warnings.simplefilter("ignore", DataWarning)
             task.make(split="tune").close()
     for agent in (agent for agent in agents if agent.is_built_in):
-        variations = (
-            [{name: value} for name, values in agent.grid.items() for value in values] if budget else []
-        )
+        variations = [{name: value} for name, values in agent.grid.items() for value in values] if budget else []
         try:
             for tuned in variations or [{}]:
                 agent.build(env, 0, tuned)

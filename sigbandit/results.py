@@ -85,16 +85,12 @@ class Results:
             for agent, trials in by_agent.items():
                 row = {"env": env, "agent": agent, **_regret_summary(trials), "baseline": reference}
                 if agent != reference:
-                    row |= _paired_summary(
-                        (trials["regret"] - by_agent[reference]["regret"]).dropna().to_numpy()
-                    )
+                    row |= _paired_summary((trials["regret"] - by_agent[reference]["regret"]).dropna().to_numpy())
                 if self.environments[env]["is_classification"]:
                     row |= self.classification(env, agent).mean().to_dict()
                 rows.append(row)
         table = pd.DataFrame(rows)
-        return table.reindex(
-            columns=[*SUMMARY_COLUMNS, *table.columns.difference(SUMMARY_COLUMNS, sort=False)]
-        )
+        return table.reindex(columns=[*SUMMARY_COLUMNS, *table.columns.difference(SUMMARY_COLUMNS, sort=False)])
 
     def by_trial(self, env: str, agent: str, column: str) -> list[np.ndarray]:
         """One column of `rounds`, as an array per trial."""
@@ -102,8 +98,7 @@ class Results:
         chosen = (self.trials["env"] == env) & (self.trials["agent"] == agent)
         values = self.rounds[column].to_numpy()
         return [
-            values[end - count : end]
-            for end, count in zip(ends[chosen], self.trials["rounds"][chosen], strict=True)
+            values[end - count : end] for end, count in zip(ends[chosen], self.trials["rounds"][chosen], strict=True)
         ]
 
     def agents_of(self, env: str) -> list[str]:

@@ -34,18 +34,18 @@ def load_results(folder: str | Path) -> Results:
     keys = _keys(descriptions)
     outcomes = store.read(keys) | store.read_failures(keys)
     if missing := len(set(keys) - set(outcomes)):
-        warnings.warn(
-            f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=2
-        )
+        warnings.warn(f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=2)
     return Results.assemble(descriptions, outcomes)
 
 
 class Store:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).expanduser()
-        self.manifest = self.folder / "manifest.json"
+        self.manifest, self.table = self.folder / "manifest.json", self.folder / "rounds.parquet"
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file, not a result folder")
+        if self.table.exists() and not (self.manifest.exists() or (self.folder / "trials").exists()):
+            raise FileExistsError(f"{self.table} was not written by sigbandit; use another folder")
         self.descriptions()  # refuse a damaged or newer folder before any work
 
     def descriptions(self) -> Descriptions:
@@ -63,22 +63,19 @@ class Store:
                 "Use another folder, or move that file away and repeat the run, which reuses the finished trials"
             ) from None
         raise ValueError(
-            f"{self.folder} has format version {manifest['version']}, newer than this release's {VERSION}; upgrade sigbandit"
+            f"{self.folder} has format version {manifest['version']}, newer than this release's {VERSION}; "
+            "upgrade sigbandit"
         )
 
     def begin(self, planned: Descriptions) -> dict[str, Outcome]:
         """Enter a run in the manifest, and return those of its trials that are already stored."""
         stored = self.read(_keys(planned))
-        self.read(set(_keys(_merged(self.descriptions(), planned))) - set(stored))  # raises if one is damaged
+        self.read(set(_keys(self.descriptions())) - set(stored))  # raises if one is damaged
         with lock_for(self.manifest):
-            manifest = {
-                "format": FORMAT,
-                "version": VERSION,
-                "environments": _merged(self.descriptions(), planned),
-            }
+            manifest = {"format": FORMAT, "version": VERSION, "environments": _merged(self.descriptions(), planned)}
             with replacing(self.manifest) as scratch:
                 scratch.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
-                (self.folder / "rounds.parquet").unlink(missing_ok=True)  # it would describe the old manifest
+                self.table.unlink(missing_ok=True)  # it would describe the old manifest
         return stored
 
     def add(self, outcome: Outcome) -> None:
@@ -97,7 +94,7 @@ class Store:
         with lock_for(self.manifest):
             descriptions = self.descriptions()
             outcomes = {**self.read(set(_keys(descriptions)) - set(known)), **known}
-            with replacing(self.folder / "rounds.parquet") as scratch, scratch.open("wb") as file:
+            with replacing(self.table) as scratch, scratch.open("wb") as file:
                 Results.assemble(descriptions, outcomes).rounds.to_parquet(file, index=False)
 
     def read(self, keys: Iterable[str]) -> dict[str, Outcome]:
@@ -106,18 +103,14 @@ class Store:
     def read_failures(self, keys: Iterable[str]) -> dict[str, Outcome]:
         files = {key: self._failure_file(key) for key in keys if not self._trial_file(key).exists()}
         return {
-            key: Outcome(key, {}, {}, f.read_text("utf-8", errors="replace"))
-            for key, f in files.items()
-            if f.exists()
+            key: Outcome(key, {}, {}, f.read_text("utf-8", errors="replace")) for key, f in files.items() if f.exists()
         }
 
     def _read_trial(self, key: str) -> Outcome:
         path = self._trial_file(key)
         content = path.read_bytes()
         try:
-            table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(
-                use_threads=False
-            )
+            table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
             stored = json.loads(table.schema.metadata[b"sigbandit"])
             if stored["key"] != key:
                 raise ValueError("it holds another trial")
@@ -151,10 +144,17 @@ def _validated(descriptions: Any) -> Descriptions:
 
 
 def _merged(earlier: Descriptions, planned: Descriptions) -> Descriptions:
-    """Earlier environments stay. So do an environment's earlier agents, if they met the same episodes."""
+    """Earlier environments stay. So do an environment's earlier agents, if they are comparable."""
     merged = {**earlier, **planned}
-    for env, new in planned.items():
-        old = earlier.get(env)
-        if old and all(old.get(name) == new[name] for name in ("episodes", "tuning_budget", "code")):
-            merged[env] = {**new, "agents": {**old["agents"], **new["agents"]}}
+    for env in earlier.keys() & planned.keys():
+        old, new = earlier[env], planned[env]
+        fewer, more = sorted((old["episodes"], new["episodes"]), key=len)
+        if fewer == more[: len(fewer)] and all(old.get(name) == new[name] for name in ("tuning_budget", "code")):
+            merged[env] = {**new, "episodes": more, "agents": {**old["agents"], **new["agents"]}}
+        else:
+            warnings.warn(
+                f"this folder held results on {env} with other settings, data or code. It now shows this run's; "
+                "the earlier trials' files stay, for a run with their settings to reuse",
+                stacklevel=4,
+            )
     return merged

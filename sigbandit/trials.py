@@ -97,9 +97,7 @@ def _environment(trial: Trial, *, tuning: bool) -> gym.Env:
             warnings.simplefilter("ignore", DataWarning)  # planning has shown them once
             env = trial.task.make(split="tune") if tuning else trial.task.make()
         if not tuning and data_checksums(env) != trial.checksums:
-            raise DataError(
-                f"the data of {trial.task.id} here differs from the data that the run started with"
-            )
+            raise DataError(f"the data of {trial.task.id} here differs from the data that the run started with")
         _OPEN[trial.task_key, tuning] = env
     return _OPEN[trial.task_key, tuning]
 

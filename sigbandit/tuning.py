@@ -21,7 +21,7 @@ def candidates(grid: Grid, budget: int, seed: int) -> list[dict[str, Any]]:
     points = []
     for index in chosen:
         positions = np.unravel_index(index, [len(values) for values in grid.values()])
-        points.append({name: values[i] for (name, values), i in zip(grid.items(), positions, strict=True)})
+        points.append({name: values[int(i)] for (name, values), i in zip(grid.items(), positions, strict=True)})
     return points
 
 
@@ -48,9 +48,7 @@ def _play_side_by_side(env: gym.Env, agents: Sequence[Any], seed: int) -> np.nda
             window = observation.copy()
             action = agent.act(window)
             if action not in range(len(rewards)):
-                raise ValueError(
-                    f"action must be a whole number from 0 to {len(rewards) - 1}, not {action!r}"
-                )
+                raise ValueError(f"action must be a whole number from 0 to {len(rewards) - 1}, not {action!r}")
             agent.update(window, action, rewards[action])
             earned[i] += rewards[action]
         observation, done = following, terminated or truncated

@@ -77,9 +77,7 @@ class SensorBandit(WindowBandit):
 
     def _choose_rounds(self, data: Temperatures, hour_numbers: np.ndarray, has_report: np.ndarray) -> None:
         last = self.tune_hours + self.eval_hours
-        first, stop = {"tune": (0, self.tune_hours), "eval": (self.tune_hours, last), "all": (0, np.inf)}[
-            self.split
-        ]
+        first, stop = {"tune": (0, self.tune_hours), "eval": (self.tune_hours, last), "all": (0, np.inf)}[self.split]
         in_split = (first <= hour_numbers) & (hour_numbers < stop)
         self._windows = np.flatnonzero(in_split[:-1] & has_report[1:])
         self.horizon = len(self._windows)

@@ -53,9 +53,7 @@ class PathBandit(WindowBandit):
         **common: Any,
     ) -> None:
         if (windows is None) == (table is None) or (table is None and rewards is None):
-            raise ValueError(
-                "PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns"
-            )
+            raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
         self.notes: list[str] = []
         checksums = {}
         if windows is not None:
@@ -75,9 +73,7 @@ class PathBandit(WindowBandit):
             reading = user_table.Reading(duplicates, dayfirst, decimal, encoding, sheet)
             series = user_table.read_series(table, time, context, rewards, label, reading)
             checks.window_size(self._points, len(series.channel_names))
-            self._firsts, self._all_rewards = user_table.cut_rounds(
-                series, self._points, stride, lead, max_gap
-            )
+            self._firsts, self._all_rewards = user_table.cut_rounds(series, self._points, stride, lead, max_gap)
             self._series, self.notes, checksums = series.context, series.notes, series.checksums
             channel_names = channel_names or series.channel_names
             action_names = action_names or series.action_names

@@ -54,9 +54,7 @@ def real_data():
 @pytest.fixture
 def cli():
     def run(*arguments, ok=True):
-        done = subprocess.run(
-            [sys.executable, "-m", "sigbandit", *map(str, arguments)], capture_output=True, text=True
-        )
+        done = subprocess.run([sys.executable, "-m", "sigbandit", *map(str, arguments)], capture_output=True, text=True)
         assert (done.returncode == 0) == ok, done.stderr
         return done
 

@@ -48,9 +48,9 @@ def test_the_posterior_equals_the_textbook_formula():
 
 def test_the_weights_converge_to_a_maximum_of_the_evidence():
     def log_posterior(v):
-        likelihood = multivariate_normal(
-            cov=covariance(v[:-1].reshape(2, 3), ACTIONS) + v[-1] * np.eye(40)
-        ).logpdf(REWARDS)
+        likelihood = multivariate_normal(cov=covariance(v[:-1].reshape(2, 3), ACTIONS) + v[-1] * np.eye(40)).logpdf(
+            REWARDS
+        )
         return likelihood + STRENGTH / 2 * (np.log(v) - v / np.append(PRIOR, NOISE)).sum()
 
     model = process()
@@ -74,16 +74,12 @@ def test_units_and_the_rewards_offset_do_not_matter(name):
     env = gym.make(name)
     played = episode(env)
     plain, changed = (
-        AdaSigUCB(
-            env.observation_space, env.action_space, seed=0, action_features=env.unwrapped.action_features
-        )
+        AdaSigUCB(env.observation_space, env.action_space, seed=0, action_features=env.unwrapped.action_features)
         for _ in range(2)
     )
     for window, rewards in zip(played.windows.astype(float), played.expected, strict=True):
         if plain.model.count >= 2 and np.ptp(plain.model.rewards):
-            np.testing.assert_allclose(
-                changed.scores(1000 * window), 7 * plain.scores(window) - 500, atol=1e-4
-            )
+            np.testing.assert_allclose(changed.scores(1000 * window), 7 * plain.scores(window) - 500, atol=1e-4)
         action = plain.act(window)
         plain.update(window, action, rewards[action])
         changed.update(1000 * window, action, 7 * rewards[action] - 500)

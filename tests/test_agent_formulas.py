@@ -43,8 +43,7 @@ def taught(cls, order=range(90), **settings):
 def closed_form(features, x, ridge):
     """Each arm's estimate and width."""
     inverses = [
-        np.linalg.inv(ridge * np.eye(len(x)) + features[a == ACTIONS].T @ features[a == ACTIONS])
-        for a in range(3)
+        np.linalg.inv(ridge * np.eye(len(x)) + features[a == ACTIONS].T @ features[a == ACTIONS]) for a in range(3)
     ]
     estimates = [x @ inverses[a] @ features[a == ACTIONS].T @ EARNED[a == ACTIONS] for a in range(3)]
     return np.array(estimates), np.sqrt([x @ inverse @ x for inverse in inverses])
@@ -78,9 +77,7 @@ def test_every_size_of_model_agrees_with_mabwiser(size):
     peer.fit(ACTIONS, EARNED, contexts)
     for row in zip(contexts, ACTIONS, EARNED, strict=True):
         agent.update(*row)
-    np.testing.assert_allclose(
-        agent.scores(contexts[0]), list(peer.predict_expectations(contexts[:1]).values())
-    )
+    np.testing.assert_allclose(agent.scores(contexts[0]), list(peer.predict_expectations(contexts[:1]).values()))
 
 
 def test_scores_stay_right_over_20000_rounds_at_scale_1000():
@@ -103,9 +100,7 @@ def test_scores_stay_right_over_20000_rounds_at_scale_1000():
         assert agent.scores(windows[-1])[0] == pytest.approx(float(score), rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("cls", "features"), [(LinTS, lambda: MEANS), (SigTS, lambda: signature_features(WINDOWS, 3))]
-)
+@pytest.mark.parametrize(("cls", "features"), [(LinTS, lambda: MEANS), (SigTS, lambda: signature_features(WINDOWS, 3))])
 def test_thompson_scores_are_draws_from_the_posterior(cls, features):
     agent = taught(cls, exploration=2.0)
     draws = np.array([(agent.scores(WINDOWS[7]), agent.act(WINDOWS[7]))[0] for _ in range(3000)])
@@ -142,9 +137,7 @@ def test_glmucb_approaches_logistic_regression():
 
 
 def test_ucb1_is_auers_formula():
-    expected = [
-        EARNED[a == ACTIONS].mean() + math.sqrt(2 * math.log(90) / (a == ACTIONS).sum()) for a in range(2)
-    ]
+    expected = [EARNED[a == ACTIONS].mean() + math.sqrt(2 * math.log(90) / (a == ACTIONS).sum()) for a in range(2)]
     np.testing.assert_allclose(taught(UCB1).scores(WINDOWS[0]), [*expected, np.inf])
 
 
@@ -168,9 +161,7 @@ def test_the_theorems_quantities():
     # The proof defines T0 as the first t at which the deviation u_t is at most rho t / 2.
     assert [4 * (4 * alpha / 3 + math.sqrt(2 * t * alpha)) <= 0.25 * t for t in (t0 - 1, t0)] == [False, True]
     bound = theory.regret_bound(n_actions=2, parameter_bound=1.0, rho=0.5, epsilon=0.1, **common)
-    assert bound == pytest.approx(
-        2 * gamma * (6 * math.sqrt(t0 * math.log(1 + 4 * t0 / 9)) + 80 * math.sqrt(2)) + 0.1
-    )
+    assert bound == pytest.approx(2 * gamma * (6 * math.sqrt(t0 * math.log(1 + 4 * t0 / 9)) + 80 * math.sqrt(2)) + 0.1)
     with pytest.raises(ValueError, match="delta"):
         theory.burn_in_rounds(rho=0.5, **common | {"delta": 1})
 

@@ -35,9 +35,7 @@ def test_a_coarse_grid_keeps_gbm_finite():
 
 def test_the_scan_equals_scipys_filter():
     shocks = np.random.default_rng(0).standard_normal(1000)
-    np.testing.assert_allclose(
-        autoregression(shocks, 0.99, 2.0), lfilter([1], [1, -0.99], shocks, zi=[1.98])[0]
-    )
+    np.testing.assert_allclose(autoregression(shocks, 0.99, 2.0), lfilter([1], [1, -0.99], shocks, zi=[1.98])[0])
 
 
 def test_rewards_follow_their_formulas():
@@ -55,9 +53,7 @@ def test_rewards_follow_their_formulas():
     terms = signature(x, 2, backend="esig")
     np.testing.assert_allclose(rewards, np.outer(terms[:, 4] - terms[:, 5], [0.5, -0.5]), atol=1e-10)
     x, rewards = played("RealizedVolatility-v0")
-    np.testing.assert_allclose(
-        rewards, -np.abs(np.log(np.linalg.norm(np.diff(x, axis=1), axis=1) / [0.5, 1, 2]))
-    )
+    np.testing.assert_allclose(rewards, -np.abs(np.log(np.linalg.norm(np.diff(x, axis=1), axis=1) / [0.5, 1, 2])))
     x, rewards = played("Drawdown-v0")
     falls = [max(path[i] - path[j] for j in range(51) for i in range(j + 1)) for path in x[..., 0]]
     np.testing.assert_allclose(rewards, -np.c_[falls, np.full(20, np.sqrt(np.pi / 2))])
@@ -82,8 +78,6 @@ def test_regret_agrees_with_an_independent_implementation(name):
     for seed in range(400):
         played = episode(env, seed)
         fresh = [cls(env.observation_space, env.action_space, ties="first", **more) for cls, more in agents]
-        regrets.append(
-            [regret(drive(agent, played.windows, played.expected), played.expected) for agent in fresh]
-        )
+        regrets.append([regret(drive(agent, played.windows, played.expected), played.expected) for agent in fresh])
     error = np.std(regrets, axis=0) * np.sqrt(2 / 400)  # of a difference between two such means
     assert (np.abs(np.mean(regrets, axis=0) - REFERENCE[name]) < 3 * error + 0.05).all()

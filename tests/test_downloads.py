@@ -20,9 +20,7 @@ from sigbandit_envs.simulate.intel import mote_grid, simulate_temperatures, writ
 def lab(server, monkeypatch):
     write_intel_file(server.folder / intel.READINGS, simulate_temperatures("2004-02-28 01:00", 30))
     np.savetxt(server.folder / intel.LOCATIONS, np.c_[1:55, mote_grid()])
-    monkeypatch.setattr(
-        intel, "SHA256", {file.name: cache.file_digest(file) for file in server.folder.iterdir()}
-    )
+    monkeypatch.setattr(intel, "SHA256", {file.name: cache.file_digest(file) for file in server.folder.iterdir()})
     monkeypatch.setenv("SIGBANDIT_INTEL_MIRROR", server.url)
     return "IntelLabMean-v0", {}, intel.official_file()
 
@@ -129,9 +127,7 @@ def parse():
     print("parsed"); time.sleep(0.5); return {"x": np.arange(100_000)}
 assert cached("test", 1, parse)["x"][-1] == 99_999
 """
-    processes = [
-        subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) for _ in range(4)
-    ]
+    processes = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) for _ in range(4)]
     assert "".join(process.communicate()[0] for process in processes) == "parsed\n"
     assert [process.returncode for process in processes] == [0] * 4
 

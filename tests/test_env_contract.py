@@ -52,9 +52,7 @@ def test_a_seed_fixes_the_episode_whatever_the_actions(make):
     first, _, second = episode(env, 3), episode(env, 4), episode(env, 3, action=lambda t: 1)
     np.testing.assert_array_equal(first.windows, second.windows)
     np.testing.assert_array_equal(first.expected, second.expected)
-    np.testing.assert_allclose(
-        first.rewards - first.expected[:, 0], second.rewards - second.expected[:, 1], atol=1e-9
-    )
+    np.testing.assert_allclose(first.rewards - first.expected[:, 0], second.rewards - second.expected[:, 1], atol=1e-9)
     assert (first.rewards != first.expected[:, 0]).all()
 
 

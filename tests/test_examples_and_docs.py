@@ -32,8 +32,7 @@ def blocks(page, language):
 
 def test_own_agent():
     regrets = {
-        name: float(value)
-        for name, value in re.findall(r"^ *(\w+) +([\d.]+)", example("own_agent.py"), re.MULTILINE)
+        name: float(value) for name, value in re.findall(r"^ *(\w+) +([\d.]+)", example("own_agent.py"), re.MULTILINE)
     }
     assert regrets["TrendGreedy"] < 0.6 * regrets["random"]
 
@@ -52,9 +51,7 @@ def test_live_stream():
     assert float(example("live_stream.py").split()[-1]) > 0.85
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_blocks_run(page):
     assert printed(sys.executable, "-c", "\n".join(blocks(page, "python")))
 
@@ -64,9 +61,7 @@ def test_the_readmes_commands_run():
     demo = re.search(r"^demo:.*?\$\(BIN\)/(.*?)\n\n", makefile, re.DOTALL | re.MULTILINE)[1]
     # `make test` is what runs this, and .ci/installs covers installing.
     commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo)
-    said = printed(
-        "bash", "-ec", re.sub(r"^(make test|pip install|source) .*", "", commands, flags=re.MULTILINE)
-    )
+    said = printed("bash", "-ec", re.sub(r"^(make test|pip install|source) .*", "", commands, flags=re.MULTILINE))
     assert "adasigucb" in said
     assert Path("results/demo/regret.png").read_bytes().startswith(b"\x89PNG")
     assert list(Path("results").glob("*/report.html"))

@@ -59,9 +59,7 @@ COPIES = {
     "csv with a title": lambda text: f"Intel Lab\n\n{as_csv(text).upper()}".encode(),
     "decimal commas": lambda text: as_csv(text).replace(",", ";").replace(".", ",").encode(),
     "day first": lambda text: as_csv(text).replace("2004-02-28", "28/02/2004").encode(),
-    "one time column": lambda text: (
-        as_csv(text).replace("date,time", "Timestamp").replace("-28,", "-28 ").encode()
-    ),
+    "one time column": lambda text: as_csv(text).replace("date,time", "Timestamp").replace("-28,", "-28 ").encode(),
 }
 
 
@@ -164,9 +162,7 @@ def test_the_simulator_has_days_space_and_dropouts():
 
 def test_the_real_file_against_pandas(real_data):
     path = real_data / "intel/ten_minute_means.txt.gz"
-    played = episode(
-        gym.make("IntelLabMean-v0", path=path, start="2004-03-01 00:00", anchors=[1], split="tune")
-    )
+    played = episode(gym.make("IntelLabMean-v0", path=path, start="2004-03-01 00:00", anchors=[1], split="tune"))
     rows = pd.read_csv(path, sep=" ", names=FIELDS).query("date == '2004-03-01' and 0 <= temperature <= 50")
     first = rows[rows["time"].str.startswith("00:") & (rows["moteid"] == 1)]["temperature"]
     np.testing.assert_allclose(played.windows[0, :, 0], first.repeat(2), rtol=1e-6)

@@ -17,9 +17,7 @@ FIRST_DAY = np.datetime64("2019-01-01")
 
 
 def export(counts, encoding="utf-16", syndrome="Vomiting"):
-    write_epiquery_export(
-        "export.csv", DailyVisits(FIRST_DAY, np.array(counts, float), syndrome), encoding=encoding
-    )
+    write_epiquery_export("export.csv", DailyVisits(FIRST_DAY, np.array(counts, float), syndrome), encoding=encoding)
     return "export.csv"
 
 
@@ -31,9 +29,9 @@ def test_the_reward_is_next_weeks_newsvendor_loss():
     played = staffing([100] * 7 + [300] * 7 + [1] * 3)
     assert played.windows.tolist() == [[[100]] * 7]
     np.testing.assert_allclose(played.expected[0, [0, 50, 104]], [-0.7 * 500, 0, -0.3 * 540])
-    assert staffing(
-        [1] * 7 + [2] * 7, levels=[5, 9], visits_per_nurse=2, underage=2, overage=1
-    ).expected.tolist() == [[-4, -2]]
+    assert staffing([1] * 7 + [2] * 7, levels=[5, 9], visits_per_nurse=2, underage=2, overage=1).expected.tolist() == [
+        [-4, -2]
+    ]
 
 
 def test_missing_days_take_the_week_before():
@@ -71,16 +69,12 @@ RESAVES = {
     ),
     "pandas' index": lambda f: f.to_csv("copy.csv"),
     "other route": lambda f: (
-        f.rename(columns={"Unnamed: 8": "Chosen metric value"})
-        .iloc[::-1, ::-1]
-        .to_csv("copy.csv", index=False)
+        f.rename(columns={"Unnamed: 8": "Chosen metric value"}).iloc[::-1, ::-1].to_csv("copy.csv", index=False)
     ),
     "capitals": lambda f: (
         f.rename(columns=str.upper).replace("Citywide", "CITYWIDE ").to_csv("copy.csv", sep=";", index=False)
     ),
-    "day first": lambda f: f.assign(**{"Date ": pd.to_datetime(f["Date "]).dt.strftime("%d/%m/%y")}).to_csv(
-        "copy.csv"
-    ),
+    "day first": lambda f: f.assign(**{"Date ": pd.to_datetime(f["Date "]).dt.strftime("%d/%m/%y")}).to_csv("copy.csv"),
     "serial dates": lambda f: f.assign(
         **{"Date ": (pd.to_datetime(f["Date "]) - pd.Timestamp("1899-12-30")).dt.days}
     ).to_csv("copy.csv"),
@@ -147,9 +141,7 @@ def test_real_exports(real_data):
             == week
         )
     played = episode(
-        gym.make(
-            "NYCNewsvendor-v0", path=real_data / "nyc/ili_2016-2020.xlsx", syndrome=ILI, start="2016-01-01"
-        )
+        gym.make("NYCNewsvendor-v0", path=real_data / "nyc/ili_2016-2020.xlsx", syndrome=ILI, start="2016-01-01")
     )
     assert len(played.windows) == 195
     assert any(info["imputed"] for info in played.infos)

@@ -20,9 +20,7 @@ NAMES = ["<script>document.title='ran'</script>", "=1+1", "_a|$\\b{$ 100%"]
 def test_bootstrap_intervals_agree_with_scipy():
     values = np.random.default_rng(0).exponential(size=600)
     for name, statistic in (("mean", np.mean), ("median", np.median)):
-        expected = stats.bootstrap(
-            [values], statistic, method="percentile", random_state=0
-        ).confidence_interval
+        expected = stats.bootstrap([values], statistic, method="percentile", random_state=0).confidence_interval
         assert metrics.bootstrap_interval(values, name) == pytest.approx(tuple(expected), abs=0.015)
 
 
@@ -84,7 +82,8 @@ def test_the_page_loads_in_chromium(report, tmp_path):
     if not browser:
         assert not os.environ.get("CI"), "CI must have Chromium"
         pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"
     command = [
@@ -106,9 +105,7 @@ def test_the_page_loads_in_chromium(report, tmp_path):
 
 
 def test_an_agent_has_one_colour_and_every_axis_a_label():
-    results = compare(
-        ["NYCNewsvendorSim-v0", "Drawdown-v0"], ["dissigucb", "random", "lints:ridge=2"], trials=2
-    )
+    results = compare(["NYCNewsvendorSim-v0", "Drawdown-v0"], ["dissigucb", "random", "lints:ridge=2"], trials=2)
     panels = figures.regret_figure(results).axes + figures.regret_figure(results, ["Drawdown-v0"]).axes
     (colours,) = {tuple(line.get_color() for line in panel.lines) for panel in panels}
     assert len(set(colours)) == 3
@@ -119,9 +116,7 @@ def test_an_agent_has_one_colour_and_every_axis_a_label():
 def test_the_paper_on_simulated_data(cli):
     said = cli("paper", "--simulated", "--quick", "--out", "paper").stdout
     assert "Skipped" not in said
-    assert [path.name[:7] for path in sorted(Path("paper").glob("*.png"))] == [
-        f"figure{n}" for n in range(1, 8)
-    ]
+    assert [path.name[:7] for path in sorted(Path("paper").glob("*.png"))] == [f"figure{n}" for n in range(1, 8)]
     for name in ("eigenvalues", "synthetic", "sensors", "table2_sleep", "staffing"):
         assert pd.read_csv(f"paper/{name}.csv")["data"].str.contains("simulated").all()
     eigenvalues = pd.read_csv("paper/eigenvalues.csv", index_col="data")["depth 3"]

@@ -76,10 +76,7 @@ def test_the_rounds_table_is_what_a_plain_loop_gives():
         agent.update(window, action, rewards[action])
         rows.append([t, action, rewards[action], rewards.max() - rewards[action], rewards.argmax()])
     assert (
-        results.rounds.query("agent == 'dissigucb:depth=2,ridge=0.5' and trial == 1")
-        .iloc[:, 3:]
-        .to_numpy()
-        .tolist()
+        results.rounds.query("agent == 'dissigucb:depth=2,ridge=0.5' and trial == 1").iloc[:, 3:].to_numpy().tolist()
         == rows
     )
 
@@ -117,9 +114,7 @@ def test_tuning_picks_what_earns_most_when_played_alone():
         {**SHORT, "horizon": 60, "noise_std": 0.5},
         {"depth": [1, 3], "exploration": [0.1, 1, 30]},
     )
-    results = compare(
-        "GBMExtremes-v0", ["dissigucb"], arguments, trials=3, tune=True, grids={"dissigucb": grid}
-    )
+    results = compare("GBMExtremes-v0", ["dissigucb"], arguments, trials=3, tune=True, grids={"dissigucb": grid})
     env = gym.make("GBMExtremes-v0", split="tune", **arguments)
     for trial, tuned in enumerate(results.trials["tuned"]):
         env_seed, agent_seed = seeds(0, trial)
@@ -164,9 +159,7 @@ def test_every_way_to_name_a_plugin(monkeypatch, tmp_path):
     Path("constant_agent.py").write_text(CONSTANT)
     Path("mine-1.dist-info").mkdir()
     Path("mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1\n")
-    Path("mine-1.dist-info/entry_points.txt").write_text(
-        "[sigbandit.agents]\nconstant = constant_agent:Constant\n"
-    )
+    Path("mine-1.dist-info/entry_points.txt").write_text("[sigbandit.agents]\nconstant = constant_agent:Constant\n")
     monkeypatch.syspath_prepend(tmp_path)
     names = [
         "constant_agent:Constant:arm=1",

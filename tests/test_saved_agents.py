@@ -24,13 +24,9 @@ def test_released_files_open_whole(path):
     expected = json.loads((path.parent / "expected.json").read_text())
     agent = load(path)
     assert type(agent) is AGENTS[path.stem]
-    np.testing.assert_allclose(
-        agent.scores(expected["window"]), expected["before"][path.stem], rtol=1e-5, atol=1e-6
-    )
+    np.testing.assert_allclose(agent.scores(expected["window"]), expected["before"][path.stem], rtol=1e-5, atol=1e-6)
     agent.update(expected["window"], 1, 0.5)
-    np.testing.assert_allclose(
-        agent.scores(expected["window"]), expected["after"][path.stem], rtol=1e-5, atol=1e-6
-    )
+    np.testing.assert_allclose(agent.scores(expected["window"]), expected["after"][path.stem], rtol=1e-5, atol=1e-6)
 
 
 def test_every_kind_has_a_released_file():

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from sigbandit_agents import signature, signature_features
 
 # Unrolled and general kernels, with lengths on both sides of the cut into pieces.
-SHAPES = st.sampled_from([(1, 3), (3, 2), (3, 3), (2, 6), (14, 2), (20, 1)])
+SHAPES = st.sampled_from([(1, 3), (3, 2), (3, 3), (2, 6), (8, 2), (20, 1)])
 POINTS = st.sampled_from([2, 3, 12, 47, 48, 49, 57, 130])
 SEEDS = st.integers(0, 2**32)
 
@@ -61,9 +61,7 @@ def test_every_fast_path_agrees_with_esig(shape, points, batch, seed, length):
 def test_the_esig_backend_takes_the_lengths_that_esig_refuses(points, channels):
     path = walk(0, points, channels)
     np.testing.assert_allclose(signature(path, 3, "esig"), signature(path, 3), atol=1e-10)
-    np.testing.assert_allclose(
-        signature_features(path, 3, backend="esig"), signature_features(path, 3), atol=1e-10
-    )
+    np.testing.assert_allclose(signature_features(path, 3, backend="esig"), signature_features(path, 3), atol=1e-10)
 
 
 def test_a_straight_line_is_an_exponential():
@@ -77,9 +75,7 @@ def test_chens_identity(seed, cut):
     path = walk(seed, 100, 4)
     whole, left, right = (by_word(piece, 3) for piece in (path, path[: cut + 1], path[cut:]))
     for word, value in whole.items():
-        assert value == pytest.approx(
-            sum(left[word[:k]] * right[word[k:]] for k in range(len(word) + 1)), abs=1e-11
-        )
+        assert value == pytest.approx(sum(left[word[:k]] * right[word[k:]] for k in range(len(word) + 1)), abs=1e-11)
 
 
 @given(SEEDS)
@@ -153,9 +149,7 @@ def test_bad_input_is_named(arguments, message):
 
 
 def run_python(code, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment
-    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -164,9 +158,7 @@ CORNER = "import sigbandit_agents as a; print(a.signature([[0, 0], [1, 0], [1, 2
 
 
 def test_compiled_code_is_cached_on_disk(tmp_path):
-    first, second = (
-        run_python(CORNER, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1") for _ in range(2)
-    )
+    first, second = (run_python(CORNER, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1") for _ in range(2))
     assert "data saved" in first
     assert "data loaded" in second
     assert "data saved" not in second
@@ -174,5 +166,6 @@ def test_compiled_code_is_cached_on_disk(tmp_path):
 
 def test_it_works_where_no_cache_is_writable():
     # Tests may run as root, whom permissions do not stop, so the check that numba makes is what fails.
-    refuse = "import numba.core.caching as c\ndef no(self): raise PermissionError\nc._CacheLocator.ensure_cache_path = no\n"
+    refuse = "import numba.core.caching as c\ndef no(self): raise PermissionError\n"
+    refuse += "c._CacheLocator.ensure_cache_path = no\n"
     assert run_python(refuse + CORNER, NUMBA_DEBUG_CACHE="1") == "2.0\n"

@@ -32,26 +32,18 @@ def test_the_protocol_starts_after_two_sleep_epochs_and_skips_unscored_ones(tmp_
 
 def test_windows_are_means_of_four_samples_in_microvolts(tmp_path):
     signal = np.random.default_rng(0).normal(0, 50, (6000, 3))
-    windows = episode(
-        gym.make("SleepEDF-v0", **write_night(tmp_path, [1, 2], signal=signal), split="all")
-    ).windows
+    windows = episode(gym.make("SleepEDF-v0", **write_night(tmp_path, [1, 2], signal=signal), split="all")).windows
     np.testing.assert_allclose(windows, signal.reshape(2, 750, 4, 3).mean(axis=2), atol=0.04)
 
 
 def test_an_offset_gives_shares_of_stages(tmp_path):
     files = write_night(tmp_path, [1, 2, 2, -1, 4, 0])
-    on_grid, moved = (
-        episode(gym.make("SleepEDF-v0", **files, split="all", offset_seconds=s)) for s in (0, 6)
-    )
-    np.testing.assert_allclose(
-        moved.expected, [[0, 0.8, 0.2, 0, 0, 0], [0, 0, 1, 0, 0, 0], [0.2, 0, 0, 0, 0.8, 0]]
-    )
+    on_grid, moved = (episode(gym.make("SleepEDF-v0", **files, split="all", offset_seconds=s)) for s in (0, 6))
+    np.testing.assert_allclose(moved.expected, [[0, 0.8, 0.2, 0, 0, 0], [0, 0, 1, 0, 0, 0], [0.2, 0, 0, 0, 0.8, 0]])
     np.testing.assert_array_equal(moved.windows[0, :600], on_grid.windows[0, 150:])
 
 
-@pytest.mark.parametrize(
-    ("lag", "stages", "first_second"), [(600, [3, 4, 0], 0), (590, [3, 4], 10), (-60, [2], 60)]
-)
+@pytest.mark.parametrize(("lag", "stages", "first_second"), [(600, [3, 4, 0], 0), (590, [3, 4], 10), (-60, [2], 60)])
 def test_header_times_align_the_two_files(lag, stages, first_second):
     write_hypnogram("h.edf", np.array([2] * 20 + [3, 4, 0, 1]), NIGHT_START)
     write_psg("p.edf", np.repeat(np.arange(90.0), 300).reshape(-1, 3), NIGHT_START + timedelta(seconds=lag))
@@ -97,9 +89,7 @@ def test_bad_files_are_named(tmp_path):
 
 
 def test_a_suffix_in_capitals_is_read(tmp_path):
-    files = {
-        role: path.rename(path.with_suffix(".EDF")) for role, path in write_night(tmp_path, [1, 2]).items()
-    }
+    files = {role: path.rename(path.with_suffix(".EDF")) for role, path in write_night(tmp_path, [1, 2]).items()}
     assert stages_of(**files, split="all") == [1, 2]
 
 
@@ -108,9 +98,7 @@ def test_the_nights_are_those_that_mne_knows():
 
     records = pd.read_csv(AGE_SLEEP_RECORDS)
     assert set(NIGHTS) == set(zip(records["subject"], records["night"], strict=True))
-    assert all(
-        name.startswith(f"SC4{s:02d}{n}") for s, n, name in records[["subject", "night", "fname"]].to_numpy()
-    )
+    assert all(name.startswith(f"SC4{s:02d}{n}") for s, n, name in records[["subject", "night", "fname"]].to_numpy())
 
 
 def test_simulated_stages_persist_and_have_their_rhythms():

@@ -81,11 +81,15 @@ def test_only_what_is_new_runs():
         newly_run(trials=3),
         newly_run(agents=["dislinucb", "ucb1"], trials=3),
     ] == [2, 0, 1, 3]
-    assert newly_run(agents=["random"], trials=3) == 3
+    assert newly_run(agents=["random"], trials=1) == 1
     assert newly_run("LevyArea-v0") == 2
     assert load_results("out").summary()["agent"].tolist() == ["dislinucb", "ucb1", "random", "dislinucb"]
+    with pytest.warns(UserWarning, match="other settings"):
+        newly_run(seed=1)
+    assert load_results("out").summary()["agent"].tolist() == ["dislinucb", "dislinucb"]
 
 
+@pytest.mark.filterwarnings("ignore:this folder held")
 def test_changed_settings_never_reuse_rows():
     newly_run()
     for change in [
@@ -100,6 +104,7 @@ def test_changed_settings_never_reuse_rows():
         assert len(load_results("out").trials) <= 4
 
 
+@pytest.mark.filterwarnings("ignore:this folder held")
 def test_changed_data_never_reuses_rows_and_moved_data_does():
     windows, rewards = random_rounds(2000)
     assert newly_run("PathBandit-v0", arguments={"windows": windows, "rewards": rewards}, trials=1) == 1
@@ -133,7 +138,8 @@ def test_changed_plugin_code_never_reuses_rows(cli):
 
     Path("helper.py").write_text("RIDGE = [1]\n")
     Path("plugin.py").write_text(
-        "import helper, sigbandit_agents\ndef make(*spaces):\n    return sigbandit_agents.DisLinUCB(*spaces, ridge=helper.RIDGE[0])\n"
+        "import helper, sigbandit_agents\n"
+        "def make(*spaces):\n    return sigbandit_agents.DisLinUCB(*spaces, ridge=helper.RIDGE[0])\n"
     )
     first = run()
     assert first > 0
@@ -151,9 +157,7 @@ def test_a_killed_run_resumes_and_repeats_no_finished_trial(cli):
     Path("logged.py").write_text(LOGGED)
     Path("stall").touch()
     command = ["run", "OUExtremes-v0", "--agent", "logged.py:make", "--agent", "random", "--trials", "8"]
-    process = subprocess.Popen(
-        [sys.executable, "-m", "sigbandit", *command, "--out", "out"], stderr=subprocess.DEVNULL
-    )
+    process = subprocess.Popen([sys.executable, "-m", "sigbandit", *command, "--out", "out"], stderr=subprocess.DEVNULL)
     try:
         wait_for(lambda: len(log()) == 5)
     finally:
@@ -166,9 +170,7 @@ def test_a_killed_run_resumes_and_repeats_no_finished_trial(cli):
     started = [seed for seed, _ in log()]
     assert (len(started), started[4]) == (9, started[5])  # only the interrupted trial ran twice
     assert resumed.stdout == cli(*command, "--out", "unbroken").stdout
-    pd.testing.assert_frame_equal(
-        load_results("out").rounds, load_results("unbroken").rounds, check_exact=True
-    )
+    pd.testing.assert_frame_equal(load_results("out").rounds, load_results("unbroken").rounds, check_exact=True)
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli):
@@ -211,11 +213,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli):
     ]
     try:
         start("dask", "scheduler", "--port", "0", *local)
-        wait_for(
-            lambda: (
-                Path("scheduler.json").exists() and Path("scheduler.json").read_text().strip().endswith("}")
-            )
-        )
+        wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().strip().endswith("}"))
         workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
         address = json.loads(Path("scheduler.json").read_text())["address"]
         run = start("sigbandit", *command, "--scheduler", address, "--out", "out")

@@ -45,9 +45,7 @@ def assert_clean(table, **arguments):
 
 
 def with_numbers(spell, **options):
-    return FRAME.assign(**{name: FRAME[name].map(spell) for name in COLUMNS["context"]}).to_csv(
-        index=False, **options
-    )
+    return FRAME.assign(**{name: FRAME[name].map(spell) for name in COLUMNS["context"]}).to_csv(index=False, **options)
 
 
 def with_dates(form):
@@ -116,9 +114,7 @@ def test_frames_spreadsheets_and_parquet():
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="about")
         FRAME.to_excel(book, sheet_name="data", index=False, startrow=2, startcol=1)
     assert_clean(Path("table.xlsx").rename("misnamed.csv"))
-    assert_clean(
-        saved(FRAME.assign(id="a")[["id", *FRAME]].to_csv(index=False) + "Total,,21003,-3,"), time=None
-    )
+    assert_clean(saved(FRAME.assign(id="a")[["id", *FRAME]].to_csv(index=False) + "Total,,21003,-3,"), time=None)
 
 
 @given(
@@ -134,9 +130,7 @@ def test_any_saved_table_reads_back_or_names_its_ambiguity(numbers, marks, encod
         {"t": pd.date_range("2023-12-01", periods=len(numbers), freq="3D"), "é": np.array(numbers) / scale}
     )
     shuffled = frame.iloc[random.sample(range(len(frame)), len(frame))]
-    shuffled.to_csv(
-        "t.csv", sep=marks[0], decimal=marks[1], encoding=encoding, date_format=dates, index=False
-    )
+    shuffled.to_csv("t.csv", sep=marks[0], decimal=marks[1], encoding=encoding, date_format=dates, index=False)
     arguments = {"time": "t", "context": "é", "rewards": "é", "label": None, "window": 1, "lead": 0}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
@@ -151,9 +145,7 @@ def test_any_saved_table_reads_back_or_names_its_ambiguity(numbers, marks, encod
 def test_a_damaged_file_never_crashes_the_reader(data):
     content = bytearray(CLEAN.encode())
     for _ in range(3):
-        content[data.draw(st.integers(0, len(content) - 1))] = data.draw(
-            st.sampled_from(b'",;\n\x00\xff-:.e9 ')
-        )
+        content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.sampled_from(b'",;\n\x00\xff-:.e9 '))
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
             assert np.isfinite(played(saved(bytes(content))).windows).all()
@@ -233,9 +225,7 @@ def test_stride_and_lead_choose_the_rows():
 def test_disorder_and_gaps_are_handled_causally_and_reported():
     frame = FRAME.drop(index=8).sample(frac=1, random_state=0)
     frame.loc[[0, 3], "gain"] = frame.loc[6, "state"] = np.nan
-    with pytest.warns(
-        DataWarning, match="time order.*2 missing values.*1 gaps in time.*first value.*lack a reward"
-    ):
+    with pytest.warns(DataWarning, match="time order.*2 missing values.*1 gaps in time.*first value.*lack a reward"):
         windows = played(frame).windows
     assert windows[0, :, 1].tolist() == [-2.5, -2, -2]
     assert len(windows) == 6
@@ -264,7 +254,5 @@ def test_the_command_line_takes_a_table(cli):
         "rewards=[gain, température]",
         "window=3",
     ]
-    done = cli(
-        "run", "PathBandit-v0", "--agent", "dissigucb", *(f"--env-arg={setting}" for setting in settings)
-    )
+    done = cli("run", "PathBandit-v0", "--agent", "dissigucb", *(f"--env-arg={setting}" for setting in settings))
     assert "the user's table table.csv" in done.stdout

@@ -25,9 +25,7 @@ STACKS = {
 
 
 @pytest.mark.parametrize("stack", STACKS)
-@pytest.mark.parametrize(
-    "name", ["OUExtremes-v0", "IntelLabMaxSim-v0", "SleepEDFSim-v0", "NYCNewsvendorSim-v0"]
-)
+@pytest.mark.parametrize("name", ["OUExtremes-v0", "IntelLabMaxSim-v0", "SleepEDFSim-v0", "NYCNewsvendorSim-v0"])
 def test_both_checkers_pass(name, stack):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
@@ -35,17 +33,13 @@ def test_both_checkers_pass(name, stack):
     with warnings.catch_warnings(record=True, action="always") as caught:
         check_for_sb3(env)
         check_env(env, skip_render_check=True)
-    assert [
-        w for w in caught if w.category is UserWarning and "unwrapped version" not in str(w.message)
-    ] == []
+    assert [w for w in caught if w.category is UserWarning and "unwrapped version" not in str(w.message)] == []
 
 
 def test_observation_wrappers_compute_what_they_say():
     env = gym.make("IntelLabMeanSim-v0", eval_hours=20)
     windows = episode(env).windows.astype(float)
-    np.testing.assert_allclose(
-        episode(SignatureObservation(env, 2)).windows, signature_features(windows, 2), rtol=1e-6
-    )
+    np.testing.assert_allclose(episode(SignatureObservation(env, 2)).windows, signature_features(windows, 2), rtol=1e-6)
     means = pd.DataFrame(episode(WindowMean(env)).windows)
     np.testing.assert_allclose(means, windows.mean(axis=1), rtol=1e-6)
     normalised = CausalNormalize(WindowMean(env))
@@ -66,15 +60,11 @@ def test_delayed_rewards_all_arrive(delay):
 
 
 def test_sb3_agents_clearly_beat_random_on_a_long_episode():
-    results = sigbandit.compare(
-        "OUExtremes-v0", ["sb3-ppo", "sb3-a2c", "sb3-dqn"], {"horizon": 1500}, trials=1
-    )
+    results = sigbandit.compare("OUExtremes-v0", ["sb3-ppo", "sb3-a2c", "sb3-dqn"], {"horizon": 1500}, trials=1)
     assert (results.summary()["share_of_random"] < 0.4).all()
 
 
-@given(
-    st.lists(st.integers(0, 40), min_size=5, max_size=60), st.integers(1, 30), st.sampled_from([np.inf, 15])
-)
+@given(st.lists(st.integers(0, 40), min_size=5, max_size=60), st.integers(1, 30), st.sampled_from([np.inf, 15]))
 def test_stream_windows_equal_pandas_asof(gaps, stride, max_gap):
     times = np.cumsum(gaps) + 7
     stream = WindowStream(
@@ -102,9 +92,7 @@ def test_a_stream_takes_datetimes_decimal_steps_and_silent_channels():
         datetime(2024, 3, 10, 2),
     )
     samples = [[1, np.nan], [np.nan, 5], [2, np.nan]]
-    windows = [
-        w for i, sample in enumerate(samples) for w in stream.push(start + timedelta(minutes=i), sample)
-    ]
+    windows = [w for i, sample in enumerate(samples) for w in stream.push(start + timedelta(minutes=i), sample)]
     assert [window.values.tolist() for window in windows] == [[[1, 5], [2, 5]]]
     stream = WindowStream(channels=1, points=4, duration=0.3, stride=0.1)
     windows = [window.values.ravel().tolist() for i in range(50) for window in stream.push(i / 10, i)]

@@ -75,9 +75,7 @@ class AdaSigUCB(Agent):
         )
         self._standardiser = Standardiser(features)
         blocks = self._standardiser.blocks
-        contexts = [
-            ContextKernel(t.form, blocks[t.block].start, blocks[t.block].stop, t.length) for t in self.terms
-        ]
+        contexts = [ContextKernel(t.form, blocks[t.block].start, blocks[t.block].stop, t.length) for t in self.terms]
         arm_kernels = _arm_kernels(self.n_actions, self.action_features)
         prior = np.array([(term.shared, term.own, term.nearby) for term in self.terms]).T[: len(arm_kernels)]
         self.model = AdditiveGP(contexts, arm_kernels, prior, PRIOR_NOISE, PRIOR_STRENGTH, capacity)
@@ -87,9 +85,7 @@ class AdaSigUCB(Agent):
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         if self.model.count < 2:  # rewards have no scale yet: try an action that has not been tried
-            return -np.bincount(self.model.actions[: self.model.count], minlength=self.n_actions).astype(
-                float
-            )
+            return -np.bincount(self.model.actions[: self.model.count], minlength=self.n_actions).astype(float)
         mean, deviation = self.model.predict(self._standardiser(features, self._clock[0]))
         centre, scale = self._reward_moments
         return centre + (scale or max(abs(centre), 1)) * (mean + self.exploration * deviation)

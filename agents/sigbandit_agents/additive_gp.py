@@ -65,16 +65,13 @@ class AdditiveGP:
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
-            name: getattr(self, name)
-            for name in ("variances", "count", "points", "actions", "rewards", "whitener")
+            name: getattr(self, name) for name in ("variances", "count", "points", "actions", "rewards", "whitener")
         }
 
     def predict(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every action's posterior mean and standard deviation."""
         n, out = int(self.count), np.empty((2, self._arm_kernels.shape[1]))
-        _posterior(
-            self._arm_kernels, self._mixed_row(point), self.actions[:n], self.rewards, self.whitener, out
-        )
+        _posterior(self._arm_kernels, self._mixed_row(point), self.actions[:n], self.rewards, self.whitener, out)
         return out[0], out[1]
 
     def add(self, point: np.ndarray, action: int, reward: float) -> None:
@@ -132,9 +129,7 @@ def _context_rows(contexts: np.ndarray, points: np.ndarray, first: int, n: int, 
                         row[j] += (values[j] - own) ** 2
             if form != Form.LINEAR.value:
                 for j in range(len(row)):
-                    distance = (
-                        row[j] / (2 * length**2) if form == Form.SMOOTH.value else np.sqrt(row[j]) / length
-                    )
+                    distance = row[j] / (2 * length**2) if form == Form.SMOOTH.value else np.sqrt(row[j]) / length
                     row[j] = np.exp(-distance) if distance < 40 else 0.0
 
 

@@ -40,9 +40,7 @@ class Agent(ABC):
     ) -> None:
         shape = observation_space.shape if isinstance(observation_space, spaces.Box) else ()
         if len(shape) not in (1, 2) or 0 in shape:
-            raise ValueError(
-                f"observations must be a Box of shape (points, channels) or (n,), not {observation_space}"
-            )
+            raise ValueError(f"observations must be a Box of shape (points, channels) or (n,), not {observation_space}")
         if not isinstance(action_space, spaces.Discrete) or action_space.start:
             raise ValueError(f"actions must be Discrete and start at 0, not {action_space}")
         self.observation_shape = shape
@@ -95,9 +93,7 @@ class Agent(ABC):
     def parameters(cls) -> list[str]:
         """The names of the keyword arguments."""
         signatures = [
-            inspect.signature(base.__dict__["__init__"])
-            for base in cls.__mro__[:-1]
-            if "__init__" in vars(base)
+            inspect.signature(base.__dict__["__init__"]) for base in cls.__mro__[:-1] if "__init__" in vars(base)
         ]
         names: dict[str, None] = {}
         for signature in signatures:
@@ -114,9 +110,7 @@ class Agent(ABC):
             "class": type(self).__name__,
             "observation_shape": self.observation_shape,
             "n_actions": self.n_actions,
-            "settings": {
-                name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in settings.items()
-            },
+            "settings": {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in settings.items()},
             "rng": self.rng.bit_generator.state,
         }
         storage.write(path, header, self._arrays())
@@ -146,11 +140,7 @@ class Agent(ABC):
 
     def _allowed(self, mask: ArrayLike) -> np.ndarray:
         flags = np.asarray(mask)
-        if (
-            flags.shape != (self.n_actions,)
-            or flags.dtype.kind not in "biuf"
-            or ((flags != 0) & (flags != 1)).any()
-        ):
+        if flags.shape != (self.n_actions,) or flags.dtype.kind not in "biuf" or ((flags != 0) & (flags != 1)).any():
             raise ValueError(f"mask must be {self.n_actions} booleans, one per action, not {mask!r}")
         if not flags.any():
             raise ValueError("mask allows no action")
@@ -170,9 +160,7 @@ class Agent(ABC):
 
 def _checked_reward(reward: Any) -> float:
     if np.ndim(reward) or np.asarray(reward).dtype.kind not in "fiub" or not abs(float(reward)) < MAX_REWARD:
-        raise ValueError(
-            f"reward must be a finite number (no NaN or infinity) within ±{MAX_REWARD:g}, not {reward!r}"
-        )
+        raise ValueError(f"reward must be a finite number (no NaN or infinity) within ±{MAX_REWARD:g}, not {reward!r}")
     return float(reward)
 
 

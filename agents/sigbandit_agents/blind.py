@@ -64,9 +64,7 @@ class WinStay(Agent):
 
     def __init__(self, observation_space: Space, action_space: Space, **common: Any) -> None:
         super().__init__(observation_space, action_space, **common)
-        checks.memory(
-            f"transitions between {self.n_actions:,} actions", 8 * self.n_actions**2, "Use fewer actions"
-        )
+        checks.memory(f"transitions between {self.n_actions:,} actions", 8 * self.n_actions**2, "Use fewer actions")
         self._transitions = np.zeros((self.n_actions, self.n_actions))
         self._failed = np.zeros(self.n_actions, dtype=bool)  # since the last win
         self._winner = np.zeros(self.n_actions, dtype=bool)  # the last one, if any

@@ -21,9 +21,7 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     if is_real and (0 < value < math.inf or (or_zero and value == 0)):
         return float(value)
-    raise ValueError(
-        f"{name} must be a finite number {'of at least' if or_zero else 'above'} 0, not {value!r}"
-    )
+    raise ValueError(f"{name} must be a finite number {'of at least' if or_zero else 'above'} 0, not {value!r}")
 
 
 def one_of(name: str, value: Any, options: tuple[Any, ...]) -> Any:

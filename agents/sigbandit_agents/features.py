@@ -79,9 +79,7 @@ def share_features(agents: Iterable[Any]) -> None:
 class SignatureFeatures(FeatureMap):
     """The paper's pruned context vector."""
 
-    def __init__(
-        self, shape: tuple[int, ...], depth: int, window_length: float, backend: str = "numba"
-    ) -> None:
+    def __init__(self, shape: tuple[int, ...], depth: int, window_length: float, backend: str = "numba") -> None:
         super().__init__(shape, depth, window_length, backend)
         self.size = output_size(self.channels, depth)
         self.depth = int(depth)

@@ -21,9 +21,7 @@ class GLMUCB(DisLinUCB):
     In place of a refit on all rounds, θₐ takes an online Laplace step, so a round's cost does not grow.
     """
 
-    def __init__(
-        self, observation_space: Space, action_space: Space, *, link: str = "logistic", **common: Any
-    ) -> None:
+    def __init__(self, observation_space: Space, action_space: Space, *, link: str = "logistic", **common: Any) -> None:
         super().__init__(observation_space, action_space, **common)
         self.link = checks.one_of("link", link, ("logistic", "identity"))
         self.posterior = RidgeModel(self.n_actions, self.features.size, self.ridge)

@@ -54,22 +54,14 @@ class KernelUCB(Agent):
             arm.drop_oldest()
         elif arm.count == arm.capacity:
             capacity = min(arm.capacity * 3 // 2 + 1, self.budget or 2**62)
-            size = (
-                sum(other.factor.nbytes for other in self._arms.values())
-                - arm.factor.nbytes
-                + 8 * capacity**2
-            )
+            size = sum(other.factor.nbytes for other in self._arms.values()) - arm.factor.nbytes + 8 * capacity**2
             checks.memory(f"KernelUCB with {arm.count + 1:,} rounds on one arm", size, "Set budget=")
             arm = arm.resized(capacity)
         arm.append(features / self.bandwidth, reward, self.ridge)
         self._arms[action] = arm
 
     def _arrays(self) -> storage.Arrays:
-        return {
-            f"{name}_{action}": array
-            for action, arm in self._arms.items()
-            for name, array in arm.arrays().items()
-        }
+        return {f"{name}_{action}": array for action, arm in self._arms.items() for name, array in arm.arrays().items()}
 
     def _load_arrays(self, arrays: storage.Arrays) -> None:
         for action in range(self.n_actions):

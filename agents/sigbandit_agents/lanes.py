@@ -36,19 +36,13 @@ class Lanes:
         return Lanes(self.builder, self.builder.fsub(self.value, other.value))
 
     def __mul__(self, number: float) -> "Lanes":
-        return (
-            self
-            if number == 1
-            else Lanes(self.builder, self.builder.fmul(self.value, self.constant(number).value))
-        )
+        return self if number == 1 else Lanes(self.builder, self.builder.fmul(self.value, self.constant(number).value))
 
     def plus_product(self, left: "Lanes", right: "Lanes") -> "Lanes":
         """self + left × right, fused where the processor can."""
         kind = self.value.type
         name = f"llvm.fmuladd.v{kind.count}f64"
-        function = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(kind, [kind] * 3), name
-        )
+        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind] * 3), name)
         return Lanes(self.builder, self.builder.call(function, [left.value, right.value, self.value]))
 
     def lane(self, index: int) -> Any:

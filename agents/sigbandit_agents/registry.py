@@ -33,10 +33,8 @@ def load(path: str | Path, cls: type[Agent] | None = None) -> Agent:
     header, arrays = storage.read(path)
     classes = {known.__name__: known for known in ([cls] if cls else AGENTS.values())}
     if header["class"] not in classes:
-        raise ValueError(
-            f"{path} holds a {header['class']!r}, not one of {list(classes)}; pass its class as cls="
-        )
+        raise ValueError(f"{path} holds a {header['class']!r}, not one of {list(classes)}; pass its class as cls=")
     try:
         return classes[header["class"]].restore(header, arrays)
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError, MemoryError) as error:
         raise ValueError(f"{path} is a damaged saved agent ({type(error).__name__}: {error})") from None

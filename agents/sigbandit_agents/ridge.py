@@ -25,14 +25,10 @@ class RidgeModel:
         self.factors[:, diagonal] = checks.positive_number("ridge", ridge) ** 0.5
         self._ones = np.ones(arms)
 
-    def bounds(
-        self, features: np.ndarray, multiplier: float, per_arm: np.ndarray | None = None
-    ) -> np.ndarray:
+    def bounds(self, features: np.ndarray, multiplier: float, per_arm: np.ndarray | None = None) -> np.ndarray:
         """Each arm's estimate + multiplier × per_arm × width."""
         out = np.empty(len(self.targets))
-        _bounds(
-            self.factors, self.targets, features, multiplier, self._ones if per_arm is None else per_arm, out
-        )
+        _bounds(self.factors, self.targets, features, multiplier, self._ones if per_arm is None else per_arm, out)
         return out
 
     def learn(self, features: np.ndarray, arm: int, reward: float) -> None:

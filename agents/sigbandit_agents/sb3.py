@@ -63,9 +63,7 @@ class _SB3Agent(Agent):
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
         self.train_every = checks.whole_number("train_every", train_every, minimum=2)
         rows, size = self.kept_rounds or self.train_every, self.features.size
-        checks.memory(
-            f"{rows:,} rounds of {size:,} features", 16 * size * (rows + HIDDEN_UNITS * 4), "Lower depth"
-        )
+        checks.memory(f"{rows:,} rounds of {size:,} features", 16 * size * (rows + HIDDEN_UNITS * 4), "Lower depth")
         self._rounds = np.zeros((rows, size + 1))  # features, then the reward
         self._actions = np.zeros(rows, dtype=np.int64)
         self._count = np.zeros((), dtype=np.int64)
@@ -172,9 +170,7 @@ class SB3PPO(_OnPolicy):
     """Stable-Baselines3's PPO, learning online."""
 
     def _build(self, sb3: Any, **settings: Any) -> Any:
-        return sb3.PPO(
-            "MlpPolicy", batch_size=self.train_every, n_epochs=4, **self._on_policy_settings(), **settings
-        )
+        return sb3.PPO("MlpPolicy", batch_size=self.train_every, n_epochs=4, **self._on_policy_settings(), **settings)
 
 
 class SB3A2C(_OnPolicy):

@@ -16,9 +16,9 @@ Both return whether every value is finite, which is also the check of the input:
 a path reaches the first level.
 """
 
-from functools import cache
+from functools import cache, lru_cache, reduce
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -37,10 +37,18 @@ from sigbandit_agents.compiling import (
 )
 from sigbandit_agents.lanes import DOUBLE, INDEX, Lanes, repeat
 
-LANES = 8
+PIECES = 8
+ANY = -1  # as a word's first letter: lane i has letter i there
 
 Word = tuple[int, ...]
 Signature = dict[Word, Lanes]
+
+
+class Shape(NamedTuple):
+    channels: int
+    depth: int
+    with_time: int
+    in_pieces: int
 
 
 def _extended(signature: Signature, step: list[Lanes]) -> Signature:
@@ -67,127 +75,117 @@ def _joined(left: Signature, right: Signature) -> Signature:
 
 
 class _Unrolled:
-    """Emits the code for one shape. The lanes hold `paths` paths, or `pieces` pieces of one path."""
+    """Emits the code for one path. Each `_by_…` method is a way to fill the lanes, and gives every word."""
 
-    def __init__(
-        self, builder: Any, channels: int, depth: int, with_time: bool, paths: int, pieces: int
-    ) -> None:
-        self.builder, self.channels, self.with_time, self.pieces = builder, channels, with_time, pieces
-        self.paths, self.lanes = paths, paths * pieces
+    def __init__(self, builder: Any, path: Any, points: Any, dt: Any, shape: Shape) -> None:
+        self.builder, self.path, self.dt, self.shape = builder, path, dt, shape
+        self.last_point = builder.sub(points, INDEX(1))
+        channels, depth, with_time, _ = shape
         words = [word for n in range(1, depth + 1) for word in product(range(channels + with_time), repeat=n)]
         self.written = [word for word in words if word[-1] or not with_time]
-        self.words = [word for word in words if len(word) < depth or word in self.written]  # with prefixes
+        self.words = [word for word in words if len(word) < depth or word[-1] or not with_time]  # prefixes too
 
-    def emit(self, source: Any, target: Any, first_path: Any, n_paths: Any, points: Any, dt: Any) -> Any:
+    def emit(self, out: Any) -> Any:
+        """Writes the output, and returns a sum that is finite only if the path and the output are."""
         b = self.builder
-        last_point = b.sub(points, INDEX(1))
-        steps = b.sdiv(b.add(last_point, INDEX(self.pieces - 1)), INDEX(self.pieces))
-        # Spare lanes repeat the last path, and spare steps the last point, which changes no signature.
-        rows = [
-            self._least(b.add(first_path, INDEX(i // self.pieces)), b.sub(n_paths, INDEX(1)))
-            for i in range(self.lanes)
-        ]
-        starts = [b.mul(steps, INDEX(i % self.pieces)) for i in range(self.lanes)]
-        bases = [b.gep(source, [b.mul(b.mul(row, points), INDEX(self.channels))]) for row in rows]
+        values, total = self._by_pieces() if self.shape.in_pieces else self._by_first_letter()
+        first = [self._load(INDEX(0), channel) for channel in range(self.shape.channels)]
+        for column, value in enumerate([*(first if self.shape.with_time else []), DOUBLE(1), *values]):
+            b.store(value, b.gep(out, [INDEX(column)]))
+        return reduce(b.fadd, first, total)
+
+    def _by_first_letter(self) -> tuple[list[Any], Any]:
+        """Lane i holds the words that start with letter i, so a register does the work of several words."""
+        b, letters = self.builder, self.shape.channels + self.shape.with_time
+        width = 1 << (letters - 1).bit_length()
+        words = list(dict.fromkeys((ANY, *word[1:]) for word in self.words))
+
+        def advance(i: Any, values: list[Lanes]) -> list[Lanes]:
+            moves = [b.fsub(self._load(b.add(i, INDEX(1)), c), self._load(i, c)) for c in range(self.shape.channels)]
+            moves = [self.dt] * self.shape.with_time + moves
+            step = [Lanes.of(b, [move] * width) for move in moves]
+            step.append(Lanes.of(b, moves + [DOUBLE(0)] * (width - letters)))  # step[ANY]
+            return list(_extended(dict(zip(words, values, strict=True)), step).values())
+
+        values = repeat(self.last_point, [Lanes.of(b, [DOUBLE(0)] * width)] * len(words), advance)
+        signature, total = dict(zip(words, values, strict=True)), sum(values[1:], values[0])
+        written = [signature[ANY, *word[1:]].lane(word[0]) for word in self.written]
+        return written, reduce(b.fadd, map(total.lane, range(letters)))
+
+    def _by_pieces(self) -> tuple[list[Any], Any]:
+        """Each lane walks its own piece of the path, and Chen's identity joins them, neighbours first."""
+        b, channels = self.builder, self.shape.channels
+        steps = b.sdiv(b.add(self.last_point, INDEX(PIECES - 1)), INDEX(PIECES))
+        starts = [b.mul(steps, INDEX(piece)) for piece in range(PIECES)]
+        zero, dt = Lanes.of(b, [DOUBLE(0)] * PIECES), Lanes.of(b, [self.dt] * PIECES)
 
         def point(offset: Any) -> list[Lanes]:
-            indices = [self._least(b.add(start, offset), last_point) for start in starts]
-            cells = [
-                b.gep(base, [b.mul(i, INDEX(self.channels))]) for base, i in zip(bases, indices, strict=True)
-            ]
-            return [
-                Lanes.of(b, [b.load(b.gep(cell, [INDEX(c)])) for cell in cells]) for c in range(self.channels)
-            ]
-
-        first = point(INDEX(0))
-        zero = first[0].constant(0)
-        steps_left = Lanes.of(b, [b.sitofp(b.sub(last_point, start), DOUBLE) for start in starts])
-        time_step = Lanes.of(b, [dt] * self.lanes)
+            # A piece that runs out repeats the last point, which changes no signature.
+            ahead = [b.add(start, offset) for start in starts]
+            rows = [b.select(b.icmp_signed("<", i, self.last_point), i, self.last_point) for i in ahead]
+            return [Lanes.of(b, [self._load(row, c) for row in rows]) for c in range(channels)]
 
         def advance(i: Any, state: list[Lanes]) -> list[Lanes]:
-            left, previous, values = state[0], state[1 : 1 + self.channels], state[1 + self.channels :]
+            left, previous, values = state[0], state[1 : 1 + channels], state[1 + channels :]
             current = point(b.add(i, INDEX(1)))
             step = [now - before for now, before in zip(current, previous, strict=True)]
-            if self.with_time:
-                moving = b.fcmp_ordered(">", left.value, zero.value)
-                step.insert(0, Lanes(b, b.select(moving, time_step.value, zero.value)))
-            return [left - left.constant(1), *current, *_extended(self._named(values), step).values()]
+            time = Lanes(b, b.select(b.fcmp_ordered(">", left.value, zero.value), dt.value, zero.value))
+            extended = _extended(named(values), [time] * self.shape.with_time + step)
+            return [left - left.constant(1), *current, *extended.values()]
 
         def join_neighbours(_: Any, values: list[Lanes]) -> list[Lanes]:
-            earlier, later = (self._named([value.every_other(i) for value in values]) for i in (0, 1))
-            return list(_joined(earlier, later).values())
+            return list(_joined(*(named([value.every_other(i) for value in values]) for i in (0, 1))).values())
 
-        values = repeat(steps, [steps_left, *first, *[zero] * len(self.words)], advance)[1 + self.channels :]
-        if self.pieces > 1:
-            values = repeat(INDEX(self.pieces.bit_length() - 1), values, join_neighbours)
-        signature = self._named(values)
-        output = [*(first if self.with_time else []), zero.constant(1), *(signature[w] for w in self.written)]
-        for lane in range(self.paths):
-            row = b.gep(target, [b.mul(rows[lane], INDEX(len(output)))])
-            for column, value in enumerate(output):
-                b.store(value.lane(lane), b.gep(row, [INDEX(column)]))
-        return self._zero_if_finite([*first, *output])
+        def named(values: list[Lanes]) -> Signature:
+            return dict(zip(self.words, values, strict=True))
 
-    def _named(self, values: list[Lanes]) -> Signature:
-        return dict(zip(self.words, values, strict=True))
+        steps_left = Lanes.of(b, [b.sitofp(b.sub(self.last_point, start), DOUBLE) for start in starts])
+        values = repeat(steps, [steps_left, *point(INDEX(0)), *[zero] * len(self.words)], advance)[1 + channels :]
+        values = repeat(INDEX(PIECES.bit_length() - 1), values, join_neighbours)
+        return [named(values)[word].lane(0) for word in self.written], sum(values[1:], values[0]).lane(0)
 
-    def _least(self, a: Any, b: Any) -> Any:
-        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
-
-    def _zero_if_finite(self, values: list[Lanes]) -> Any:
-        while len(values) > 1:  # pairwise, so that the additions overlap
-            values = [sum(values[i + 1 : i + 2], values[i]) for i in range(0, len(values), 2)]
-        total = DOUBLE(0)
-        for lane in range(self.paths):
-            total = self.builder.fadd(total, (values[0] * 0).lane(lane))
-        return total
+    def _load(self, point: Any, channel: int) -> Any:
+        b = self.builder
+        return b.load(b.gep(self.path, [b.add(b.mul(point, INDEX(self.shape.channels)), INDEX(channel))]))
 
 
 @intrinsic(prefer_literal=True)
-def _run_unrolled(
-    typing_context: Any, source: Any, target: Any, first: Any, count: Any, dt: Any, shape: Any
-) -> Any:
-    if not isinstance(shape, types.StringLiteral):
+def _run_unrolled(typing_context: Any, path: Any, out: Any, dt: Any, name: Any) -> Any:
+    if not isinstance(name, types.StringLiteral):
         return None
-    channels, depth, with_time, paths, pieces = map(int, shape.literal_value.split("_"))
+    shape = Shape(*map(int, name.literal_value.split("_")))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        read, write = (
-            context.make_array(kind)(context, builder, v)
-            for kind, v in zip((source, target), values, strict=False)
-        )
-        points = builder.extract_value(read.shape, source.ndim - 2)
-        emitter = _Unrolled(builder, channels, depth, bool(with_time), paths, pieces)
-        return emitter.emit(read.data, write.data, values[2], values[3], points, values[4])
+        source = context.make_array(path)(context, builder, values[0])
+        target = context.make_array(out)(context, builder, values[1])
+        points = builder.extract_value(source.shape, 0)
+        return _Unrolled(builder, source.data, points, values[2], shape).emit(target.data)
 
-    return FLOAT(source, target, INT, INT, FLOAT, shape), generate
+    return FLOAT(path, out, FLOAT, name), generate
 
 
 @cache
-def unrolled_kernel(channels: int, depth: int, with_time: bool, *, batch: bool, long: bool) -> Any:
+def unrolled_kernel(shape: Shape, batch: bool) -> Any:
     """`kernel(paths, out, duration)`, on C-ordered float64 arrays, which it does not check."""
-    paths, pieces = (1, LANES) if long else (LANES if batch else 1, 1)
-    shape = f"{channels}_{depth}_{with_time:d}_{paths}_{pieces}"
+    name = "_".join(str(int(value)) for value in shape)
 
     def one(path: np.ndarray, out: np.ndarray, duration: float) -> bool:
-        return _run_unrolled(path, out, 0, 1, duration / max(len(path) - 1, 1), shape) == 0
+        return np.isfinite(_run_unrolled(path, out, duration / max(len(path) - 1, 1), name))
 
     def many(stack: np.ndarray, out: np.ndarray, duration: float) -> bool:
-        check = 0.0
-        for first in range(0, len(stack), paths):
-            check += _run_unrolled(
-                stack, out, first, len(stack), duration / max(stack.shape[1] - 1, 1), shape
-            )
-        return check == 0
+        finite, dt = True, duration / max(stack.shape[1] - 1, 1)
+        for row in range(len(stack)):
+            finite &= np.isfinite(_run_unrolled(stack[row], out[row], dt, name))
+        return finite
 
     function = many if batch else one
     # The name is the cache's file name. Shapes that shared one could be mixed up by concurrent processes.
-    function.__qualname__ = f"{function.__name__}_{shape}"
+    function.__qualname__ = f"{function.__name__}_{name}"
     arguments = (STACK, OUT_MATRIX, FLOAT) if batch else (MATRIX, OUT_VECTOR, FLOAT)
     return compile_now(function, *arguments, nogil=batch).get_overload(arguments)
 
 
-@cache
+@lru_cache(maxsize=8)
 def general_order(letters: int, depth: int, with_time: bool) -> np.ndarray:
     """Where `general_kernel` holds each word that it writes."""
     order, start = [np.zeros(1, dtype=np.int64)], 1

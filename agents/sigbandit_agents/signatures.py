@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigbandit_agents import checks
+from sigbandit_agents import signature_kernels as kernels
 
 MAX_TERMS = 5_000_000
 MAX_DEPTH = 24
-MAX_UNROLLED_TERMS = 160  # larger signatures would take seconds to compile unrolled
-LONG_PATH = 48  # from this many points on, one path is cut into pieces that fill the vector lanes
+MAX_UNROLLED_TERMS = 400  # larger signatures would take seconds to compile unrolled
+# A path is cut into pieces if it is long enough to repay joining them, and its words fit in the registers.
+PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 48, 24
 
 Kernel = Callable[[np.ndarray, np.ndarray, float], bool]
 
@@ -58,27 +60,13 @@ def output_size(channels: int, depth: int, with_time: bool = True) -> int:
     return channels + letters**depth if with_time else terms
 
 
-def _transform(
-    paths: Any, depth: int, with_time: bool, duration: float, backend: str, threads: int
-) -> np.ndarray:
+def _transform(paths: Any, depth: int, with_time: bool, duration: float, backend: str, threads: int) -> np.ndarray:
     # One short path takes well under a microsecond, so the common case makes few calls.
     if type(paths) is not np.ndarray or paths.dtype is not _FLOAT64 or not paths.flags.carray:
         paths = checks.real_array("a path", paths)
-    shape = paths.shape
-    if len(shape) not in (2, 3) or not shape[-2]:
-        raise ValueError(
-            f"a path has shape (points, channels) and a batch (paths, points, channels), not {shape}"
-        )
-    batch = len(shape) == 3
-    kernel, size = _plan(shape[-1], depth, with_time, batch, shape[-2] >= LONG_PATH, backend)
-    if batch:
-        checks.memory(
-            f"{shape[0]:,} signatures of {size:,} terms", 8 * shape[0] * size, "Pass smaller batches"
-        )
-    out = np.empty((shape[0], size) if batch else size)
-    if not (
-        kernel(paths, out, duration) if threads == 1 else _in_threads(kernel, paths, out, duration, threads)
-    ):
+    kernel, shape = _plan(paths.shape, depth, with_time, backend)
+    out = np.empty(shape)
+    if not (kernel(paths, out, duration) if threads == 1 else _in_threads(kernel, paths, out, duration, threads)):
         _refuse(paths, depth)
     return out
 
@@ -88,43 +76,42 @@ def _in_threads(kernel: Kernel, paths: np.ndarray, out: np.ndarray, duration: fl
     if paths.ndim == 2 or threads < 2:
         return kernel(paths, out, duration)
     with ThreadPoolExecutor(threads) as pool:
-        return all(
-            pool.map(
-                kernel, np.array_split(paths, threads), np.array_split(out, threads), [duration] * threads
-            )
-        )
+        return all(pool.map(kernel, np.array_split(paths, threads), np.array_split(out, threads), [duration] * threads))
 
 
 def _refuse(paths: np.ndarray, depth: int) -> NoReturn:
     checks.finite("a path", paths)
-    raise ValueError(
-        f"the depth-{depth} signature of a path of scale {np.abs(paths).max():g} overflows; rescale it"
-    )
+    raise ValueError(f"the depth-{depth} signature of a path of scale {np.abs(paths).max():g} overflows; rescale it")
 
 
-@lru_cache(maxsize=256, typed=True)
-def _plan(
-    channels: int, depth: int, with_time: bool, batch: bool, long: bool, backend: str
-) -> tuple[Kernel, int]:
-    if not channels:
-        raise ValueError("a path needs at least one channel")
+@lru_cache(maxsize=1024, typed=True)
+def _plan(shape: tuple[int, ...], depth: int, with_time: bool, backend: str) -> tuple[Kernel, tuple[int, ...]]:
+    """The kernel for input of this shape, and the shape of its output."""
+    if len(shape) not in (2, 3) or 0 in shape[-2:]:
+        raise ValueError(f"a path has shape (points, channels) and a batch (paths, points, channels), not {shape}")
+    *count, points, channels = shape
     size = output_size(channels, depth, with_time)
-    depth = int(depth)
-    if backend == "esig":
-        return _esig_kernel(channels, depth, with_time), size
-    if backend != "numba":
-        raise ValueError(f"backend must be 'numba' or 'esig', not {backend!r}")
-    from sigbandit_agents import signature_kernels as kernels
+    checks.memory(
+        f"{math.prod(count):,} signatures of {size:,} terms",
+        8 * math.prod(count) * size,
+        "Pass smaller batches",
+    )
+    if checks.one_of("backend", backend, ("numba", "esig")) == "esig":
+        return _esig_kernel(channels, int(depth), with_time), (*count, size)
+    return _numba_kernel(points, channels, int(depth), with_time, size, bool(count)), (*count, size)
 
-    if size <= MAX_UNROLLED_TERMS and depth <= 5 and channels <= 12:
-        return kernels.unrolled_kernel(channels, depth, with_time, batch=batch, long=long), size
+
+def _numba_kernel(points: int, channels: int, depth: int, with_time: bool, size: int, batch: bool) -> Kernel:
+    if size <= MAX_UNROLLED_TERMS and depth <= 5 and channels + with_time <= 16:
+        in_pieces = points >= PIECES_FROM_POINTS and size <= PIECES_UP_TO_TERMS
+        return kernels.unrolled_kernel(kernels.Shape(channels, depth, with_time, in_pieces), batch)
 
     def general(paths: np.ndarray, out: np.ndarray, duration: float) -> bool:
         order = kernels.general_order(channels + with_time, depth, with_time)
         stack, rows = (paths, out) if batch else (paths[None], out[None])
         return kernels.general_kernel(stack, rows, duration, depth, int(with_time), order)
 
-    return general, size
+    return general
 
 
 def _esig_kernel(channels: int, depth: int, with_time: bool) -> Kernel:

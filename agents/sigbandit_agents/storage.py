@@ -14,6 +14,18 @@ import numpy as np
 from sigbandit_agents import checks
 
 FORMAT, VERSION = "sigbandit-agent", 1
+# What zipfile, NumPy and json raise on damaged input.
+UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    KeyError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+    MemoryError,
+)
 
 Arrays = dict[str, np.ndarray]
 
@@ -46,9 +58,7 @@ def read(path: str | Path) -> tuple[dict[str, Any], Arrays]:
                 names = [] if header["version"] > VERSION else set(archive.namelist()) - {"header.npy"}
                 arrays = {name.removesuffix(".npy"): _array(archive, name) for name in names}
                 header["class"] = str(header.get("class"))
-        except (
-            zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError, MemoryError,
-        ) as error:  # fmt: skip
+        except UNREADABLE as error:
             raise ValueError(f"{path} is not a saved sigbandit agent, or is damaged ({error})") from None
     if header["version"] > VERSION:
         raise ValueError(

@@ -47,9 +47,7 @@ class WindowStream:
         self.channels = checks.whole_number("channels", channels)
         self.points = checks.whole_number("points", points, minimum=2)
         if self.points * self.channels > MAX_WINDOW_VALUES:
-            raise ValueError(
-                f"{points:,} points × {channels:,} channels is past the limit of {MAX_WINDOW_VALUES:,}"
-            )
+            raise ValueError(f"{points:,} points × {channels:,} channels is past the limit of {MAX_WINDOW_VALUES:,}")
         self.duration = _span("duration", duration)
         self.stride = self.duration if stride is None else _span("stride", stride)
         self.max_gap = np.inf if max_gap is None else _span("max_gap", max_gap)

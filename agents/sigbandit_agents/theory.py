@@ -24,10 +24,7 @@ def exploration_coefficient(
     """γ of the regret theorem: √((d + m) log(K (1 + T B²) / δ)) + S."""
     _check(delta, dimension=dimension, n_actions=n_actions, horizon=horizon, feature_bound=feature_bound)
     checks.positive_number("parameter_bound", parameter_bound, or_zero=True)
-    return (
-        math.sqrt(dimension * math.log(n_actions * (1 + horizon * feature_bound**2) / delta))
-        + parameter_bound
-    )
+    return math.sqrt(dimension * math.log(n_actions * (1 + horizon * feature_bound**2) / delta)) + parameter_bound
 
 
 def burn_in_rounds(*, dimension: int, horizon: int, feature_bound: float, rho: float, delta: float) -> int:
@@ -58,9 +55,7 @@ def regret_bound(
         parameter_bound=parameter_bound,
         delta=delta,
     )
-    t0 = burn_in_rounds(
-        dimension=dimension, horizon=horizon, feature_bound=feature_bound, rho=rho, delta=delta
-    )
+    t0 = burn_in_rounds(dimension=dimension, horizon=horizon, feature_bound=feature_bound, rho=rho, delta=delta)
     early = math.sqrt(2 * n_actions * t0 * dimension * math.log(1 + t0 * feature_bound**2 / dimension))
     late = 2 * feature_bound / math.sqrt(rho) * math.sqrt(2 * n_actions * horizon)
     return 2 * gamma * (early + late) + checks.positive_number("epsilon", epsilon, or_zero=True)

@@ -20,14 +20,10 @@ class SignatureObservation(gym.ObservationWrapper, RecordConstructorArgs):
         if len(shape) != 2:
             raise ValueError(f"SignatureObservation needs windows of shape (points, channels), not {shape}")
         self.depth, self.window_length = depth, checks.positive_number("window_length", window_length)
-        self.observation_space = gym.spaces.Box(
-            -LARGEST, LARGEST, (output_size(shape[1], depth),), np.float32
-        )
+        self.observation_space = gym.spaces.Box(-LARGEST, LARGEST, (output_size(shape[1], depth),), np.float32)
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         features = signature_features(observation, self.depth, self.window_length)
         if np.abs(features).max() > LARGEST:
-            raise ValueError(
-                f"features of depth {self.depth} overflow float32; lower depth or rescale the window"
-            )
+            raise ValueError(f"features of depth {self.depth} overflow float32; lower depth or rescale the window")
         return features.astype(np.float32)

@@ -9,9 +9,7 @@ from collections.abc import Iterator
 from benchmarks.speed.timing import Row, in_new_process, seconds, speedup, under
 
 SWEEP = "run SleepEDFSim-v0 --trials 60 --tune --agent dissigucb --agent dislinucb --agent kernelucb"
-IMPORT = (
-    "import time, gymnasium\nt = time.perf_counter()\nimport sigbandit_envs\nprint(time.perf_counter() - t)"
-)
+IMPORT = "import time, gymnasium\nt = time.perf_counter()\nimport sigbandit_envs\nprint(time.perf_counter() - t)"
 
 
 def command(arguments: str) -> tuple[float, str]:
@@ -20,9 +18,7 @@ def command(arguments: str) -> tuple[float, str]:
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "sigbandit", *arguments.split()]
         elapsed = seconds(
-            lambda: printed.append(
-                subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout
-            )
+            lambda: printed.append(subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout)
         )
     return elapsed, printed[0]
 
@@ -35,8 +31,6 @@ def measure() -> Iterator[Row]:
     command(SWEEP.replace("60", "1"))  # compiles
     (two, table), (one, same_table) = command(f"{SWEEP} --jobs 2"), command(SWEEP)
     assert table == same_table
-    yield speedup(
-        "a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7
-    )
+    yield speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7)
     os.environ["PHYSIONET_SLEEP_PATH"] = os.environ["SIGBANDIT_DATA"]  # so that it finds no real data
     yield under("`sigbandit paper`, the synthetic part", command("paper")[0], 60)

@@ -49,6 +49,4 @@ def measure() -> Iterator[Row]:
     for entry in (data_home() / "parsed").glob("sleep-*"):
         entry.unlink()
     yield under(f"{night}: parse", opening("SleepEDF-v0", full_night())[0], 2)
-    yield under(
-        f"{night}: from the cache", min(opening("SleepEDF-v0", full_night())[0] for _ in range(3)), 0.2
-    )
+    yield under(f"{night}: from the cache", min(opening("SleepEDF-v0", full_night())[0] for _ in range(3)), 0.2)

@@ -41,9 +41,9 @@ def forty_nights() -> str:
     folder.mkdir()
     for subject, night in NIGHTS[:40]:
         for role, name in (("psg", "E0-PSG"), ("hypnogram", "EC-Hypnogram")):
-            with Path(
-                shutil.copy(str(full_night()[role]), folder / f"SC4{subject:02d}{night}{name}.edf")
-            ).open("r+b") as file:
+            with Path(shutil.copy(str(full_night()[role]), folder / f"SC4{subject:02d}{night}{name}.edf")).open(
+                "r+b"
+            ) as file:
                 file.seek(8)
                 file.write(f"{subject}-{night} X X X".encode())
     return str(folder)
@@ -74,16 +74,12 @@ def round_times(env: gym.Env, cls: type[Agent] = AdaSigUCB, **settings: object) 
 def adasigucb() -> Iterator[Row]:
     times = {}
     for name, (entry_point, _) in ENVIRONMENTS.items():
-        if "Sim" in name or entry_point.startswith(
-            ("diffusion", "path_tasks")
-        ):  # the others have their shapes
+        if "Sim" in name or entry_point.startswith(("diffusion", "path_tasks")):  # the others have their shapes
             times[name] = np.min([round_times(gym.make(name)) for _ in range(3)], axis=0)
     slowest = max(times, key=lambda name: times[name].mean())
     yield under(f"AdaSigUCB, mean round on its slowest task (`{slowest}`)", times[slowest].mean(), 1e-3)
     yield under("AdaSigUCB, the slowest single round of any task", max(t.max() for t in times.values()), 1e-3)
-    long = np.min(
-        [round_times(gym.make("OUExtremes-v0", horizon=50_500, noise_std=0.1)) for _ in range(2)], axis=0
-    )
+    long = np.min([round_times(gym.make("OUExtremes-v0", horizon=50_500, noise_std=0.1)) for _ in range(2)], axis=0)
     yield growth(
         "AdaSigUCB, mean round near 50,000 against near 1,000",
         long[-1000:].mean(),
@@ -97,9 +93,7 @@ def measure() -> Iterator[Row]:
     for name, sizes in SIZES.items():
         (small, small_peak), (large, large_peak) = (run_of(arguments, folder) for arguments in sizes)
         yield growth(f"10 × the {name}: time", large, small, 10 * NOISE)
-        yield growth(
-            f"10 × the {name}: peak memory, results included", large_peak, small_peak, NOISE, megabytes
-        )
+        yield growth(f"10 × the {name}: peak memory, results included", large_peak, small_peak, NOISE, megabytes)
     for budget, limit in ((None, None), (200, NOISE)):
         times = round_times(gym.make("OUExtremes-v0", horizon=10_000), KernelUCB, budget=budget)
         what = f"KernelUCB, `budget={budget}`, round near 10,000 against near 1,000"

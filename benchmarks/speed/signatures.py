@@ -16,9 +16,7 @@ BATCH = 400
 
 def walks(count: int, points: int, letters: int) -> tuple[np.ndarray, np.ndarray]:
     """Simulated paths, without and with time."""
-    paths = (
-        np.random.default_rng(0).standard_normal((count, points, letters - 1)).cumsum(axis=1) / points**0.5
-    )
+    paths = np.random.default_rng(0).standard_normal((count, points, letters - 1)).cumsum(axis=1) / points**0.5
     times = np.broadcast_to(np.linspace(0, 1, points)[:, None], (count, points, 1))
     return paths, np.concatenate([times, paths], axis=2)
 
@@ -36,9 +34,7 @@ def on_shape(points: int, letters: int, depth: int) -> tuple[Row, Row]:
     for peer in (pysiglib.signature(timed, depth, n_jobs=1), iisignature.sig(timed, depth)):
         np.testing.assert_allclose(signature_features(paths, depth), pruned(paths[:, 0], peer), atol=1e-10)
         np.testing.assert_allclose(signature_features(path, depth), pruned(paths[:, 0], peer)[0], atol=1e-10)
-    ours, batch = fastest(
-        lambda: signature_features(paths, depth), lambda: pysiglib.signature(timed, depth, n_jobs=1)
-    )
+    ours, batch = fastest(lambda: signature_features(paths, depth), lambda: pysiglib.signature(timed, depth, n_jobs=1))
     single, *peers = fastest(
         lambda: signature_features(path, depth),
         lambda: pysiglib.signature(timed_path, depth, n_jobs=1),
@@ -46,9 +42,7 @@ def on_shape(points: int, letters: int, depth: int) -> tuple[Row, Row]:
     )
     shape = f"{points} × {letters}, depth {depth}"
     return (
-        speedup(
-            f"features per path, batch of {BATCH}, {shape}", ours / BATCH, {"pySigLib": batch / BATCH}, 2
-        ),
+        speedup(f"features per path, batch of {BATCH}, {shape}", ours / BATCH, {"pySigLib": batch / BATCH}, 2),
         speedup(
             f"features of one path, {shape}",
             single,

@@ -76,9 +76,7 @@ def under(what: str, value: float, limit: float, show: Callable[[float], str] = 
     return what, show(value), "", "", f"< {show(limit)}", _verdict(value < limit)
 
 
-def growth(
-    what: str, large: float, small: float, limit: float | None, show: Callable[[float], str] = duration
-) -> Row:
+def growth(what: str, large: float, small: float, limit: float | None, show: Callable[[float], str] = duration) -> Row:
     goal, met = ("", "") if limit is None else (f"≤ {limit:g} ×", _verdict(large / small <= limit))
     return what, show(large), show(small), f"{large / small:.2f} ×", goal, met
 

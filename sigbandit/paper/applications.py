@@ -48,9 +48,8 @@ def _draw_tracking(
         trials = zip(values, results.by_trial(env, agent, "action"), strict=True)
         chosen = [table[np.arange(len(actions)), actions] for table, actions in trials]
         # A silent mote has no value, so its line holds the last one.
-        figures.band(
-            axes, [pd.Series(curve).ffill().bfill().to_numpy() for curve in chosen], styles[agent], first
-        )
+        held = [pd.Series(curve).ffill().bfill().to_numpy() for curve in chosen]
+        figures.band(axes, held, {**styles[agent], "linewidth": 0.9}, first)
     figures.band(axes, truth, TRUTH, first)
     figures.title(axes, results, env)
 
@@ -66,9 +65,7 @@ def sensors(options: Options) -> Part:
     suffix = _suffix(options, present, "Run `sigbandit data get intel`, or pass --intel FILE.")
     arguments = _same_data(suffix)
     if present:
-        first_hour = intel.load_intel(options.intel, download=False).temperatures.start.astype(
-            "datetime64[h]"
-        )
+        first_hour = intel.load_intel(options.intel, download=False).temperatures.start.astype("datetime64[h]")
         arguments = {
             "path": options.intel,
             "download": False,
@@ -103,9 +100,7 @@ def sensors(options: Options) -> Part:
 @house_style
 def sleep(options: Options) -> Part:
     nights = sleep_files.nights_on_disk(options.sleep)
-    suffix = _suffix(
-        options, bool(nights), "Run `sigbandit data get sleep --all` (7.6 GB), or pass --sleep FOLDER."
-    )
+    suffix = _suffix(options, bool(nights), "Run `sigbandit data get sleep --all` (7.6 GB), or pass --sleep FOLDER.")
     env, settings = f"SleepEDF{suffix}", {"trials": options.trials(SIMULATED_NIGHTS)}
     if nights:
         arguments = {"path": options.sleep, "download": False}
@@ -135,13 +130,9 @@ def _table2(results: Results, env: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         }
         data = {"data": results.environments[env]["data"]}
         errors = {name: f" ({c.sem():.3f})" if len(c) > 1 else "" for name, c in columns.items()}
-        shown.append(
-            {"agent": agent, **{name: f"{c.mean():.3f}{errors[name]}" for name, c in columns.items()}, **data}
-        )
+        shown.append({"agent": agent, **{name: f"{c.mean():.3f}{errors[name]}" for name, c in columns.items()}, **data})
         values = {
-            f"{name}{end}": value
-            for name, c in columns.items()
-            for end, value in (("", c.mean()), (" s.e.", c.sem()))
+            f"{name}{end}": value for name, c in columns.items() for end, value in (("", c.mean()), (" s.e.", c.sem()))
         }
         exact.append({"agent": agent, **values, **data})
     return pd.DataFrame(shown), pd.DataFrame(exact)
@@ -157,18 +148,14 @@ def staffing(options: Options) -> Part:
         arguments = {"path": options.nyc, "syndrome": visits.syndrome}
         if visits.syndrome != epiquery.PAPER_SYNDROME:  # the paper's dates belong to its own series
             arguments |= {"start": str(visits.first_day), "end": str(visits.first_day + len(visits.counts))}
-    results = options.run(
-        "staffing", [env], APPLIED_AGENTS, env_kwargs=arguments, trials=options.trials(10), tune=True
-    )
+    results = options.run("staffing", [env], APPLIED_AGENTS, env_kwargs=arguments, trials=options.trials(10), tune=True)
     first = OMITTED_ROUNDS if results.trials["rounds"].min() > OMITTED_ROUNDS + 10 else 0
     figure, (left, right) = figures.panels(2)
     figure.set_figwidth(11)
     styles = figures.styles_of(results)
     figures.draw_regret(left, results, env, styles, first)
     played = [(e.demand, np.tile(e.levels, (e.horizon, 1))) for e in _replayed(results, env, arguments)]
-    _draw_tracking(
-        right, results, env, [demand for demand, _ in played], [levels for _, levels in played], first
-    )
+    _draw_tracking(right, results, env, [demand for demand, _ in played], [levels for _, levels in played], first)
     right.set(xlabel="round (weeks)", ylabel="staffing and demand (nurses)")
     image = png(figures.finish(figure, {**styles, "demand: visits / 3": dict(TRUTH)}))
     notes = [f"As in the paper, the figure omits the first {first} rounds."] if first else []

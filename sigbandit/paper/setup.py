@@ -38,9 +38,7 @@ class Options:
         return max(full // 10, 2) if self.quick else full
 
     def run(self, part: str, envs: Sequence[str], agents: Mapping[str, str], **more: Any) -> Results:
-        return compare(
-            envs, agents, out=self.out / "results" / part, jobs=self.jobs, progress=self.progress, **more
-        )
+        return compare(envs, agents, out=self.out / "results" / part, jobs=self.jobs, progress=self.progress, **more)
 
 
 @dataclass

@@ -43,9 +43,7 @@ def eigenvalues(options: Options) -> Part:
         "The table has the median at round 100. A log-return window starts at 0, so GBM's first feature is always "
         "0, and so is its smallest eigenvalue. The last panel leaves that feature out."
     ]
-    section = Section(
-        "Figure 1: smallest Gram eigenvalue", notes, {"figure1_eigenvalues.png": png(_figure(curves))}
-    )
+    section = Section("Figure 1: smallest Gram eigenvalue", notes, {"figure1_eigenvalues.png": png(_figure(curves))})
     shown = exact.map(lambda cell: cell if isinstance(cell, str) else f"{cell:.2g}")
     return Part(section).add_table("eigenvalues", shown, exact)
 
@@ -70,16 +68,10 @@ def _figure(curves: Curves) -> Figure:
 
 def regret(options: Options) -> Part:
     ids = {reward: [f"{process}{reward}-v0" for process in PROCESSES] for reward in ("Extremes", "Linear")}
-    results = options.run(
-        "synthetic", [*ids["Extremes"], *ids["Linear"]], SYNTHETIC_AGENTS, trials=options.trials(100)
-    )
+    results = options.run("synthetic", [*ids["Extremes"], *ids["Linear"]], SYNTHETIC_AGENTS, trials=options.trials(100))
     images = {
         "figure2_regret_extremes.png": png(figures.regret_figure(results, ids["Extremes"])),
         "figure3_regret_linear.png": png(figures.regret_figure(results, ids["Linear"])),
     }
-    notes = [
-        "Depth 3, ridge 1, exploration 1. DisLinUCB with an intercept and the blind agents are not in the paper."
-    ]
-    return Part(Section("Figures 2 and 3: regret on diffusions", notes, images)).add_summary(
-        "synthetic", results
-    )
+    notes = ["Depth 3, ridge 1, exploration 1. DisLinUCB with an intercept and the blind agents are not in the paper."]
+    return Part(Section("Figures 2 and 3: regret on diffusions", notes, images)).add_summary("synthetic", results)

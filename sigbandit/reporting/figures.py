@@ -32,12 +32,11 @@ def band(axes: Axes, curves: Sequence[np.ndarray], style: dict[str, Any], first:
     """Draws the median and the quartiles of curves from round `first` on, and returns the median."""
     rounds = np.arange(first, max(map(len, curves)))
     rounds = np.unique(np.r_[rounds[:: len(rounds) // MAX_POINTS + 1], rounds[-1:]])
-    held = [
-        curve[np.minimum(rounds, len(curve) - 1)] for curve in curves
-    ]  # a shorter trial keeps its last value
+    held = [curve[np.minimum(rounds, len(curve) - 1)] for curve in curves]  # a shorter trial keeps its last value
     low, median, high = np.percentile(held, [25, 50, 75], axis=0)
-    axes.plot(rounds + 1, median, linewidth=1.6, **style)
-    axes.fill_between(rounds + 1, low, high, color=style["color"], alpha=0.13, linewidth=0)
+    axes.plot(rounds + 1, median, **{"linewidth": 1.6, **style})
+    solid = style.get("linestyle", "-") == "-"  # the main agents' bands stand out
+    axes.fill_between(rounds + 1, low, high, color=style["color"], alpha=0.14 if solid else 0.06, linewidth=0)
     return median
 
 

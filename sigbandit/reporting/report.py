@@ -85,9 +85,7 @@ def _section(results: Results, env: str, summary: pd.DataFrame) -> Section:
             lines = (f"{count} × {values}" for values, count in counts.most_common())
             section.details[f"Values that tuning chose for {agent}"] = "\n".join(lines)
     for agent, failed in results.failures[results.failures["env"] == env].groupby("agent", sort=False):
-        section.paragraphs.append(
-            f"{agent} failed in {len(failed)} trial(s), which the figures and tables leave out."
-        )
+        section.paragraphs.append(f"{agent} failed in {len(failed)} trial(s), which the figures and tables leave out.")
         section.details[f"Traceback of {agent}"] = failed["traceback"].iloc[0]
     settings = {name: about.get(name) for name in ("arguments", "seed", "tuning_budget", "versions")}
     section.details["Settings"] = json.dumps(settings, indent=1, ensure_ascii=False)

@@ -39,6 +39,7 @@ house_style = matplotlib.rc_context(
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
+        "axes.axisbelow": True,
         "grid.color": "#E8E8E8",
         "legend.frameon": False,
     }

@@ -54,17 +54,13 @@ def readable(summary: pd.DataFrame, *, full: bool = True) -> pd.DataFrame:
         ),
         "of random": lambda r: percent(r.share_of_random),
         "minus baseline (95%)": lambda r: (
-            "baseline"
-            if r.agent == r.baseline
-            else with_interval(r.difference, r.difference_low, r.difference_high)
+            "baseline" if r.agent == r.baseline else with_interval(r.difference, r.difference_low, r.difference_high)
         ),
         "wins": lambda r: percent(r.win_rate),
     }
     if full:
         columns["µs per round"] = lambda r: number(1e6 * r.seconds_per_round)
-    table = pd.DataFrame(
-        [{name: cell(row) for name, cell in columns.items()} for row in summary.itertuples()]
-    )
+    table = pd.DataFrame([{name: cell(row) for name, cell in columns.items()} for row in summary.itertuples()])
     scores = {"accuracy": "accuracy", "weighted_f1": "weighted F1", "macro_f1": "macro F1"}
     scores |= {f"{key}_last_{LAST_ROUNDS}": f"{name}, last {LAST_ROUNDS}" for key, name in scores.items()}
     for key, name in list(scores.items())[: None if full else 1]:
@@ -95,8 +91,7 @@ def to_terminal(table: pd.DataFrame) -> str:
     rows.insert(1, ["-" * width for width in widths])
     aligns = [str.ljust if name in TEXT_COLUMNS else str.rjust for name in table.columns]
     lines = (
-        "  ".join(align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True))
-        for row in rows
+        "  ".join(align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)) for row in rows
     )
     return "\n".join(line.rstrip() for line in lines)
 
@@ -118,11 +113,7 @@ def to_csv(table: pd.DataFrame) -> str:
 def to_markdown(table: pd.DataFrame) -> str:
     def line(cells: Any) -> str:
         escaped = (re.sub(r"([\\`*_\[\]|~$])", r"\\\1", CONTROL.sub(" ", cell)) for cell in cells)
-        return (
-            "| "
-            + " | ".join(escaped).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-            + " |\n"
-        )
+        return "| " + " | ".join(escaped).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;") + " |\n"
 
     rule = "|" + "".join("---|" if name in TEXT_COLUMNS else "--:|" for name in table.columns) + "\n"
     return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
@@ -132,10 +123,9 @@ def to_latex(table: pd.DataFrame) -> str:
     """A `tabular` that needs the package booktabs."""
 
     def line(cells: Any) -> str:
-        return (
-            " & ".join(CONTROL.sub(" ", cell).translate(str.maketrans(LATEX)) for cell in cells) + " \\\\\n"
-        )
+        return " & ".join(CONTROL.sub(" ", cell).translate(str.maketrans(LATEX)) for cell in cells) + " \\\\\n"
 
     layout = "".join("l" if name in TEXT_COLUMNS else "r" for name in table.columns)
     body = "".join(map(line, table.to_numpy()))
-    return f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n{line(table.columns)}\\midrule\n{body}\\bottomrule\n\\end{{tabular}}\n"
+    head = f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n{line(table.columns)}\\midrule\n"
+    return head + body + "\\bottomrule\n\\end{tabular}\n"

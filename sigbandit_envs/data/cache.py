@@ -33,9 +33,7 @@ def existing_file(path: str | Path, what: str) -> Path:
         raise DataError(f"the {what} must be given as a path, not {path!r}")
     path = Path(path).expanduser()
     if not path.is_file():
-        raise DataError(
-            f"the {what} {path} {'is a folder, not a file' if path.is_dir() else 'does not exist'}"
-        )
+        raise DataError(f"the {what} {path} {'is a folder, not a file' if path.is_dir() else 'does not exist'}")
     if not os.access(path, os.R_OK):
         raise DataError(f"the {what} {path} cannot be read: permission denied")
     return path

@@ -31,9 +31,7 @@ class DailyVisits:
     syndrome: str
 
 
-def load_visits(
-    path: str | Path | None, syndrome: str | None = None, **reading: Any
-) -> tuple[DailyVisits, str]:
+def load_visits(path: str | Path | None, syndrome: str | None = None, **reading: Any) -> tuple[DailyVisits, str]:
     """The visits in the export at `path`, or in an imported one, and the file's checksum."""
     if path is None:
         path, syndrome = _imported(syndrome)
@@ -68,9 +66,7 @@ def import_export(path: str | Path, syndrome: str | None = None, **reading: Any)
             writer = csv.writer(file)
             writer.writerow(EXPORT_HEADER)
             for day in np.flatnonzero(~np.isnan(data.counts)):
-                writer.writerow(
-                    export_row(data, "Citywide", str(data.first_day + day), f"{data.counts[day]:.0f}")
-                )
+                writer.writerow(export_row(data, "Citywide", str(data.first_day + day), f"{data.counts[day]:.0f}"))
     return series
 
 
@@ -82,9 +78,7 @@ def export_row(data: DailyVisits, area: str, day: str, count: str) -> list[str]:
 def imported_syndromes() -> dict[str, Path]:
     """Each imported syndrome's file, the latest import last."""
     found = {}
-    for path in sorted(
-        (cache.data_home() / "nyc").glob("v1-*.csv"), key=lambda path: path.stat().st_mtime_ns
-    ):
+    for path in sorted((cache.data_home() / "nyc").glob("v1-*.csv"), key=lambda path: path.stat().st_mtime_ns):
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             rows = csv.reader(file)
             next(rows, None)
@@ -101,6 +95,4 @@ def _imported(syndrome: str | None) -> tuple[Path, str]:
         name = list(imported)[-1]
         return imported[name], name
     state = f"only {list(imported)} were imported" if imported else "it has no download address"
-    raise DataError(
-        f"the New York data for {syndrome or PAPER_SYNDROME!r} is missing: {state}. {EXPORT_STEPS}"
-    )
+    raise DataError(f"the New York data for {syndrome or PAPER_SYNDROME!r} is missing: {state}. {EXPORT_STEPS}")

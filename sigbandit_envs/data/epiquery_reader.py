@@ -65,7 +65,8 @@ def _citywide_daily_counts(table: Table) -> Table:
 
 
 def _wrong_settings(table: Table, faults: list[str]) -> str:
-    return f"{table.source} was exported with the wrong settings: {'; '.join(faults)}. Export daily counts: {EXPORT_SETTINGS}"
+    found = "; ".join(faults)
+    return f"{table.source} was exported with the wrong settings: {found}. Export daily counts: {EXPORT_SETTINGS}"
 
 
 def _count_column(table: Table) -> int:

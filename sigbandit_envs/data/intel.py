@@ -52,9 +52,7 @@ def load_intel(
 ) -> IntelLab:
     """The file at `path`, or the official one. Locations come from a mote_locs.txt beside it, if any."""
     file = (
-        obtain_intel(download=download, mirror=mirror)
-        if path is None
-        else cache.existing_file(path, "Intel Lab file")
+        obtain_intel(download=download, mirror=mirror) if path is None else cache.existing_file(path, "Intel Lab file")
     )
     checksums = {"readings": cache.file_digest(file)}
 
@@ -113,14 +111,8 @@ def _read_locations(file: Path) -> np.ndarray:
         with open_text(file) as text:
             rows = np.loadtxt(text, ndmin=2)
         rows = rows[rows[:, 0].argsort()]
-        if (
-            rows.shape == (N_MOTES, 3)
-            and np.isfinite(rows).all()
-            and (rows[:, 0] == 1 + np.arange(N_MOTES)).all()
-        ):
+        if rows.shape == (N_MOTES, 3) and np.isfinite(rows).all() and (rows[:, 0] == 1 + np.arange(N_MOTES)).all():
             return rows[:, 1:]
     except (ValueError, IndexError):
         pass
-    raise DataError(
-        f"{file} must have one line 'mote x y' for each of the {N_MOTES} motes; replace or remove it"
-    )
+    raise DataError(f"{file} must have one line 'mote x y' for each of the {N_MOTES} motes; replace or remove it")

@@ -105,9 +105,7 @@ def _binned(chunks: Iterable[Readings], path: Path) -> Temperatures:
     first, last = cell.min() // N_MOTES, cell.max() // N_MOTES
     start, end = np.datetime64(0, "s") + np.array([first, last]) * BIN
     if end - start > MAX_SPAN:
-        raise DataError(
-            f"{path} runs from {start} to {end}, past the limit of five years; remove stray dates"
-        )
+        raise DataError(f"{path} runs from {start} to {end}, past the limit of five years; remove stray dates")
     cell -= first * N_MOTES
     size = (last - first + 1) * N_MOTES
     counts = np.bincount(cell, minlength=size)

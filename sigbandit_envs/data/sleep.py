@@ -103,9 +103,7 @@ def read_signal(path: Path) -> np.ndarray:
             raise DataError(f"{path} has no channel {' or '.join(map(repr, missing))}; it needs {CHANNELS}")
         factor, rest = divmod(raw.info["sfreq"], RATE)
         if rest or not factor:
-            raise DataError(
-                f"{path} is sampled at {raw.info['sfreq']:g} Hz; it needs a multiple of {RATE} Hz"
-            )
+            raise DataError(f"{path} is sampled at {raw.info['sfreq']:g} Hz; it needs a multiple of {RATE} Hz")
         volts = raw.get_data(picks=list(CHANNELS), stop=int(raw.n_times // factor * factor))
     means = volts.reshape(len(CHANNELS), -1, int(factor)) @ np.full(int(factor), 1e6 / factor)
     return np.ascontiguousarray(means.T, dtype=np.float32)

@@ -38,9 +38,7 @@ def cache_root(path: str | Path | None = None) -> Path:
         path = mne.get_config("PHYSIONET_SLEEP_PATH") or mne.get_config("MNE_DATA") or "~/mne_data"
     root = Path(path).expanduser()
     if root.is_file():
-        raise DataError(
-            f"path must be a folder, and {root} is a file; give single files as psg= and hypnogram="
-        )
+        raise DataError(f"path must be a folder, and {root} is a file; give single files as psg= and hypnogram=")
     return root
 
 
@@ -53,9 +51,7 @@ def nights_on_disk(path: str | Path | None = None, *, need_signal: bool = True) 
 def find_hypnogram(subject: int, night: int, path: str | Path) -> Path:
     if file := _find(_files(cache_root(path)), subject, night, "Hypnogram"):
         return file
-    raise DataError(
-        f"{path} has no hypnogram {_stem(subject, night)}*-Hypnogram.edf; get it from {BASE_URL}/"
-    )
+    raise DataError(f"{path} has no hypnogram {_stem(subject, night)}*-Hypnogram.edf; get it from {BASE_URL}/")
 
 
 def obtain_night(
@@ -82,9 +78,7 @@ def obtain_night(
         try:
             return _complete_pair(root, subject, night)  # another process may have fetched it meanwhile
         except DataError:
-            with_retries(
-                lambda: _fetch(subject, night, folder, base), stem, f"It is needed as {problem}. {advice}"
-            )
+            with_retries(lambda: _fetch(subject, night, folder, base), stem, f"It is needed as {problem}. {advice}")
     return _complete_pair(root, subject, night)
 
 
@@ -112,13 +106,9 @@ def _stem(subject: int, night: int) -> str:
 
 
 def _files(root: Path) -> list[Path]:
-    return [
-        file for folder in (MNE_FOLDER, ".", "sleep-cassette") for file in sorted((root / folder).glob("*"))
-    ]
+    return [file for folder in (MNE_FOLDER, ".", "sleep-cassette") for file in sorted((root / folder).glob("*"))]
 
 
 def _find(files: list[Path], subject: int, night: int, kind: str) -> Path | None:
     prefix, suffix = _stem(subject, night).lower(), f"-{kind}.edf".lower()
-    return next(
-        (f for f in files if f.name.lower().startswith(prefix) and f.name.lower().endswith(suffix)), None
-    )
+    return next((f for f in files if f.name.lower().startswith(prefix) and f.name.lower().endswith(suffix)), None)

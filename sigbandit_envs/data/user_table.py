@@ -46,13 +46,9 @@ class Series:
     checksums: dict[str, str]
 
 
-def read_series(
-    source: Any, time: str | None, context: Any, rewards: Any, label: str | None, how: Reading
-) -> Series:
+def read_series(source: Any, time: str | None, context: Any, rewards: Any, label: str | None, how: Reading) -> Series:
     if (rewards is None) == (label is None):
-        raise ValueError(
-            "with table=, give either rewards= (one column per action) or label= (a column of classes)"
-        )
+        raise ValueError("with table=, give either rewards= (one column per action) or label= (a column of classes)")
     channels = _column_names("context", context)
     targets = _column_names("rewards", rewards) if label is None else [str(label)]
     if not isinstance(source, pd.DataFrame):
@@ -84,21 +80,15 @@ def read_series(
             notes.append(f"{missing} missing values of {name!r} take the last earlier value")
     digest = hashlib.sha256(times.tobytes() + rows.tobytes()).hexdigest()
     description = f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
-    return Series(
-        times, carry_forward(observed), outcomes, channels, actions, notes, description, {"table": digest}
-    )
+    return Series(times, carry_forward(observed), outcomes, channels, actions, notes, description, {"table": digest})
 
 
-def cut_rounds(
-    series: Series, window: int, stride: int, lead: int, max_gap: Any
-) -> tuple[np.ndarray, np.ndarray]:
+def cut_rounds(series: Series, window: int, stride: int, lead: int, max_gap: Any) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each round's window, and its rewards. Adds what it leaves out to `series.notes`."""
     reach = window - 1 + checks.whole_number("lead", lead, minimum=0)
     firsts = np.arange(0, len(series.times) - reach, checks.whole_number("stride", stride))
     if not len(firsts):
-        raise DataError(
-            f"the table has {len(series.times)} rows, and one round needs {reach + 1}; lower window"
-        )
+        raise DataError(f"the table has {len(series.times)} rows, and one round needs {reach + 1}; lower window")
     steps = np.diff(series.times)
     usable = {
         "start before a channel's first value": ~np.isnan(series.context[firsts]).any(axis=1),
@@ -109,11 +99,10 @@ def cut_rounds(
         usable["span a step longer than max_gap"] = gaps_before[firsts] == gaps_before[firsts + reach]
     elif len(steps) and (long := np.flatnonzero(steps > GAP_FACTOR * np.median(steps))).size:
         series.notes.append(
-            f"{len(long)} gaps in time, the first after {series.times[long[0]]}: windows span them unless max_gap is set"
+            f"{len(long)} gaps in time, the first after {series.times[long[0]]}: "
+            "windows span them unless max_gap is set"
         )
-    series.notes.extend(
-        f"{(~ok).sum()} rounds {why} and are left out" for why, ok in usable.items() if not ok.all()
-    )
+    series.notes.extend(f"{(~ok).sum()} rounds {why} and are left out" for why, ok in usable.items() if not ok.all())
     firsts = firsts[np.logical_and.reduce(list(usable.values()))]
     if not len(firsts):
         raise DataError(f"the table gives no rounds: {'; '.join(series.notes)}")

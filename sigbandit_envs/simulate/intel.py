@@ -28,9 +28,7 @@ def simulate_temperatures(start: np.datetime64 | str, hours: int, *, seed: int =
     spatial = np.linalg.cholesky(np.exp(-distance / CORRELATION_METRES)).T
     offset, exposure, facing = rng.standard_normal((3, N_MOTES)) @ spatial
 
-    building = (
-        20.5 + 2.3 * np.cos(2 * np.pi * (hour - 15) / 24) + smooth_noise(rng, (bins, 1), 2 * BINS_PER_DAY)
-    )
+    building = 20.5 + 2.3 * np.cos(2 * np.pi * (hour - 15) / 24) + smooth_noise(rng, (bins, 1), 2 * BINS_PER_DAY)
     clear_sky = 1 / (1 + np.exp(-1 - smooth_noise(rng, (bins, 1), BINS_PER_DAY / 2)))
     sun = np.exp(-0.5 * ((hour - 13 - 2 * np.tanh(facing)) / 2.3) ** 2)
     drafts = smooth_noise(rng, (bins, N_MOTES), 36) @ spatial
@@ -38,16 +36,12 @@ def simulate_temperatures(start: np.datetime64 | str, hours: int, *, seed: int =
     celsius = np.clip(celsius + 0.05 * rng.standard_normal(celsius.shape), *VALID_CELSIUS)
 
     # Most motes drop a few packets; some also fall silent for hours.
-    silence_above = rng.permutation(
-        np.r_[np.full(NEVER_SILENT, np.inf), rng.uniform(1, 4, N_MOTES - NEVER_SILENT)]
-    )
+    silence_above = rng.permutation(np.r_[np.full(NEVER_SILENT, np.inf), rng.uniform(1, 4, N_MOTES - NEVER_SILENT)])
     lost = (rng.random(celsius.shape) < 0.04) | (smooth_noise(rng, celsius.shape, 150) > silence_above)
     return Temperatures(start, np.where(lost, np.nan, celsius))
 
 
-def write_intel_file(
-    path: str | Path, data: Temperatures, *, readings_per_bin: int = 1, seed: int = 0
-) -> None:
+def write_intel_file(path: str | Path, data: Temperatures, *, readings_per_bin: int = 1, seed: int = 0) -> None:
     """Write `data` like the official file, gzipped if the name ends in .gz.
 
     The file has the official one's quirks: lines out of time order, fractions of a second of any length,

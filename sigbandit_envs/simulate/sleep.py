@@ -35,9 +35,7 @@ AMPLITUDES = np.array([
     [30.0, 28.0, 10.0, 6.0, 3.0, 12.0],
 ])  # fmt: skip
 # How strongly each band (rows) reaches Fpz-Cz, Pz-Oz and the EOG.
-MIXING = np.array(
-    [(0.7, 0.15, 3.5), (1, 0.6, 0.6), (1, 0.8, 0.5), (0.6, 1.1, 0.3), (1, 0.7, 0.3), (1, 0.7, 1)]
-)
+MIXING = np.array([(0.7, 0.15, 3.5), (1, 0.6, 0.6), (1, 0.8, 0.5), (0.6, 1.1, 0.3), (1, 0.7, 0.3), (1, 0.7, 1)])
 # Spread of log amplitudes within a stage. It sets how hard staging is: see docs/data.md.
 EPOCH_SPREAD, SLOW_SPREAD, SUBJECT_SPREAD = 0.3, 0.15, 0.2
 
@@ -109,9 +107,7 @@ def write_psg(path: str | Path, signal: np.ndarray, start: datetime, *, rate: in
         for name in ("Resp oro-nasal", "EMG submental", "Temp rectal", "Event marker")
     ]
     recording = edfio.Recording(startdate=start.date(), equipment_code="simulated")
-    edf = edfio.Edf(
-        fast + slow, recording=recording, starttime=start.time(), data_record_duration=EPOCH_SECONDS
-    )
+    edf = edfio.Edf(fast + slow, recording=recording, starttime=start.time(), data_record_duration=EPOCH_SECONDS)
     edf.write(Path(path))
 
 

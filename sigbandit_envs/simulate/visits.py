@@ -21,7 +21,8 @@ def simulate_visits(
 ) -> DailyVisits:
     """Poisson counts under a winter peak, a weekday pattern, slow drift, outbreaks and rare collapses."""
     rng = np.random.default_rng(seed)
-    days = np.arange(np.datetime64(start, "D"), np.datetime64(end, "D") + 1)
+    first, last = np.array([start, end], dtype="datetime64[D]")
+    days = np.arange(first, last + 1)
     number = days.astype(int)  # day 0, 1970-01-01, was a Thursday
     season = 0.17 * np.cos(2 * np.pi * (number - 35) / 365.25)
     drift = 0.1 * smooth_noise(rng, days.shape, 300) + 0.05 * smooth_noise(rng, days.shape, 25)
@@ -44,9 +45,7 @@ def write_epiquery_export(path: str | Path, data: DailyVisits, *, encoding: str 
         writer.writerow(["Data note 1", *EXPORT_HEADER])
         for area, share in {**BOROUGH_SHARES, "Citywide": 1.0}.items():
             for offset in np.flatnonzero(~np.isnan(data.counts)):
-                day: date = (data.first_day + offset).item()
+                day = date.fromisoformat(str(data.first_day + offset))
                 spelled = f"{day.month}/{day.day}/{day.year}"
                 count = f"{round(share * data.counts[offset]):,}"
-                writer.writerow(
-                    ["-Simulated data.\n-Not for analysis.", *export_row(data, area, spelled, count)]
-                )
+                writer.writerow(["-Simulated data.\n-Not for analysis.", *export_row(data, area, spelled, count)])

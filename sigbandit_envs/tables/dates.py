@@ -10,7 +10,10 @@ import pandas as pd
 
 from sigbandit_envs.tables.numbers import CellError
 
-MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]  # fmt: skip
+MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
 CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d*)?))? ?(?P<half>[ap])?(?:\.?m\.?)? ?"
     r"(?:z|utc|gmt)? ?(?:(?P<zone>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
@@ -51,14 +54,10 @@ def parse_times(texts: Sequence[str], dayfirst: bool | None, daily: bool) -> np.
     row = int(differ.argmax())
     if re.match(r"\d\d?\.\d\d?\.", texts[row]):  # dotted dates are day first wherever they are used
         return readings[1]
-    consecutive = [
-        times for times in readings if np.median(np.r_[np.diff(np.unique(times)), DAY * 2]) < DAY * 2
-    ]
+    consecutive = [times for times in readings if np.median(np.r_[np.diff(np.unique(times)), DAY * 2]) < DAY * 2]
     if daily and len(consecutive) == 1:
         return consecutive[0]
-    raise CellError(
-        row, "is ambiguous: the day or the month may be first; pass dayfirst=True or dayfirst=False"
-    )
+    raise CellError(row, "is ambiguous: the day or the month may be first; pass dayfirst=True or dayfirst=False")
 
 
 def parse_clocks(texts: Sequence[str]) -> np.ndarray:
@@ -133,7 +132,5 @@ def _clock(match: re.Match[str] | None, row: int) -> int:
         hour = hour % 12 + 12 * (match["half"] == "p")
     minutes = 60 * hour + int(match["minute"])
     if match["zone"]:
-        minutes -= int(match["zone"] + "1") * (
-            60 * int(match["zone_hours"]) + int(match["zone_minutes"] or 0)
-        )
+        minutes -= int(match["zone"] + "1") * (60 * int(match["zone_hours"]) + int(match["zone_minutes"] or 0))
     return round(1e6 * (60 * minutes + float((match["second"] or "0").replace(",", "."))))

@@ -39,9 +39,7 @@ def file_kind(path: Path) -> str:
     if magic == b"PK\x03\x04":
         with _damage_reported(path), zipfile.ZipFile(path) as archive:
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-                check_size(
-                    path, sum(member.file_size for member in archive.infolist()), MAX_SPREADSHEET_BYTES
-                )
+                check_size(path, sum(member.file_size for member in archive.infolist()), MAX_SPREADSHEET_BYTES)
                 return "spreadsheet"
     return {b"PAR1": "parquet", OLD_EXCEL: "spreadsheet"}.get(magic, "text")
 
@@ -75,9 +73,7 @@ def _magic(path: Path) -> bytes:
 def _unpacked(path: Path, stack: ExitStack) -> IO[bytes] | gzip.GzipFile:
     magic = _magic(path)
     if magic[:2] == b"\x1f\x8b":
-        with path.open(
-            "rb"
-        ) as file:  # the last four bytes are the unpacked size, unless the file is cut short
+        with path.open("rb") as file:  # the last four bytes are the unpacked size, unless the file is cut short
             file.seek(max(path.stat().st_size - 4, 0))
             claimed = int.from_bytes(file.read(4), "little")
         if claimed > MAX_UNPACKED_BYTES:
@@ -88,13 +84,9 @@ def _unpacked(path: Path, stack: ExitStack) -> IO[bytes] | gzip.GzipFile:
         return stack.enter_context(path.open("rb"))
     archive = stack.enter_context(zipfile.ZipFile(path))
     members = [m for m in archive.infolist() if not m.is_dir() and not Path(m.filename).name.startswith(".")]
-    tables = [
-        m for m in members if not Path(m.filename).name.lower().startswith(("readme", "licen", "mote_locs"))
-    ]
+    tables = [m for m in members if not Path(m.filename).name.lower().startswith(("readme", "licen", "mote_locs"))]
     if len(tables) != 1:
-        raise DataError(
-            f"{path} holds {[m.filename for m in members]}; unpack the one to read, and pass that"
-        )
+        raise DataError(f"{path} holds {[m.filename for m in members]}; unpack the one to read, and pass that")
     if tables[0].flag_bits & 1:
         raise DataError(f"{path} is protected by a password; unpack it first")
     check_size(path, tables[0].file_size)
@@ -133,6 +125,4 @@ def _damage_reported(path: Path) -> Iterator[None]:
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError) as error:
         raise DataError(f"{path} is truncated or damaged ({error}); get the file again") from None
     except UnicodeError as error:
-        raise DataError(
-            f"{path} cannot be decoded ({error}); pass its encoding=, or save it as UTF-8"
-        ) from None
+        raise DataError(f"{path} cannot be decoded ({error}); pass its encoding=, or save it as UTF-8") from None

@@ -40,11 +40,7 @@ def _possible_marks(digits: str) -> list[str]:
 def proven_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that only one mark can read."""
     for cell in cells:
-        if (
-            ("." in cell or "," in cell)
-            and not PLAIN.fullmatch(cell)
-            and (match := NUMBER.fullmatch(_cleaned(cell)))
-        ):
+        if ("." in cell or "," in cell) and not PLAIN.fullmatch(cell) and (match := NUMBER.fullmatch(_cleaned(cell))):
             marks = _possible_marks(match["digits"])
             if len(marks) == 1:
                 return marks[0]
@@ -92,9 +88,7 @@ def _number(text: str, mark: str, row: int) -> tuple[float, str]:
 def _unproven_mark(cells: np.ndarray, separator: str | None, whole: bool) -> str:
     """The mark for a column whose only marks are followed by three digits, like 1,234."""
     numeric = {row: m["digits"] for row, cell in enumerate(cells) if (m := NUMBER.fullmatch(_cleaned(cell)))}
-    marked = {
-        row: digits for row, digits in numeric.items() if re.search("[.,]", digits) and "e" not in cells[row]
-    }
+    marked = {row: digits for row, digits in numeric.items() if re.search("[.,]", digits) and "e" not in cells[row]}
     if not marked:
         return "."
     row, digits = next(iter(marked.items()))
@@ -109,6 +103,4 @@ def _unproven_mark(cells: np.ndarray, separator: str | None, whole: bool) -> str
         return "."
     if seen == "," and separator == "," and has_unmarked:
         return "."
-    raise CellError(
-        row, f"is ambiguous: {seen!r} may mark decimals or thousands; pass decimal='.' or decimal=','"
-    )
+    raise CellError(row, f"is ambiguous: {seen!r} may mark decimals or thousands; pass decimal='.' or decimal=','")

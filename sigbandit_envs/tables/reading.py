@@ -64,9 +64,7 @@ def _missing(source: object, rows: Iterable[Sequence[str]], columns: Sequence[Co
     absent = [spellings(column)[0] for column in columns if not _is_header(nearest, [column])]
     hint = "; it is not UTF-8, so pass its encoding=" if UNDECODED.search("".join(nearest)) else ""
     shown = [cell[:40] for cell in nearest[:20]]
-    return MissingColumnsError(
-        f"{source} has no column {', '.join(map(repr, absent))}: its columns are {shown}{hint}"
-    )
+    return MissingColumnsError(f"{source} has no column {', '.join(map(repr, absent))}: its columns are {shown}{hint}")
 
 
 def _dialect(path: Path, columns: Sequence[Column], encoding: str | None) -> tuple[str | None, str]:
@@ -102,9 +100,7 @@ def _csv_rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[tupl
                 raise csv.Error("a quotation mark is never closed")
             yield reader.line_num, cells
     except csv.Error as error:
-        raise DataError(
-            f"{path}, line {reader.line_num}: {error}; check the quotation marks above it"
-        ) from None
+        raise DataError(f"{path}, line {reader.line_num}: {error}; check the quotation marks above it") from None
 
 
 def _sheet_rows(path: Path, columns: Sequence[Column], sheet: str | None) -> Rows:
@@ -143,9 +139,7 @@ def _from_rows(
     rows: Rows, columns: Sequence[Column], optional: Sequence[str] | None, source: str, separator: str | None
 ) -> Table:
     remaining = iter(rows)
-    header = next(
-        (list(cells) for _, cells in islice(remaining, HEADER_WITHIN) if _is_header(cells, columns)), None
-    )
+    header = next((list(cells) for _, cells in islice(remaining, HEADER_WITHIN) if _is_header(cells, columns)), None)
     if header is None:
         raise DataError(f"{source} has a quotation mark above its header that is never closed")
     wanted = [find_column(header, column, source) for column in columns]
@@ -185,9 +179,7 @@ def _is_total(cells: Sequence[str], wanted: Sequence[int]) -> bool:
     position, word = next((i, folded(cell)) for i, cell in enumerate(cells) if cell.strip())
     if not TOTAL.fullmatch(word):
         return False
-    return (
-        position == wanted[0] or not cells[wanted[0]].strip() or (position not in wanted and "total" in word)
-    )
+    return position == wanted[0] or not cells[wanted[0]].strip() or (position not in wanted and "total" in word)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

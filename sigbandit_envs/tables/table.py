@@ -94,9 +94,7 @@ class Table:
                     "file does not name its code page; pass it, such as encoding='cp1251'"
                 )
         if undecoded:
-            self.notes.append(
-                "labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding="
-            )
+            self.notes.append("labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding=")
         return [UNDECODED.sub(_as_western, text) for text in texts]
 
     def learn_decimal_mark(self, columns: Sequence[Column], given: str | None) -> None:
@@ -116,9 +114,7 @@ class Table:
                 raise CellError(0, "is a time, not a number")
             values = cells.astype(float) if cells.dtype != object else self._parsed_numbers(cells, whole)
             if np.isinf(values).any():
-                raise CellError(
-                    int(np.isinf(values).argmax()), "is infinite; empty the cell if it is missing"
-                )
+                raise CellError(int(np.isinf(values).argmax()), "is infinite; empty the cell if it is missing")
             return values
 
         return self._located(column, read)
@@ -139,11 +135,7 @@ class Table:
             if cells.dtype == object:
                 texts = self.texts(column)
                 is_date = any(map(dates.looks_like_time, texts))
-                values = (
-                    dates.parse_times(texts, dayfirst, daily)
-                    if is_date
-                    else self._parsed_numbers(cells, False)
-                )
+                values = dates.parse_times(texts, dayfirst, daily) if is_date else self._parsed_numbers(cells, False)
             missing = pd.isna(values) if values.dtype.kind in "Mm" else ~np.isfinite(values)
             if missing.any():
                 raise CellError(int(missing.argmax()), "is not a time; fill it in or delete the row")
