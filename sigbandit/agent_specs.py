@@ -97,7 +97,12 @@ def resolve_agents(
     if isinstance(agents, Mapping):
         specs = [replace(_resolve(agent), label=str(label)) for label, agent in agents.items()]
     else:
-        specs = [_resolve(agent) for agent in ([agents] if isinstance(agents, str) or callable(agents) else agents)]
+        specs = []
+        for agent in [agents] if isinstance(agents, str) or callable(agents) else agents:
+            spec = _resolve(agent)
+            if callable(agent) and any(other.label == spec.label for other in specs):  # two lambdas, say
+                spec = replace(spec, label=f"{spec.label} {len(specs) + 1}")
+            specs.append(spec)
     labels = [spec.label for spec in specs]
     if not specs:
         raise ValueError("there is no agent to compare")

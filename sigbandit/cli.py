@@ -17,18 +17,7 @@ if TYPE_CHECKING:
 
 DEFAULT_PLOT = Path("sigbandit-regret.png")
 # Names and paths are text even where they look like numbers.
-TEXT_ARGUMENTS = {
-    "path",
-    "psg",
-    "hypnogram",
-    "table",
-    "time",
-    "label",
-    "sheet",
-    "syndrome",
-    "decimal",
-    "encoding",
-}
+TEXT_ARGUMENTS = {"path", "psg", "hypnogram", "table", "mirror", "time", "label", "sheet", "syndrome", "encoding"}
 NAME_LISTS = {"context", "rewards", "channel_names", "action_names"}
 
 app = typer.Typer(

@@ -83,6 +83,9 @@ def _tuning_key(agent: AgentSpec, budget: int | None) -> Any:
 
 def _check_early(task: Task, env: gym.Env, agents: Sequence[AgentSpec], budget: int | None) -> None:
     """A wrong setting is one error now, and not a traceback from every trial."""
+    env.reset(seed=0)
+    if absent := {"regret", "optimal_action", "expected_rewards"} - set(env.step(env.action_space.sample())[-1]):
+        raise ValueError(f"{task.id} is no bandit with known regret: its info lacks {', '.join(sorted(absent))}")
     if budget and any(agent.grid for agent in agents):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)

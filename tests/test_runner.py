@@ -242,6 +242,7 @@ def test_a_failing_agent_is_reported_and_the_others_are_kept(cli):
     ("arguments", "message"),
     [
         ("OUExtreme-v0", "Did you mean 'OUExtremes-v0'"),
+        ("CartPole-v1", "info lacks"),
         ("OUExtremes-v0 --agent disigucb", "Did you mean 'dissigucb'"),
         ("OUExtremes-v0 --agent dissigucb:dept=2", "no argument 'dept'"),
         ("OUExtremes-v0 --agent dissigucb:depth=0", "depth must be"),

@@ -23,22 +23,23 @@ class Term(NamedTuple):
 
 
 TERMS = (
-    Term("one", Form.LINEAR, 1, 2, 0.05, 0.3),
-    Term("raw level", Form.LINEAR, 1, 0.7, 0.5, 0.1),
-    Term("level", Form.LINEAR, 1, 0.1, 0.05, 0.1),
-    Term("level", Form.SMOOTH, 0.7, 0.1, 0.015, 0.15),
-    Term("level", Form.SMOOTH, 2, 0.2, 0.03, 0.3),
-    Term("depth 1", Form.LINEAR, 1, 0.03, 0.05, 0.02),
-    Term("depth 2", Form.LINEAR, 1, 0.015, 0.025, 0.01),
-    Term("depth 3", Form.LINEAR, 1, 0.007, 0.012, 0.005),
-    Term("variation", Form.LINEAR, 1, 0.03, 0.05, 0.02),
-    Term("variation", Form.SMOOTH, 1, 0.015, 0.025, 0.01),
-    Term("time", Form.ROUGH, 4, 0.03, 0.02, 0.05),
-    Term("time", Form.ROUGH, 32, 0.03, 0.02, 0.05),
+    Term("one", Form.LINEAR, 1, 2.5, 0.005, 0.2),
+    Term("raw level", Form.LINEAR, 1, 1.0, 2.5, 0.1),
+    Term("level", Form.LINEAR, 1, 0.01, 0.015, 0.3),
+    Term("level", Form.SMOOTH, 0.6, 0.17, 0.01, 0.6),
+    Term("level", Form.SMOOTH, 1.8, 0.17, 0.01, 0.6),
+    Term("depth 1", Form.LINEAR, 1, 0.06, 0.1, 0.01),
+    Term("depth 2", Form.LINEAR, 1, 0.04, 0.07, 0.007),
+    Term("depth 3", Form.LINEAR, 1, 0.03, 0.05, 0.005),
+    Term("variation", Form.LINEAR, 1, 0.04, 0.1, 0.02),
+    Term("variation", Form.SMOOTH, 1, 0.013, 0.03, 0.007),
+    Term("time", Form.ROUGH, 4, 0.025, 0.02, 0.08),
+    Term("time", Form.ROUGH, 32, 0.025, 0.02, 0.08),
 )
-PRIOR_NOISE = 0.03
-PRIOR_STRENGTH = 0.5
-ACTION_LENGTH = 1.0
+PRIOR_NOISE = 0.075
+PRIOR_STRENGTH = 0.3
+ACTION_LENGTH = 0.9
+FAIR_SHARE = 0.4  # of equal play; an action played less gets a bonus
 REFIT_EVERY = 32  # rounds; early on, whenever the rounds have grown by an eighth
 MAX_STANDARD_REWARD = 1e6
 
@@ -47,19 +48,20 @@ class AdaSigUCB(Agent):
     """Ours: UCB on an additive Gaussian process whose weights follow the evidence. It needs no tuning.
 
     Arguments:
-        exploration: standard deviations added to the posterior mean.
+        exploration: scales the optimism: about that many standard deviations are added to the posterior mean.
         memory: rounds that the model keeps. A round's time grows as its square, and not with the run.
     """
 
     terms: ClassVar[tuple[Term, ...]] = TERMS
-    evidence_steps: ClassVar[int] = 2
+    evidence_steps: ClassVar[int] = 3
+    neglect_bonus: ClassVar[float] = 0.25
 
     def __init__(
         self,
         observation_space: Space,
         action_space: Space,
         *,
-        exploration: float = 1.0,
+        exploration: float = 0.8,
         memory: int = 160,
         **common: Any,
     ) -> None:
@@ -84,11 +86,18 @@ class AdaSigUCB(Agent):
         self._reward_moments = np.zeros(2)
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
-        if self.model.count < 2:  # rewards have no scale yet: try an action that has not been tried
-            return -np.bincount(self.model.actions[: self.model.count], minlength=self.n_actions).astype(float)
+        n = int(self.model.count)
+        plays = np.bincount(self.model.actions[:n], minlength=self.n_actions)
+        if n < 2:  # rewards have no scale yet: try an action that has not been tried
+            return 0.0 - plays
         mean, deviation = self.model.predict(self._standardiser(features, self._clock[0]))
+        # The deviation trusts weights that the favourite action's rounds decided. This term does not.
+        plays = np.maximum(plays, 1)
+        neglect = np.sqrt(np.log(np.maximum(FAIR_SHARE * n / self.n_actions / plays, 1)) / plays)
         centre, scale = self._reward_moments
-        return centre + (scale or max(abs(centre), 1)) * (mean + self.exploration * deviation)
+        return centre + (scale or max(abs(centre), 1)) * (
+            mean + self.exploration * (deviation + self.neglect_bonus * neglect)
+        )
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         n, (time, due), (centre, scale) = (
@@ -112,10 +121,23 @@ class AdaSigUCB(Agent):
         centre, scale = (rewards.mean(), rewards.std()) if np.ptp(rewards) else (rewards[0], 0.0)
         self._reward_moments[:] = centre, scale
         self._standardiser.fit(features)
-        points = self._standardiser(features, times)
-        self.model.refit(
-            points, actions[kept], (rewards - centre) / (scale or 1), self.evidence_steps * (len(kept) > 1)
-        )
+        points, actions, rewards = self._standardiser(features, times), actions[kept], (rewards - centre) / (scale or 1)
+        telling = self._telling(actions, rewards)
+        steps = self.evidence_steps if scale else 0
+        self.model.refit(points[telling], actions[telling], rewards[telling], steps)
+        if not telling.all():
+            self.model.refit(points, actions, rewards, steps=0)
+
+    def _telling(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        """The rounds that count as evidence. An action that always pays the same counts only twice.
+
+        Its rounds would otherwise prove that no feature matters, for the other actions as well.
+        """
+        varies = np.zeros(self.n_actions, dtype=bool)
+        some_reward = np.zeros(self.n_actions)
+        some_reward[actions] = rewards
+        varies[actions[rewards != some_reward[actions]]] = True
+        return varies[actions] | (_later_plays(actions) < 2)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         own = {"rounds": self._rounds, "clock": self._clock, "reward_moments": self._reward_moments}
@@ -123,10 +145,9 @@ class AdaSigUCB(Agent):
 
     def _load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._load_arrays(arrays)
-        actions, (time, due) = self.model.actions, self._clock  # compiled code indexes by these, unchecked
-        if not 0 <= self.model.count < len(actions) - max(due - time, 0) or not (
-            0 <= actions.min() <= actions.max() < self.n_actions
-        ):
+        # Compiled code indexes by the count and the actions, unchecked.
+        count, actions, (time, due) = int(self.model.count), self.model.actions, self._clock.tolist()
+        if count < 0 or count + max(due - time, 0) >= len(actions) or not np.isin(actions, range(self.n_actions)).all():
             raise ValueError("its rounds are out of range")
 
 
@@ -148,6 +169,10 @@ def _kept(actions: np.ndarray, memory: int) -> np.ndarray:
     So an action that is seldom played is not forgotten.
     """
     older = actions[: -(memory // 4)]
-    later_plays = np.triu(older[:, None] == older, 1).sum(axis=1)
-    dropped = np.argsort(-later_plays, kind="stable")[: max(len(actions) - memory, 0)]
+    dropped = np.argsort(-_later_plays(older), kind="stable")[: max(len(actions) - memory, 0)]
     return np.delete(np.arange(len(actions)), dropped)
+
+
+def _later_plays(actions: np.ndarray) -> np.ndarray:
+    """For each round, how many later rounds have the same action."""
+    return np.triu(actions[:, None] == actions, 1).sum(axis=1)

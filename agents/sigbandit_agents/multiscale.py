@@ -9,9 +9,9 @@ from sigbandit_agents.signatures import signature_features
 MAX_DEPTH = 3
 MAX_SIGNATURE_TERMS = 1000  # wide windows get a lower depth
 MAX_SCALES = 7
-CLIP = 6.0  # standard deviations
+CLIP = 8.0  # standard deviations
 VARIATION_FLOOR = 1e-3  # of the mean, so that a flat window has a logarithm
-WITHIN_WINDOW_SHARE = 0.3
+WITHIN_WINDOW_SHARE = 0.4
 
 
 class MultiscaleFeatures(FeatureMap):
