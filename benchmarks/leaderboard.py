@@ -25,7 +25,8 @@ from sigbandit_envs.data.sleep_files import nights_on_disk
 OURS, PAPERS, INTERCEPT = "adasigucb", "dissigucb", "dislinucb:intercept=True"
 SB3 = [name for name in AGENTS if name.startswith("sb3")]
 TUNED = [*(name for name in AGENTS if name not in SB3), INTERCEPT]
-SB3_TRIALS = 20  # they take a hundred times as long, and are not tuned for the same reason
+SB3_TRIALS = 10  # they are slow, and are not tuned for the same reason
+ABLATION_TRIALS = 60  # of the diffusion tasks
 OUT = Path("results/leaderboard")
 
 
@@ -164,8 +165,8 @@ def leaderboard() -> list[pd.DataFrame]:
 def ablation() -> pd.DataFrame:
     """Regret as a multiple of the whole agent's. A dagger marks a paired interval that excludes no change."""
     rows = []
-    for task in tasks()[0]:
-        regret = finals(task.run({OURS: OURS, **ABLATIONS, **OTHER_UNITS}))
+    for task in (task for task in tasks()[0] if not task.nights):
+        regret = finals(task.run({OURS: OURS, **ABLATIONS, **OTHER_UNITS}, min(task.trials, ABLATION_TRIALS)))
         row = {"task, data": task.name}
         for name in (*ABLATIONS, *OTHER_UNITS):
             low, high = bootstrap_interval((regret[name] - regret[OURS]).to_numpy())

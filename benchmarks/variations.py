@@ -10,7 +10,7 @@ from sigbandit_agents.adasig import TERMS
 
 def without_blocks(*blocks: str) -> type[AdaSigUCB]:
     class Without(AdaSigUCB):
-        terms = tuple(term for term in TERMS if term.block not in blocks)
+        terms = tuple(t._replace(shared=0.0, own=0.0, nearby=0.0) if t.block in blocks else t for t in TERMS)
 
     return Without
 

@@ -23,22 +23,22 @@ class Term(NamedTuple):
 
 
 TERMS = (
-    Term("one", Form.LINEAR, 1, 2.5, 0.005, 0.2),
+    Term("one", Form.LINEAR, 1, 2.5, 0.005, 0.6),
     Term("raw level", Form.LINEAR, 1, 1.0, 2.5, 0.1),
-    Term("level", Form.LINEAR, 1, 0.01, 0.015, 0.3),
-    Term("level", Form.SMOOTH, 0.6, 0.17, 0.01, 0.6),
-    Term("level", Form.SMOOTH, 1.8, 0.17, 0.01, 0.6),
+    Term("level", Form.LINEAR, 1, 0.01, 0.015, 0.2),
+    Term("level", Form.SMOOTH, 0.6, 0.35, 0.01, 0.3),
+    Term("level", Form.SMOOTH, 1.8, 0.35, 0.01, 0.3),
     Term("depth 1", Form.LINEAR, 1, 0.06, 0.1, 0.01),
     Term("depth 2", Form.LINEAR, 1, 0.04, 0.07, 0.007),
     Term("depth 3", Form.LINEAR, 1, 0.03, 0.05, 0.005),
     Term("variation", Form.LINEAR, 1, 0.04, 0.1, 0.02),
     Term("variation", Form.SMOOTH, 1, 0.013, 0.03, 0.007),
-    Term("time", Form.ROUGH, 4, 0.025, 0.02, 0.08),
-    Term("time", Form.ROUGH, 32, 0.025, 0.02, 0.08),
+    Term("time", Form.ROUGH, 4, 0.025, 0.02, 0.03),
+    Term("time", Form.ROUGH, 32, 0.025, 0.02, 0.03),
 )
 PRIOR_NOISE = 0.075
-PRIOR_STRENGTH = 0.3
-ACTION_LENGTH = 0.9
+PRIOR_STRENGTH = 0.35
+ACTION_LENGTH = 0.65
 FAIR_SHARE = 0.4  # of equal play; an action played less gets a bonus
 REFIT_EVERY = 32  # rounds; early on, whenever the rounds have grown by an eighth
 MAX_STANDARD_REWARD = 1e6
@@ -54,14 +54,14 @@ class AdaSigUCB(Agent):
 
     terms: ClassVar[tuple[Term, ...]] = TERMS
     evidence_steps: ClassVar[int] = 3
-    neglect_bonus: ClassVar[float] = 0.25
+    neglect_bonus: ClassVar[float] = 0.3
 
     def __init__(
         self,
         observation_space: Space,
         action_space: Space,
         *,
-        exploration: float = 0.8,
+        exploration: float = 0.7,
         memory: int = 160,
         **common: Any,
     ) -> None:

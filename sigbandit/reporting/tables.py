@@ -17,7 +17,7 @@ LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
     "µ": r"\textmu{}", "°": r"\textdegree{}",
 }  # fmt: skip
-TEXT_COLUMNS = {"env", "agent", "data", "baseline"}
+TEXT_COLUMNS = {"env", "agent", "data", "baseline", "task, data"}
 
 
 def number(value: float, like: float | None = None) -> str:
