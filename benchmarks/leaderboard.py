@@ -26,7 +26,7 @@ OURS, PAPERS, INTERCEPT = "adasigucb", "dissigucb", "dislinucb:intercept=True"
 SB3 = [name for name in AGENTS if name.startswith("sb3")]
 TUNED = [*(name for name in AGENTS if name not in SB3), INTERCEPT]
 SB3_TRIALS = 10  # they are slow, and are not tuned for the same reason
-ABLATION_TRIALS = 60  # of the diffusion tasks
+ABLATION_TRIALS = 50  # of the diffusion tasks
 OUT = Path("results/leaderboard")
 
 
@@ -179,14 +179,14 @@ def limits() -> pd.DataFrame:
     """Long and noisy runs, where a bounded memory costs."""
     task, agents, rows = (
         Task("long", "OUExtremes-v0", tune=False),
-        [OURS, f"{OURS}:memory=500", PAPERS, INTERCEPT],
+        [OURS, f"{OURS}:memory=400", PAPERS, INTERCEPT],
         [],
     )
     for noise in (0.0, 1.0):
-        regret = finals(task.run(agents, 10, horizon=5000, noise_std=noise))
+        regret = finals(task.run(agents, 6, horizon=3000, noise_std=noise))
         rows.append(
             {
-                "simulated OU extremes, 5,000 rounds": f"noise_std={noise:g}",
+                "simulated OU extremes, 3,000 rounds": f"noise_std={noise:g}",
                 **{a: mean_with_interval(regret[a]) for a in agents},
             }
         )

@@ -59,7 +59,7 @@ ABLATIONS = {
     "depth 3": without_blocks("depth 3"),
     "variation": without_blocks("variation"),
     "level": without_blocks("level"),
-    "raw level": without_blocks("raw level"),
+    "raw level": without_blocks("raw level", "far level"),
     "time": without_blocks("time"),
     "evidence": NoEvidence,
     "neglect": NoNeglectBonus,

@@ -85,6 +85,14 @@ def test_units_and_the_rewards_offset_do_not_matter(name):
         changed.update(1000 * window, action, 7 * rewards[action] - 500)
 
 
+def test_a_far_zero_does_not_hide_the_level():
+    env, regrets = gym.make("OUExtremes-v0"), []
+    for seed in range(20):
+        played, agent = episode(env, seed), AdaSigUCB(env.observation_space, env.action_space, seed=seed)
+        regrets.append(regret(drive(agent, played.windows + 273, played.expected), played.expected))
+    assert np.mean(regrets) < 4.8  # DisSigUCB's, without the offset
+
+
 def test_its_state_is_bounded_and_survives_saving_after_it_has_forgotten():
     windows, rewards = random_rounds(900)
     agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)

@@ -25,6 +25,7 @@ class Term(NamedTuple):
 TERMS = (
     Term("one", Form.LINEAR, 1, 2.5, 0.005, 0.6),
     Term("raw level", Form.LINEAR, 1, 1.0, 2.5, 0.1),
+    Term("far level", Form.LINEAR, 1, 0.5, 1.5, 0.0),
     Term("level", Form.LINEAR, 1, 0.01, 0.015, 0.2),
     Term("level", Form.SMOOTH, 0.6, 0.35, 0.01, 0.3),
     Term("level", Form.SMOOTH, 1.8, 0.35, 0.01, 0.3),

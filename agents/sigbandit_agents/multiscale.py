@@ -12,6 +12,7 @@ MAX_SCALES = 7
 CLIP = 8.0  # standard deviations
 VARIATION_FLOOR = 1e-3  # of the mean, so that a flat window has a logarithm
 WITHIN_WINDOW_SHARE = 0.4
+FAR_DEVIATIONS = 20  # at this distance from zero, the far level has half of its weight
 
 
 class MultiscaleFeatures(FeatureMap):
@@ -45,18 +46,20 @@ class MultiscaleFeatures(FeatureMap):
 class Standardiser:
     """Makes features free of units, by the rounds that `fit` was given. Each block has unit mean square.
 
-    It takes the variation's logarithm, and adds the blocks "raw level" (scaled, not centred) and "time".
+    It takes the variation's logarithm, and adds three blocks:
+
+    raw level: the level, scaled but not centred.
+    far level: the centred level, faded in where zero is so far off that the raw level is nearly constant.
+    time: as given.
     """
 
     def __init__(self, features: MultiscaleFeatures) -> None:
         level, self._variation = features.blocks["level"], features.blocks["variation"]
-        self.size = features.size + features.channels + 1
-        self.blocks = {
-            **features.blocks,
-            "raw level": slice(features.size, self.size - 1),
-            "time": slice(self.size - 1, self.size),
-        }
-        self._columns = np.r_[: features.size, level, 0]  # where each output comes from
+        self.size, self.blocks = features.size, dict(features.blocks)
+        for name, size in (("raw level", features.channels), ("far level", features.channels), ("time", 1)):
+            self.blocks[name] = slice(self.size, self.size + size)
+            self.size += size
+        self._columns = np.r_[: features.size, level, level, 0]  # where each output comes from
         self._block_weights = np.zeros(self.size)
         for block in self.blocks.values():
             self._block_weights[block] = max(block.stop - block.start, 1) ** -0.5
@@ -73,6 +76,8 @@ class Standardiser:
         # The first few means can lie close by chance. How far a window moves is a scale from the start.
         variances[level] += WITHIN_WINDOW_SHARE * np.square(values[:, self.blocks["depth 1"]]).mean(axis=0)
         variances[raw_level], centres[raw_level] = variances[level] + centres[level] ** 2, 0
+        nearness = FAR_DEVIATIONS**2 * variances[level] / (centres[level] ** 2 + 1e-16 * variances[level] + 1e-300)
+        variances[self.blocks["far level"]] = variances[level] * (1 + nearness)
         varies = variances > np.square(1e-7 * centres) + 1e-300  # by more than float32 rounding
         self._centres[:], self._inverse_scales[:] = centres, np.where(varies, variances, np.inf) ** -0.5
 
