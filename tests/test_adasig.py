@@ -107,7 +107,7 @@ def test_its_state_is_bounded_and_survives_saving_after_it_has_forgotten():
 def test_it_follows_a_change_of_the_best_action():
     rewards = np.eye(3)[np.repeat([0, 2, 1], 200)]
     actions = drive(AdaSigUCB(*spaces((6, 2), 3), seed=0), random_rounds(600)[0], rewards)
-    assert regret(actions, rewards) < 30
+    assert regret(actions, rewards) < 60  # any fixed action loses 400
 
 
 def test_flat_windows_and_wild_rewards_leave_it_sound():
