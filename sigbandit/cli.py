@@ -1,5 +1,6 @@
 """The `sigbandit` command. Each subcommand imports what it needs, so that --help is quick."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -121,7 +122,7 @@ def paper(
     ] = None,
     nyc: Annotated[Path | None, Option(exists=True, help="An EpiQuery export. Default: the imported one.")] = None,
     syndrome: Annotated[str | None, Option(help="The export's syndrome. Default: Vomiting.")] = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = -1,
 ) -> None:
     """Reproduce the figures and tables of the paper's section 7."""
     from sigbandit.paper.run import reproduce
@@ -172,7 +173,13 @@ def _show(results: "Results", plot: Path) -> None:
 
 
 def main() -> None:
-    _with_plain_errors(lambda: app(prog_name="sigbandit"))
+    # Importing numba, pandas and matplotlib makes many objects and no garbage. Scanning them again and
+    # again, and once more at exit, is a large part of a short run.
+    gc.set_threshold(200_000)
+    try:
+        _with_plain_errors(lambda: app(prog_name="sigbandit"))
+    finally:
+        gc.freeze()
 
 
 def run_alone(command: Callable[..., None]) -> None:

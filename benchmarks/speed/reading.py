@@ -33,8 +33,11 @@ def opening(env_id: str, arguments: dict[str, object]) -> tuple[float, float]:
 
 
 def measure() -> Iterator[Row]:
-    path, data = data_home() / "simulated.txt.gz", intel.simulate_temperatures("2004-02-28 01:00", 37 * 24)
-    readings = -(-INTEL_LINES // np.isfinite(data.celsius).sum())
+    path, data = (
+        data_home() / "simulated.txt.gz",
+        intel.simulate_temperatures("2004-02-28 01:00", 900),
+    )  # at 5 readings a bin, the official size
+    readings = round(INTEL_LINES / np.isfinite(data.celsius).sum())
     intel.write_intel_file(path, data, readings_per_bin=readings)
     lab = f"simulated Intel file, {readings * np.isfinite(data.celsius).sum() / 1e6:.1f} million lines"
     elapsed, peak = opening("IntelLabMean-v0", {"path": str(path)})
