@@ -61,7 +61,7 @@ def test_the_readmes_commands_run():
     demo = re.search(r"^demo:.*?\$\(BIN\)/(.*?)\n\n", makefile, re.DOTALL | re.MULTILINE)[1]
     # `make test` is what runs this, and .ci/installs covers installing.
     commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo)
-    said = printed("bash", "-ec", re.sub(r"^(make test|pip install|source) .*", "", commands, flags=re.MULTILINE))
+    said = printed("bash", "-ec", re.sub(r"^(make test|pip install|source).*", "", commands, flags=re.MULTILINE))
     assert "adasigucb" in said
     assert Path("results/demo/regret.png").read_bytes().startswith(b"\x89PNG")
     assert list(Path("results").glob("*/report.html"))
