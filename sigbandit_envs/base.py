@@ -1,13 +1,15 @@
 """The base of every environment: it plays the rounds and counts the regret."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from sigbandit_envs import checks
+from sigbandit_envs.arguments import choices, show_all_arguments
 
 SPLITS = ("eval", "tune", "all")
 
@@ -31,6 +33,23 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     unit = ""
     regret_unit = ""
     is_classification = False
+    reward_delay = 0  # rounds by which a reward must be held back, because it shows data beyond the next window
+    view = "lines"  # how `render` draws a window: "lines", "apart" (a lane per channel) or "plane"
+
+    _last_reward = 0.0
+    _own_doc = __doc__
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        show_all_arguments(cls)
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        # Checked before any data is read. A user's subclass may take more than its signature shows.
+        known = inspect.signature(cls).parameters if cls.__module__.startswith(f"{__package__}.") else arguments
+        for name in arguments:
+            if name not in known:
+                raise TypeError(f"{cls.__name__} has no argument {choices(name, known)}")
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -57,7 +76,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         self.observation_space = gym.spaces.Box(*bounds, (points, len(channel_names)), np.float32)
         self.action_space = gym.spaces.Discrete(len(action_names))
         self._played: int | None = None
-        self._shown: tuple[np.ndarray, int | None, int | None] | None = None
+        self._shown: tuple[np.ndarray, int | None, int | None] | None = None  # window, chosen and best action
 
     @abstractmethod
     def _begin(self, rng: np.random.Generator) -> None:
@@ -71,6 +90,10 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         """What the task adds to the `info` of a round."""
         return {}
 
+    def blank_info(self) -> dict[str, Any]:
+        """The keys of a step's `info`, with zeros of their types and shapes."""
+        return {"regret": 0.0, "optimal_action": 0, "expected_rewards": np.zeros(len(self.action_names))}
+
     def _split_of(self, rounds: np.ndarray, n_tune: int, n_eval: int | None = None) -> np.ndarray:
         if self.split == "all":
             return rounds
@@ -83,6 +106,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode, which `seed` fixes, and return its first window."""
         super().reset(seed=seed)
         self._noise_rng = self._split_rng(self.np_random)
         self._begin(self.np_random)
@@ -92,6 +116,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         return self._observation(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Play a round. `info` has its `regret`, `optimal_action` and `expected_rewards`."""
         if self._played is None:
             raise gym.error.ResetNeeded("call reset() before step()")
         if self._played == self.horizon:
@@ -108,7 +133,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         }
         if self.noise_std:
             reward += self.noise_std * self._noise_rng.standard_normal()
-        self._shown = (self._window, action, best)
+        self._shown, self._last_reward = (self._window, action, best), reward
         self._played += 1
         truncated = self._played == self.horizon
         if not truncated:  # the last step repeats its window: no later data belongs to this split
@@ -121,9 +146,17 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             return None
         if self._shown is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        from sigbandit_envs.rendering import draw_round
+        from sigbandit_envs.rendering import painter_for
 
-        return draw_round(self, *self._shown)
+        window, chosen, best = self._shown
+        caption = "no action yet"
+        if chosen is not None and best is not None:
+            caption = (
+                f"round {self._played} of {self.horizon}    reward {self._last_reward:.3g}\n"
+                f"chosen: {self.action_names[chosen]}    best: {self.action_names[best]}"
+            )
+        painter = painter_for(self.view, len(window), self.channel_names, self.unit, self.data_description)
+        return painter.paint(window, caption)
 
     def _observation(self) -> np.ndarray:
         return np.array(self._window, dtype=np.float32, order="C")

@@ -10,12 +10,14 @@ MAX_WINDOW_VALUES = 10_000_000
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """`value` as an int of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
     return int(value)
 
 
 def real_number(name: str, value: Any, minimum: float = -math.inf) -> float:
+    """`value` as a finite float of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     if float(value) < minimum:
@@ -24,6 +26,7 @@ def real_number(name: str, value: Any, minimum: float = -math.inf) -> float:
 
 
 def positive_number(name: str, value: Any) -> float:
+    """`value` as a finite float above 0."""
     if real_number(name, value) <= 0:
         raise ValueError(f"{name} must be above 0, not {value!r}")
     return float(value)
@@ -57,6 +60,7 @@ def timestamp(name: str, value: Any) -> np.datetime64:
 
 
 def window_size(points: int, channels: int) -> None:
+    """Refuse a window past the limit."""
     if points * channels > MAX_WINDOW_VALUES:
         raise ValueError(
             f"a window of {points:,} points × {channels:,} channels is past the limit of "

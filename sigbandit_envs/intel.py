@@ -9,7 +9,8 @@ import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
-from sigbandit_envs.data.intel import BIN, N_MOTES, VALID_CELSIUS, Temperatures, load_intel
+from sigbandit_envs.data.intel import load_intel
+from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.gaps import carry_forward
 from sigbandit_envs.simulate.intel import mote_grid, simulate_temperatures

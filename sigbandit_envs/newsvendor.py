@@ -8,7 +8,8 @@ import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
-from sigbandit_envs.data.epiquery import MAX_DAILY_VISITS, DailyVisits, load_visits
+from sigbandit_envs.data.epiquery import load_visits
+from sigbandit_envs.data.visits import DAY, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.simulate.visits import simulate_visits
 
@@ -59,7 +60,7 @@ class NewsvendorBandit(WindowBandit):
             raise ValueError(f"end ({self._end}) is before start ({self._start})")
 
     def _use(self, data: DailyVisits) -> None:
-        days = data.first_day + np.arange(len(data.counts))
+        days = data.first_day + np.arange(len(data.counts)) * DAY
         in_range = np.flatnonzero((self._start <= days) & (days <= self._end))
         weeks = in_range[: len(in_range) // 7 * 7].reshape(-1, 7)
         self._rounds = self._split_of(np.arange(len(weeks) - 1), self.tune_weeks)
@@ -82,6 +83,9 @@ class NewsvendorBandit(WindowBandit):
         loss = np.maximum(self.underage * shortfall, -self.overage * shortfall)
         return self._weeks[self._rounds[index], :, None], -loss
 
+    def blank_info(self) -> dict[str, Any]:
+        return {**super().blank_info(), "imputed": False}
+
     def _details(self, index: int) -> dict[str, Any]:
         week = self._rounds[index]
         return {"imputed": bool(self._imputed[week] or self._imputed[week + 1])}
@@ -98,7 +102,7 @@ def _fill_missing_days(data: DailyVisits, first: int, last: int) -> np.ndarray:
         run = run + 1 if np.isnan(data.counts[day - 1]) else 1
         if run > MAX_MISSING_DAYS and day >= first:
             raise DataError(
-                f"more than {MAX_MISSING_DAYS} days in a row are missing from {data.first_day + day - run + 1} "
+                f"more than {MAX_MISSING_DAYS} days in a row are missing from {data.day(day - run + 1)} "
                 "on; export that period again, or set start and end to avoid it"
             )
         counts[day] = counts[day - 7 if day >= 7 else day - 1]  # the data's first week has none before it

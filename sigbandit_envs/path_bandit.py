@@ -1,5 +1,6 @@
 """A bandit on the user's own arrays or table."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,15 @@ from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.errors import DataError, DataWarning
 
 BOUND = 1e30
+ONE_ACTION = (
+    "there is one column of rewards, so there is one action and every agent has regret 0. rewards= needs a "
+    "column for every action. For a log of decisions, which has only the reward of the action taken, use "
+    "`sigbandit evaluate` or sigbandit.offline.read_log"
+)
+LEAK = (
+    "lead={lead} is above stride={stride}, so a reward shows the future of the next window. sigbandit's runner holds "
+    "each reward back until its row's time. In a loop of your own, use DelayedReward(env, {delay})"
+)
 
 
 class PathBandit(WindowBandit):
@@ -98,6 +108,11 @@ class PathBandit(WindowBandit):
             )
         if self.notes:
             warnings.warn(f"{self.data_description}: {'; '.join(self.notes)}", DataWarning, stacklevel=2)
+        if len(actions) == 1:
+            warnings.warn(ONE_ACTION, stacklevel=2)
+        if table is not None and lead > stride:
+            self.reward_delay = math.ceil(lead / stride) - 1
+            warnings.warn(LEAK.format(lead=lead, stride=stride, delay=self.reward_delay), DataWarning, stacklevel=2)
 
     def _begin(self, rng: np.random.Generator) -> None:
         pass

@@ -16,6 +16,7 @@ class LevyArea(DiffusionBandit):
     """
 
     channels = ("X", "Y")
+    view = "plane"
     actions = ("anticlockwise", "clockwise")
 
     def _reward_of(self, window: np.ndarray) -> np.ndarray:

@@ -1,28 +1,98 @@
-"""Draws a round as an RGB image."""
+"""Draws a round as an RGB image. What stays the same from round to round is drawn once."""
+
+import threading
+from functools import lru_cache
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from sigbandit_envs.base import WindowBandit
+MAX_NAMED_CHANNELS = 8
+MAX_NAME_LENGTH = 16
+MARKED_UP_TO_POINTS = 30
 
-MAX_LEGEND_ENTRIES = 8
+plain_text = matplotlib.rc_context({"text.parse_math": False, "font.size": 9})  # names are the user's text
 
 
-@matplotlib.rc_context({"text.parse_math": False})  # channel and action names are the user's text
-def draw_round(env: WindowBandit, window: np.ndarray, chosen: int | None, best: int | None) -> np.ndarray:
-    figure = Figure(figsize=(6.4, 3.6), dpi=100, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
-    axes = figure.subplots()
-    lines = axes.plot(window, linewidth=1, marker="o" if len(window) < 30 else None, markersize=3)
-    if len(lines) <= MAX_LEGEND_ENTRIES:
-        axes.legend(lines, env.channel_names, loc="upper right", fontsize="small")
-    axes.set(xlabel="point of the window", ylabel=env.unit or "value")
-    if chosen is None or best is None:
-        axes.set_title("no action yet")
-    else:
-        axes.set_title(f"chosen: {env.action_names[chosen]}    best: {env.action_names[best]}")
-    figure.suptitle(f"data: {env.data_description}", fontsize="small")
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+class Painter:
+    """Paints windows of one shape in one `view`: "lines", "apart" or "plane"."""
+
+    @plain_text
+    def __init__(self, view: str, points: int, channels: tuple[str, ...], unit: str, data: str) -> None:
+        self._view, self._unit, self._turn = view, unit, threading.Lock()
+        figure = Figure(figsize=(6.4, 3.6), dpi=100)
+        self._canvas = FigureCanvasAgg(figure)
+        names = [name if len(name) <= MAX_NAME_LENGTH else f"{name[: MAX_NAME_LENGTH - 1]}…" for name in channels]
+        left, width = {"lines": (0.11, 0.66), "apart": (0.19, 0.78), "plane": (0.315, 0.371)}[view]
+        self._axes = axes = figure.add_axes((left, 0.13, width, 0.66))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(nbins=4)
+        style: dict[str, Any] = {
+            "linewidth": 0.6 if view == "apart" else 1,
+            "marker": "o" if points < MARKED_UP_TO_POINTS else "",
+        }
+        if view == "plane":
+            self._lines = [*axes.plot([], [], **style), *axes.plot([], [], "k--o", linewidth=1, markevery=[0])]
+            axes.set(xlabel=names[0], ylabel=names[1])
+            figure.legend(self._lines, ["path", "chord, from the start"], loc="center right", frameon=False)
+        else:
+            self._lines = axes.plot(np.zeros((points, len(names))), markersize=3, **style)
+            axes.set(xlabel="point of the window")
+            if view == "apart":
+                axes.set(ylim=(len(names) - 0.5, -0.5), yticks=range(len(names)), yticklabels=names)
+            else:
+                axes.set(ylabel=unit or "value")
+                if len(names) <= MAX_NAMED_CHANNELS:
+                    figure.legend(self._lines, names, loc="center right", frameon=False, handlelength=1)
+        figure.text(0.5, 0.96, f"data: {data}", ha="center", color="#555555")
+        self._caption = figure.text(0.5, 0.93, "", ha="center", va="top", fontsize=10)
+        self._scale = figure.text(0.97, 0.02, "", ha="right", color="#555555")
+        scales = [axes.xaxis, axes.yaxis] if view == "plane" else [axes.yaxis] if view == "lines" else []
+        self._changing = [*scales, *self._lines, self._caption, self._scale]
+        for artist in self._changing:
+            artist.set_visible(False)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
+        for artist in self._changing:
+            artist.set_visible(True)
+
+    @plain_text
+    def paint(self, window: np.ndarray, caption: str) -> np.ndarray:
+        """The picture, (360, 640, 3)."""
+        with self._turn:
+            getattr(self, f"_place_{self._view}")(np.asarray(window, dtype=float))
+            self._caption.set_text(caption)
+            self._canvas.restore_region(self._background)
+            for artist in self._changing:
+                self._canvas.figure.draw_artist(artist)
+            return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def _place_lines(self, window: np.ndarray) -> None:
+        for line, values in zip(self._lines, window.T, strict=True):
+            line.set_ydata(values)
+        middle, reach = (window.max() + window.min()) / 2, _reach(np.ptp(window), window)
+        self._axes.set_ylim(middle - reach, middle + reach)
+
+    def _place_apart(self, window: np.ndarray) -> None:
+        lane = 2 * _reach(np.ptp(window, axis=0).max(), window)
+        middles = (window.max(axis=0) + window.min(axis=0)) / 2
+        for position, (line, values) in enumerate(zip(self._lines, (window - middles).T, strict=True)):
+            line.set_ydata(position - values / lane)
+        self._scale.set_text(f"a lane spans {lane:,.4g} {self._unit}")
+
+    def _place_plane(self, window: np.ndarray) -> None:
+        path, chord = self._lines
+        path.set_data(*window.T)
+        chord.set_data(*window[[0, -1]].T)
+        (x, y), reach = (window.max(axis=0) + window.min(axis=0)) / 2, _reach(np.ptp(window, axis=0).max(), window)
+        self._axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+
+
+def _reach(span: float, window: np.ndarray) -> float:
+    """Half of an axis that shows `span` with a margin. A flat window gets one too."""
+    return 0.55 * span or max(1e-3 * np.abs(window).max(), 1)
+
+
+painter_for = lru_cache(maxsize=8)(Painter)

@@ -37,6 +37,7 @@ class SleepBandit(WindowBandit):
     unit = "µV"
     regret_unit = "epochs"
     is_classification = True
+    view = "apart"
 
     def __init__(
         self, *, offset_seconds: float = 0, tune_rounds: int = 200, eval_rounds: int = 1000, **common: Any

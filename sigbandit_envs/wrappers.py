@@ -4,6 +4,7 @@
 """
 
 from collections import deque
+from copy import deepcopy
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from sigbandit_envs import checks
+from sigbandit_envs.base import WindowBandit
 
 
 def _box(env: gym.Env) -> gym.spaces.Box:
@@ -74,7 +76,7 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self, delay=delay)
         gym.Wrapper.__init__(self, env)
         self.delay = checks.whole_number("delay", delay, minimum=0)
-        self._owed: deque[tuple[int, float]] = deque()
+        self._owed: deque[dict[int, float]] = deque()
         self._round = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
@@ -84,8 +86,44 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self._owed.append((self._round, float(reward)))
+        self._owed.append(info.get("paid", {self._round: float(reward)}))  # an inner delay has named the rounds
         self._round += 1
         due = len(self._owed) - (0 if terminated or truncated else self.delay)
-        paid = dict(self._owed.popleft() for _ in range(due))
+        paid = {played: amount for _ in range(due) for played, amount in self._owed.popleft().items()}
         return observation, float(sum(paid.values())), terminated, truncated, {**info, "paid": paid}
+
+
+class ArrayInfo(gym.Wrapper, RecordConstructorArgs):
+    """Give `info` the same keys in `reset` and `step`, each an array of fixed shape, as recorders expect.
+
+    After a reset the values are 0. `paid` becomes each round's reward that the step pays, latest first:
+    `paid[k]` is for the round k steps ago, and `is_paid[k]` says whether it is paid now.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        delays, inner = [], env
+        while isinstance(inner, gym.Wrapper):
+            delays += [inner.delay] if isinstance(inner, DelayedReward) else []
+            inner = inner.env
+        if not isinstance(inner, WindowBandit):
+            raise ValueError(f"ArrayInfo needs one of sigbandit's environments, not {inner}")
+        self._blank = {name: np.zeros_like(value) for name, value in inner.blank_info().items()}
+        if delays:
+            self._blank |= {"paid": np.zeros(sum(delays) + 1), "is_paid": np.zeros(sum(delays) + 1, dtype=bool)}
+        self._round = 0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        self._round = 0
+        return self.env.reset(seed=seed, options=options)[0], deepcopy(self._blank)
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        arrays = deepcopy(self._blank)
+        for name in self._blank.keys() - {"paid", "is_paid"}:
+            arrays[name][...] = info[name]
+        for played, amount in info.get("paid", {}).items():
+            arrays["paid"][self._round - played], arrays["is_paid"][self._round - played] = amount, True
+        self._round += 1
+        return observation, reward, terminated, truncated, arrays

@@ -1,11 +1,12 @@
 """Agents for contextual bandits whose context is a window of a path."""
 
-from sigbandit_agents.adasig import AdaSigUCB
+from sigbandit_agents import released_paths
 from sigbandit_agents.base import Agent
-from sigbandit_agents.blind import UCB1, RandomAgent, WinStay
-from sigbandit_agents.glm import GLMUCB
-from sigbandit_agents.kernel import KernelUCB
-from sigbandit_agents.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.adasig import AdaSigUCB
+from sigbandit_agents.policies.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.policies.glm import GLMUCB
+from sigbandit_agents.policies.kernel import KernelUCB
+from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
 from sigbandit_agents.registry import AGENTS, load
 from sigbandit_agents.signatures import signature, signature_features
 from sigbandit_agents.streaming import WindowStream
@@ -30,3 +31,6 @@ __all__ = [
     "signature",
     "signature_features",
 ]
+__version__ = "0.2.0"
+
+released_paths.keep_importing()

@@ -1,21 +1,33 @@
 """What every built-in agent shares: input checks, the choice among scores, and saving."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from sigbandit_agents import checks, storage
+from sigbandit_agents.arguments import keywords, show_all_arguments
 from sigbandit_agents.compiling import VECTOR, compiled
 from sigbandit_agents.features import FeatureMap, MeanFeatures
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_REWARD = 1e100
 Grid = Mapping[str, Sequence[Any]]
+Estimates = tuple[np.ndarray, np.ndarray]  # each action's mean and deviation
+
+
+class Explanation(NamedTuple):
+    """A table of what an agent has learnt. Without `columns`, it has one per action."""
+
+    rows: Sequence[str]
+    values: ArrayLike
+    columns: Sequence[str] | None = None
 
 
 class Agent(ABC):
@@ -66,6 +78,27 @@ class Agent(ABC):
     def _acted(self) -> None:  # noqa: B027
         """Randomised agents draw the next round's numbers here, so that `scores` foretells `act`."""
 
+    def _estimates(self, features: np.ndarray) -> Estimates:
+        raise NotImplementedError(f"{type(self).__name__} has no model of the reward; `scores` gives what it maximises")
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        raise NotImplementedError(f"{type(self).__name__} does not say what it has learnt")
+
+    def estimates(self, observation: ArrayLike) -> Estimates:
+        """Each action's estimated reward, without the exploration bonus, and the estimate's deviation."""
+        return self._estimates(self.features(observation))
+
+    def explain(
+        self, channel_names: Sequence[str] | None = None, action_names: Sequence[str] | None = None
+    ) -> "pd.DataFrame":
+        """A labelled table of what the agent has learnt. An environment has both lists of names."""
+        import pandas as pd
+
+        channels = _names("channel", channel_names, self.observation_shape[-1])
+        rows, values, columns = self._explanation(channels)
+        actions = _names("action", action_names, self.n_actions)
+        return pd.DataFrame(np.array(values, dtype=float), list(rows), list(columns or actions))
+
     def scores(self, observation: ArrayLike) -> np.ndarray:
         """The K values that the next `act` on this observation maximises."""
         return self._scores(self.features(observation))
@@ -92,16 +125,20 @@ class Agent(ABC):
     @classmethod
     def parameters(cls) -> list[str]:
         """The names of the keyword arguments."""
-        signatures = [
-            inspect.signature(base.__dict__["__init__"]) for base in cls.__mro__[:-1] if "__init__" in vars(base)
-        ]
-        names: dict[str, None] = {}
-        for signature in signatures:
-            own = list(signature.parameters.values())[3:]
-            names |= {p.name: None for p in own if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
-            if all(p.kind is not p.VAR_KEYWORD for p in own):
-                break
-        return list(names)
+        return [parameter.name for parameter in keywords(cls)]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        show_all_arguments(cls)
+
+    def __repr__(self) -> str:
+        settings = {name: getattr(self, name, None) for name in self.parameters()}
+        shown = (
+            f"{name}={f'<array {value.shape}>' if isinstance(value, np.ndarray) else repr(value)}"
+            for name, value in settings.items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def save(self, path: str | Path) -> None:
         """Write the agent to one file, which `sigbandit_agents.load` reads."""
@@ -117,6 +154,7 @@ class Agent(ABC):
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: storage.Arrays) -> Self:
+        """The agent of a saved file's contents. `sigbandit_agents.load` calls this."""
         shape = tuple(header["observation_shape"])
         checks.memory("its window", 8 * int(np.prod(shape, dtype=float)), "No agent has one so large")
         agent = cls(
@@ -156,6 +194,14 @@ class Agent(ABC):
         if array.ndim not in (1, 2) or len(array) != self.n_actions or not array.size:
             raise ValueError(f"action_features must have shape ({self.n_actions}, n), not {array.shape}")
         return array.reshape(self.n_actions, -1).copy()
+
+
+def _names(kind: str, given: Sequence[str] | None, count: int) -> list[str]:
+    if given is None:
+        return [f"{kind} {i}" for i in range(count)]
+    if len(given) != count:
+        raise ValueError(f"{kind}_names has {len(given)} names for {count} {kind}s")
+    return [str(name) for name in given]
 
 
 def _checked_reward(reward: Any) -> float:

@@ -12,12 +12,14 @@ MAX_BYTES = 2 * 2**30
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """`value` as an int of at least `minimum`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
         return int(value)
     raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
 
 
 def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """`value` as a finite float above 0, or of at least 0."""
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     if is_real and (0 < value < math.inf or (or_zero and value == 0)):
         return float(value)
@@ -25,6 +27,7 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
 
 
 def one_of(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+    """The option that equals `value`."""
     if value not in options:
         raise ValueError(f"{name} must be one of {options}, not {value!r}")
     return options[options.index(value)]
@@ -43,12 +46,14 @@ def real_array(name: str, value: Any) -> np.ndarray:
 
 
 def finite(name: str, array: np.ndarray) -> np.ndarray:
+    """`array`, if it has no NaN or infinity."""
     if not np.isfinite(array).all():
         raise ValueError(f"{name} has NaN or infinity at {np.argwhere(~np.isfinite(array))[0].tolist()}")
     return array
 
 
 def memory(what: str, size: int, advice: str) -> None:
+    """Refuse `size` bytes if that is past the limit."""
     if size > MAX_BYTES:
         raise ValueError(
             f"{what} would take {size / 2**30:,.1f} GiB, past the limit of {MAX_BYTES / 2**30:g} GiB. {advice}"
@@ -56,6 +61,7 @@ def memory(what: str, size: int, advice: str) -> None:
 
 
 def import_extra(module: str, extra: str, needed_by: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

@@ -1,10 +1,17 @@
 """Compiles functions with numba on first use, and keeps the machine code on disk."""
 
+import functools
+import pickle
+import zlib
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 from numba import types
+
+COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 # Argument types. A read-only type also accepts a writable array, so each function compiles once.
 INT, FLOAT = types.int64, types.float64
@@ -16,10 +23,23 @@ INDICES = types.Array(INT, 1, "C", readonly=True)
 FAST_SUMS = {"reassoc", "contract"}
 
 
-def compile_now(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+def compile_now(
+    function: Callable[..., Any], *arguments: Any, built_from: ModuleType | None = None, **options: Any
+) -> Any:
+    """`function` as machine code. `built_from` is another module whose code goes into it."""
+    if not COMPILES:
+        return function
+    # numba notices only a change to the function's own file, so the others go into the cache's file name.
+    files = [__file__, *([built_from.__file__] if built_from else [])]
+    stamp = zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
+    function.__qualname__ += f"_{stamp:08x}"
     options |= {"error_model": "numpy"}
     try:
-        return numba.njit(arguments, cache=True, **options)(function)
+        try:
+            return numba.njit(arguments, cache=True, **options)(function)
+        except (EOFError, pickle.UnpicklingError):  # a damaged cache
+            numba.njit(cache=True, **options)(function).recompile()  # writes an empty index
+            return numba.njit(arguments, cache=True, **options)(function)
     except (RuntimeError, OSError):  # no folder for the cache is writable
         return numba.njit(arguments, **options)(function)
 
@@ -30,13 +50,13 @@ def compiled(*arguments: Any, **options: Any) -> Callable[[Callable[..., Any]], 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         kernel = None
 
+        @functools.wraps(function)
         def call(*values: Any) -> Any:
             nonlocal kernel
             if kernel is None:
                 kernel = compile_now(function, *arguments, **options)
             return kernel(*values)
 
-        call.__doc__ = function.__doc__
         return call
 
     return decorate

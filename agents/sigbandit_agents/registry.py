@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from sigbandit_agents import storage
-from sigbandit_agents.adasig import AdaSigUCB
 from sigbandit_agents.base import Agent
-from sigbandit_agents.blind import UCB1, RandomAgent, WinStay
-from sigbandit_agents.glm import GLMUCB
-from sigbandit_agents.kernel import KernelUCB
-from sigbandit_agents.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
-from sigbandit_agents.sb3 import SB3A2C, SB3DQN, SB3PPO
+from sigbandit_agents.policies.adasig import AdaSigUCB
+from sigbandit_agents.policies.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.policies.glm import GLMUCB
+from sigbandit_agents.policies.kernel import KernelUCB
+from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.sb3 import SB3A2C, SB3DQN, SB3PPO
 
 AGENTS: dict[str, type[Agent]] = {
     "adasigucb": AdaSigUCB,

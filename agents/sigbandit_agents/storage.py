@@ -47,6 +47,7 @@ def write(path: str | Path, header: dict[str, Any], arrays: Arrays) -> None:
 
 
 def read(path: str | Path) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays. Raises ValueError for a damaged, foreign or newer file."""
     with Path(path).expanduser().open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:

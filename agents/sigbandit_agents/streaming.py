@@ -15,6 +15,8 @@ MAX_WINDOWS_AT_ONCE = 100_000
 
 
 class Window(NamedTuple):
+    """A completed window (points, channels), and the time of its last point."""
+
     end: float
     values: np.ndarray
 

@@ -25,10 +25,12 @@ Arrays = dict[str, np.ndarray]
 
 
 def data_home() -> Path:
+    """The data folder."""
     return Path(os.environ.get("SIGBANDIT_DATA") or platformdirs.user_cache_dir("sigbandit")).expanduser()
 
 
 def existing_file(path: str | Path, what: str) -> Path:
+    """`path`, if it is a readable file. `what` names it in the error."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"the {what} must be given as a path, not {path!r}")
     path = Path(path).expanduser()
@@ -60,12 +62,15 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         yield scratch
+        with scratch.open("r+b") as file:  # or a power cut could leave the new name without its content
+            os.fsync(file.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
 def lock_for(path: Path) -> FileLock:
+    """A lock between processes, on a hidden file beside `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     return FileLock(path.with_name(f".{path.name}.lock"))
 

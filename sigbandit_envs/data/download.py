@@ -1,21 +1,96 @@
-"""Retries for downloads. pooch, and MNE through it, keep a file only once its checksum matches."""
+"""Downloads that try again, and keep a file only once it is whole."""
 
+import gzip
+import hashlib
+import shutil
+import sys
 import time
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
+from sigbandit_envs.data.cache import replacing
 from sigbandit_envs.errors import DataError
 
 RETRY_SECONDS = (1.0, 3.0)
+TIMEOUT_SECONDS = 30
+MAX_BYTES = 2**31
+CHUNK_BYTES = 2**16
 
 T = TypeVar("T")
 
 
 def with_retries(fetch: Callable[[], T], what: str, advice: str) -> T:
+    """`fetch()`, tried up to three times."""
     for pause in (*RETRY_SECONDS, 0):
         try:
             return fetch()
+        except DataError:
+            raise
         except (OSError, ValueError) as error:  # requests raises OSError; a wrong checksum, ValueError
             failure = error
             time.sleep(pause)
     raise DataError(f"could not download {what} in {len(RETRY_SECONDS) + 1} attempts ({failure}). {advice}")
+
+
+def fetch(url: str, file: Path, checksum: str | None = None) -> None:
+    """One attempt to download `url` as `file`. `checksum` is a SHA-256, or such as "md5:…"."""
+    import requests
+    import urllib3
+    from tqdm import tqdm
+
+    headers, started = {"Accept-Encoding": "identity"}, time.monotonic()
+    with requests.get(url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS) as reply, replacing(file) as scratch:
+        reply.raise_for_status()
+        size = int(reply.headers.get("Content-Length", 0))
+        _check_size(url, size)
+        bar = tqdm(desc=file.name, total=size or None, unit="B", unit_scale=True, disable=not sys.stderr.isatty())
+        try:
+            with bar, scratch.open("wb") as target:
+                for chunk in reply.raw.stream(CHUNK_BYTES, decode_content=False):
+                    bar.update(target.write(chunk))
+                    _check_size(url, target.tell())
+            # Servers use this header both for what they packed and for a file that is a .gz itself.
+            if "gzip" in reply.headers.get("Content-Encoding", "") and not (checksum and _matches(scratch, checksum)):
+                _unpack(scratch, url)
+        except (urllib3.exceptions.HTTPError, EOFError, zlib.error) as error:
+            raise OSError(f"the download broke off: {error}") from None
+        if checksum and not _matches(scratch, checksum):
+            raise ValueError(f"the hash of {url} is not the published one")
+    say_finished(file, started)
+
+
+def keep(downloaded: Path, file: Path) -> None:
+    """Copy, so that the file has the usual permissions and not a temporary file's."""
+    with replacing(file) as scratch:
+        shutil.copyfile(downloaded, scratch)
+
+
+def say_finished(file: Path, started: float) -> None:
+    """Where no bar was drawn, one line for the log."""
+    from tqdm import tqdm
+
+    if not sys.stderr.isatty():
+        size, seconds = file.stat().st_size, time.monotonic() - started
+        print(
+            tqdm.format_meter(size, size, seconds, prefix=file.name, ascii=True, unit="B", unit_scale=True),
+            file=sys.stderr,
+        )
+
+
+def _matches(file: Path, checksum: str) -> bool:
+    algorithm, _, expected = checksum.rpartition(":")
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, algorithm or "sha256").hexdigest() == expected
+
+
+def _unpack(file: Path, url: str) -> None:
+    with replacing(file) as scratch, gzip.open(file) as packed, scratch.open("wb") as target:
+        while target.write(packed.read(CHUNK_BYTES)):
+            _check_size(url, target.tell())
+
+
+def _check_size(url: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise DataError(f"{url} has {size:,} bytes or more, past the limit of {MAX_BYTES:,}")

@@ -2,33 +2,16 @@
 
 import csv
 import hashlib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sigbandit_envs.data import cache
+from sigbandit_envs.data.visits import EXPORT_HEADER, EXPORT_STEPS, DailyVisits, export_row
 from sigbandit_envs.errors import DataError
 
 PAPER_SYNDROME = "Vomiting"
-MAX_DAILY_VISITS = 1e9
-EXPORT_HEADER = ["Ind1Name", "Dim1Name", "Dim1Value", "Dim2Name", "Dim2Value", "Date ", "Select Metric", ""]
-EXPORT_URL = "https://a816-health.nyc.gov/hdi/epiquery/visualizations?PageType=ps&PopulationSource=Syndromic"
-EXPORT_SETTINGS = "the metric Count, aggregated by Day, with Citywide and All age groups included"
-EXPORT_STEPS = (
-    f"Open {EXPORT_URL}, choose the syndrome (the paper's is Vomiting, 2019-01-01 to 2025-12-31), set "
-    f"{EXPORT_SETTINGS}, and download the data. Then run `sigbandit data import FILE`, or pass path=FILE."
-)
-
-
-@dataclass(frozen=True)
-class DailyVisits:
-    """`counts[i]` is the citywide count i days after `first_day`, or NaN. The first and last are known."""
-
-    first_day: np.datetime64
-    counts: np.ndarray
-    syndrome: str
 
 
 def load_visits(path: str | Path | None, syndrome: str | None = None, **reading: Any) -> tuple[DailyVisits, str]:
@@ -66,13 +49,8 @@ def import_export(path: str | Path, syndrome: str | None = None, **reading: Any)
             writer = csv.writer(file)
             writer.writerow(EXPORT_HEADER)
             for day in np.flatnonzero(~np.isnan(data.counts)):
-                writer.writerow(export_row(data, "Citywide", str(data.first_day + day), f"{data.counts[day]:.0f}"))
+                writer.writerow(export_row(data, "Citywide", str(data.day(day)), f"{data.counts[day]:.0f}"))
     return series
-
-
-def export_row(data: DailyVisits, area: str, day: str, count: str) -> list[str]:
-    level = "Citywide" if area == "Citywide" else "Borough"
-    return [data.syndrome, level, area, "Age Group", "All age groups", day, "Count", count]
 
 
 def imported_syndromes() -> dict[str, Path]:

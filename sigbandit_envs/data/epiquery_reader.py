@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sigbandit_envs.data.epiquery import EXPORT_SETTINGS, EXPORT_STEPS, MAX_DAILY_VISITS, DailyVisits
+from sigbandit_envs.data.visits import EXPORT_SETTINGS, EXPORT_STEPS, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.reading import MissingColumnsError, read_table

@@ -8,12 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sigbandit_envs.data import cache
-from sigbandit_envs.data.download import with_retries
+from sigbandit_envs.data.download import fetch, with_retries
+from sigbandit_envs.data.temperatures import N_MOTES, Temperatures
 from sigbandit_envs.errors import DataError, DataWarning
-
-N_MOTES = 54
-BIN = np.timedelta64(300, "s")
-VALID_CELSIUS = (0.0, 50.0)
 
 BASE_URL = "https://db.csail.mit.edu/labdata"
 READINGS, LOCATIONS = "data.txt.gz", "mote_locs.txt"
@@ -24,19 +21,9 @@ SHA256 = {
 
 
 @dataclass(frozen=True)
-class Temperatures:
-    """`celsius[i, m]` is mote m + 1's mean in the i-th five minutes from `start`, or NaN."""
-
-    start: np.datetime64
-    celsius: np.ndarray
-
-    @property
-    def end(self) -> np.datetime64:
-        return self.start + len(self.celsius) * BIN
-
-
-@dataclass(frozen=True)
 class IntelLab:
+    """A file's readings, and the motes' positions if they lie beside it."""
+
     name: str
     temperatures: Temperatures
     locations: np.ndarray | None
@@ -70,6 +57,7 @@ def load_intel(
 
 
 def official_file() -> Path:
+    """Where the download is kept."""
     return cache.data_home() / "intel" / READINGS
 
 
@@ -94,14 +82,12 @@ def obtain_intel(*, download: bool = True, mirror: str | None = None) -> Path:
 
 
 def is_intact(file: Path) -> bool:
+    """Whether an official file has its published checksum."""
     return file.is_file() and cache.file_digest(file) == SHA256[file.name]
 
 
 def _fetch(base: str, file: Path) -> None:
-    import pooch
-
-    downloader = pooch.HTTPDownloader(progressbar=True, timeout=30)
-    pooch.retrieve(f"{base}/{file.name}", SHA256[file.name], file.name, file.parent, downloader=downloader)
+    fetch(f"{base}/{file.name}", file, SHA256[file.name])
 
 
 def _read_locations(file: Path) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from sigbandit_envs.data.intel import BIN, N_MOTES, VALID_CELSIUS, Temperatures
+from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.files import file_kind, open_text
 from sigbandit_envs.tables.reading import read_table
@@ -25,6 +25,7 @@ Readings = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, motes, temperatur
 
 
 def read_temperatures(path: Path, *, dayfirst: bool | None = None) -> Temperatures:
+    """Five-minute means of a file's valid readings."""
     first_line = ""
     if file_kind(path) == "text":
         with open_text(path) as text:

@@ -62,6 +62,7 @@ class Night:
 
 
 def load_night(psg: str | Path, hypnogram: str | Path) -> Night:
+    """A recording with its stages, from the cache if it was read before."""
     files = {
         "psg": cache.existing_file(psg, "recording"),
         "hypnogram": cache.existing_file(hypnogram, "hypnogram"),
@@ -72,6 +73,7 @@ def load_night(psg: str | Path, hypnogram: str | Path) -> Night:
 
 
 def read_hypnogram(path: str | Path) -> Hypnogram:
+    """The stages in an EDF+ file."""
     import mne
 
     path = cache.existing_file(path, "hypnogram")

@@ -1,12 +1,14 @@
 """Finds and downloads the nights of Sleep-EDF's cassette study, in MNE's cache layout."""
 
 import os
+import sys
 import tempfile
+import time
 from pathlib import Path
 
 from sigbandit_envs import checks
 from sigbandit_envs.data import cache
-from sigbandit_envs.data.download import with_retries
+from sigbandit_envs.data.download import keep, say_finished, with_retries
 from sigbandit_envs.data.edf import checked_start
 from sigbandit_envs.errors import DataError
 
@@ -21,6 +23,7 @@ NIGHTS = [
 
 
 def checked_night(subject: int, night: int) -> tuple[int, int]:
+    """(subject, night), if the study has that night."""
     key = checks.whole_number("subject", subject, minimum=0), checks.whole_number("night", night, minimum=0)
     if key not in NIGHTS:
         raise DataError(
@@ -43,12 +46,14 @@ def cache_root(path: str | Path | None = None) -> Path:
 
 
 def nights_on_disk(path: str | Path | None = None, *, need_signal: bool = True) -> list[tuple[int, int]]:
+    """The (subject, night) pairs in the folder `path`, or in MNE's cache."""
     files = _files(cache_root(path))
     kinds = ("PSG", "Hypnogram") if need_signal else ("Hypnogram",)
     return [night for night in NIGHTS if all(_find(files, *night, kind) for kind in kinds)]
 
 
 def find_hypnogram(subject: int, night: int, path: str | Path) -> Path:
+    """A night's hypnogram in the folder `path`."""
     if file := _find(_files(cache_root(path)), subject, night, "Hypnogram"):
         return file
     raise DataError(f"{path} has no hypnogram {_stem(subject, night)}*-Hypnogram.edf; get it from {BASE_URL}/")
@@ -87,8 +92,10 @@ def _fetch(subject: int, night: int, folder: Path, base: str) -> None:
 
     # MNE trusts any file that exists, and `force_update` deletes before it downloads. So fetch elsewhere.
     with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
-        for file in fetch_data([subject], [night], path=scratch, base_url=base, verbose="info")[0]:
-            Path(file).replace(folder / Path(file).name)
+        started, verbose = time.monotonic(), "info" if sys.stderr.isatty() else "error"
+        for file in map(Path, fetch_data([subject], [night], path=scratch, base_url=base, verbose=verbose)[0]):
+            keep(file, folder / file.name)
+            say_finished(file, started)
 
 
 def _complete_pair(root: Path, subject: int, night: int) -> tuple[Path, Path]:

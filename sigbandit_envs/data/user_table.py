@@ -47,6 +47,7 @@ class Series:
 
 
 def read_series(source: Any, time: str | None, context: Any, rewards: Any, label: str | None, how: Reading) -> Series:
+    """The named columns of a DataFrame or a file, in time order."""
     if (rewards is None) == (label is None):
         raise ValueError("with table=, give either rewards= (one column per action) or label= (a column of classes)")
     channels = _column_names("context", context)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sigbandit_envs.data.intel import BIN, N_MOTES, VALID_CELSIUS, Temperatures
+from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.simulate.autoregression import smooth_noise
 
 BINS_PER_DAY = 288

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sigbandit_envs.data.epiquery import EXPORT_HEADER, DailyVisits, export_row
+from sigbandit_envs.data.visits import DAY, EXPORT_HEADER, DailyVisits, export_row
 from sigbandit_envs.simulate.autoregression import autoregression, smooth_noise
 
 WEEKDAY_FACTORS = np.array([1.12, 1.03, 1.0, 0.97, 0.94, 0.92, 1.02])  # Monday first
@@ -22,7 +22,7 @@ def simulate_visits(
     """Poisson counts under a winter peak, a weekday pattern, slow drift, outbreaks and rare collapses."""
     rng = np.random.default_rng(seed)
     first, last = np.array([start, end], dtype="datetime64[D]")
-    days = np.arange(first, last + 1)
+    days = np.arange(first, last + DAY, DAY)
     number = days.astype(int)  # day 0, 1970-01-01, was a Thursday
     season = 0.17 * np.cos(2 * np.pi * (number - 35) / 365.25)
     drift = 0.1 * smooth_noise(rng, days.shape, 300) + 0.05 * smooth_noise(rng, days.shape, 25)
@@ -45,7 +45,7 @@ def write_epiquery_export(path: str | Path, data: DailyVisits, *, encoding: str 
         writer.writerow(["Data note 1", *EXPORT_HEADER])
         for area, share in {**BOROUGH_SHARES, "Citywide": 1.0}.items():
             for offset in np.flatnonzero(~np.isnan(data.counts)):
-                day = date.fromisoformat(str(data.first_day + offset))
+                day = date.fromisoformat(str(data.day(offset)))
                 spelled = f"{day.month}/{day.day}/{day.year}"
                 count = f"{round(share * data.counts[offset]):,}"
                 writer.writerow(["-Simulated data.\n-Not for analysis.", *export_row(data, area, spelled, count)])

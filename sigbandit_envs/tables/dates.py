@@ -29,6 +29,7 @@ DAY = np.timedelta64(1, "D")
 
 
 def looks_like_time(text: str) -> bool:
+    """Whether a cell is more like a date or a time of day than a number."""
     return bool(LOOKS_LIKE_TIME.search(text))
 
 

@@ -25,6 +25,7 @@ BYTE_ORDER_MARKS = {
 
 
 def check_size(path: Path, size: int, limit: int | None = None) -> None:
+    """Refuse a file that unpacks past the limit."""
     limit = limit or MAX_UNPACKED_BYTES
     if size > limit:
         raise DataError(

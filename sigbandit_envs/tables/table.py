@@ -38,6 +38,7 @@ def _as_western(byte: re.Match[str]) -> str:
 
 
 def spellings(column: Column) -> tuple[str, ...]:
+    """The names that a column may have."""
     return (column,) if isinstance(column, str) else column
 
 

@@ -1,13 +1,14 @@
 """Agents that ignore the context: what a contextual agent must beat."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Space
 
 from sigbandit_agents import checks
-from sigbandit_agents.base import Agent, Grid
+from sigbandit_agents.base import Agent, Estimates, Explanation, Grid
 
 
 class RandomAgent(Agent):
@@ -25,6 +26,9 @@ class RandomAgent(Agent):
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         pass
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        return Explanation(["chance"], np.full((1, self.n_actions), 1 / self.n_actions))
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {"draws": self._draws}
@@ -50,6 +54,13 @@ class UCB1(Agent):
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         self._counts[action] += 1
         self._totals[action] += reward
+
+    def _estimates(self, features: np.ndarray) -> Estimates:
+        counts = np.maximum(self._counts, 1)
+        return self._totals / counts, counts**-0.5
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        return Explanation(["plays", "mean reward"], [self._counts, self._totals / np.maximum(self._counts, 1)])
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {"counts": self._counts, "totals": self._totals}
@@ -87,6 +98,10 @@ class WinStay(Agent):
             if self._failed.all():
                 self._failed[:] = False
                 self._failed[action] = self.n_actions > 1
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        followed = [f"wins that followed a win of action {action}" for action in range(self.n_actions)]
+        return Explanation(["won last", "failed since", *followed], [self._winner, self._failed, *self._transitions])
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {

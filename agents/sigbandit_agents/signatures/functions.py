@@ -1,22 +1,22 @@
 """Path signatures, and the paper's pruned signature features."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import product
+from types import ModuleType
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sigbandit_agents import checks
-from sigbandit_agents import signature_kernels as kernels
+from sigbandit_agents.compiling import COMPILES
+from sigbandit_agents.signatures import reference
 
 MAX_TERMS = 5_000_000
 MAX_DEPTH = 24
-MAX_UNROLLED_TERMS = 400  # larger signatures would take seconds to compile unrolled
-# A path is cut into pieces if it is long enough to repay joining them, and its words fit in the registers.
-PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 48, 24
 
 Kernel = Callable[[np.ndarray, np.ndarray, float], bool]
 
@@ -58,6 +58,16 @@ def output_size(channels: int, depth: int, with_time: bool = True) -> int:
             f"depth {MAX_DEPTH}. Lower depth or use fewer channels"
         )
     return channels + letters**depth if with_time else terms
+
+
+def feature_names(channels: Sequence[str], depth: int) -> list[str]:
+    """The name of each of `signature_features`. S(a, b) is the iterated integral of da, then db.
+
+    >>> feature_names(["x"], depth=2)
+    ['first x', 'one', 'S(x)', 'S(time, x)', 'S(x, x)']
+    """
+    words = [word for n in range(depth) for word in product(*[["time", *channels]] * n, channels)]
+    return [*(f"first {name}" for name in channels), "one", *(f"S({', '.join(word)})" for word in words)]
 
 
 def _transform(paths: Any, depth: int, with_time: bool, duration: float, backend: str, threads: int) -> np.ndarray:
@@ -102,16 +112,23 @@ def _plan(shape: tuple[int, ...], depth: int, with_time: bool, backend: str) -> 
 
 
 def _numba_kernel(points: int, channels: int, depth: int, with_time: bool, size: int, batch: bool) -> Kernel:
-    if size <= MAX_UNROLLED_TERMS and depth <= 5 and channels + with_time <= 16:
-        in_pieces = points >= PIECES_FROM_POINTS and size <= PIECES_UP_TO_TERMS
-        return kernels.unrolled_kernel(kernels.Shape(channels, depth, with_time, in_pieces), batch)
+    if (fast := _fast_path()) and (kernel := fast.kernel_for(points, channels, depth, with_time, size, batch)):
+        return kernel
 
     def general(paths: np.ndarray, out: np.ndarray, duration: float) -> bool:
-        order = kernels.general_order(channels + with_time, depth, with_time)
+        order = reference.general_order(channels + with_time, depth, with_time)
         stack, rows = (paths, out) if batch else (paths[None], out[None])
-        return kernels.general_kernel(stack, rows, duration, depth, int(with_time), order)
+        return reference.general_kernel(stack, rows, duration, depth, int(with_time), order)
 
     return general
+
+
+def _fast_path() -> ModuleType | None:
+    try:
+        from sigbandit_agents.signatures.fast import unrolled
+    except ImportError:  # it builds on numba's internals, which a release may move
+        return None
+    return unrolled if COMPILES else None
 
 
 def _esig_kernel(channels: int, depth: int, with_time: bool) -> Kernel:

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sigbandit_agents import checks
-from sigbandit_agents.compiling import MATRIX, OUT_VECTOR, VECTOR, compiled
-from sigbandit_agents.signatures import output_size, signature_features
+from sigbandit_agents.compiling import VECTOR, compiled
 
 MAX_FEATURE = 1e120  # models square and sum features
 MEMO_BYTES = 2**24
@@ -33,6 +32,10 @@ class FeatureMap(ABC):
     @abstractmethod
     def _compute(self, window: np.ndarray) -> np.ndarray:
         """The features of a (points, channels) float64 window. NaN in the window must reach them."""
+
+    def names(self, channels: Sequence[str]) -> list[str]:
+        """What each feature is, given the channels' names."""
+        return [f"feature {i}" for i in range(self.size)]
 
     def __call__(self, observation: Any) -> np.ndarray:
         if type(observation) is not np.ndarray:
@@ -74,47 +77,6 @@ def share_features(agents: Iterable[Any]) -> None:
     for agent in agents:
         if isinstance(own := getattr(agent, "features", None), FeatureMap):
             agent.features = maps.setdefault(own.identity, own)
-
-
-class SignatureFeatures(FeatureMap):
-    """The paper's pruned context vector."""
-
-    def __init__(self, shape: tuple[int, ...], depth: int, window_length: float, backend: str = "numba") -> None:
-        super().__init__(shape, depth, window_length, backend)
-        self.size = output_size(self.channels, depth)
-        self.depth = int(depth)
-        self.window_length = checks.positive_number("window_length", window_length)
-        self.backend = checks.one_of("backend", backend, ("numba", "esig"))
-        if backend == "esig":
-            checks.import_extra("esig", "esig", "backend='esig'")
-
-    def _compute(self, window: np.ndarray) -> np.ndarray:
-        return signature_features(window, self.depth, self.window_length, backend=self.backend)
-
-
-class MeanFeatures(FeatureMap):
-    """Each channel's mean over the window, and then 1 if there is an intercept."""
-
-    def __init__(self, shape: tuple[int, ...], intercept: bool = False) -> None:
-        self.intercept = checks.one_of("intercept", intercept, (False, True))
-        super().__init__(shape, self.intercept)
-        self.size = self.channels + self.intercept
-
-    def _compute(self, window: np.ndarray) -> np.ndarray:
-        features = np.empty(self.size)
-        write_means(window, features)
-        return features
-
-
-@compiled(MATRIX, OUT_VECTOR, fastmath={"reassoc"})
-def write_means(window: np.ndarray, out: np.ndarray) -> None:
-    """The channels' means, then ones to the end of `out`."""
-    points, channels = window.shape
-    for channel in range(len(out)):
-        total = 0.0
-        for point in range(points if channel < channels else 0):
-            total += window[point, channel]
-        out[channel] = total / points if channel < channels else 1.0
 
 
 @compiled(VECTOR)

@@ -26,12 +26,16 @@ MIN_NOISE = 1e-4  # of the rewards' variance; it keeps K well conditioned on noi
 
 
 class Form(IntEnum):
+    """The shape of a context kernel."""
+
     LINEAR = 0  # ⟨x, x'⟩
     SMOOTH = 1  # exp(−|x − x'|² / 2 length²)
     ROUGH = 2  # exp(−|x − x'| / length)
 
 
 class ContextKernel(NamedTuple):
+    """A kernel on a range of features."""
+
     form: Form
     first: int  # it reads the features first … stop − 1
     stop: int
@@ -39,6 +43,8 @@ class ContextKernel(NamedTuple):
 
 
 class AdditiveGP:
+    """`prior` has a row of weights per arm kernel, and a column per context kernel."""
+
     def __init__(
         self,
         contexts: Sequence[ContextKernel],
@@ -63,6 +69,10 @@ class AdditiveGP:
     def weights(self) -> np.ndarray:
         return self.variances[:-1].reshape(len(self._arm_kernels), -1)
 
+    @property
+    def noise(self) -> float:
+        return float(self.variances[-1])
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {
             name: getattr(self, name) for name in ("variances", "count", "points", "actions", "rewards", "whitener")
@@ -78,7 +88,7 @@ class AdditiveGP:
         n, mixed = int(self.count), self._mixed_row(point)
         self.actions[n], self.rewards[n] = action, reward
         row = np.einsum("gj,gj->j", self._arm_kernels[:, action, self.actions[: n + 1]], mixed)
-        _extend_whitener(row[None], self.variances[-1], n, self.whitener)
+        _extend_whitener(row[None], self.noise, n, self.whitener)
         self.count += 1
 
     def refit(self, points: np.ndarray, actions: np.ndarray, rewards: np.ndarray, steps: int) -> None:
@@ -90,7 +100,7 @@ class AdditiveGP:
         covariance, evidence = np.empty((n, n)), np.empty((2, len(self.variances)))
         for step in range(steps + 1):
             _covariance(self._arm_kernels, self.weights, contexts, actions, covariance)
-            _extend_whitener(covariance, self.variances[-1], 0, self.whitener)
+            _extend_whitener(covariance, self.noise, 0, self.whitener)
             if step < steps:
                 _evidence_terms(self._arm_kernels, contexts, actions, rewards, self.whitener, evidence)
                 self._follow_evidence(*evidence)
@@ -100,7 +110,7 @@ class AdditiveGP:
         v, strength = self.variances, self._prior_strength
         relative = np.divide(v, self._prior, out=np.ones_like(v), where=self._prior > 0)
         v *= (v * np.maximum(fit, 0) + strength) / (v * np.maximum(complexity, 0) + strength * relative)
-        v[-1] = max(v[-1], MIN_NOISE)
+        v[-1] = max(self.noise, MIN_NOISE)
 
     def _mixed_row(self, point: np.ndarray) -> np.ndarray:
         """Per arm kernel, the weighted context kernels between `point` and each round, then itself."""

@@ -1,22 +1,9 @@
-"""The compiled signature kernels.
+"""The recurrence of `reference.py`, unrolled for one small shape so that its words stay in vector registers.
 
-Write S(w) for the signature's coordinate at the word w = i₁…iₙ, with S() = 1. Chen's identity joins two
-consecutive pieces of a path:
-
-    (S ⊗ T)(w) = Σₖ S(i₁…iₖ) T(iₖ₊₁…iₙ)
-
-A straight step by x has T(w) = x[i₁]…x[iₙ] / n!, which gives the recurrence, in Horner's form:
-
-    h() = 1,    h(i₁…iₖ) = S(i₁…iₖ) + h(i₁…iₖ₋₁) x[iₖ] / (n − k + 1),    new S(w) = h(w)
-
-Words of one length n share h on their common prefixes. Small signatures run this unrolled, on vector
-lanes; any other runs it as loops. Both write either the full signature or, `with_time`, the paper's
-features: time is added as letter 0, the first point leads, and words that end in time are left out.
-Both return whether every value is finite, which is also the check of the input: a NaN or an infinity in
-a path reaches the first level.
+Its kernels write the same values, and return the same check, as the reference kernel.
 """
 
-from functools import cache, lru_cache, reduce
+from functools import cache, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -24,20 +11,13 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from sigbandit_agents.compiling import (
-    FLOAT,
-    INDICES,
-    INT,
-    MATRIX,
-    OUT_MATRIX,
-    OUT_VECTOR,
-    STACK,
-    compile_now,
-    compiled,
-)
-from sigbandit_agents.lanes import DOUBLE, INDEX, Lanes, repeat
+from sigbandit_agents.compiling import FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, STACK, compile_now
+from sigbandit_agents.signatures.fast import lanes
+from sigbandit_agents.signatures.fast.lanes import DOUBLE, INDEX, Lanes, repeat
 
-PIECES = 8
+MAX_TERMS, MAX_DEPTH, MAX_LETTERS = 400, 5, 16  # larger signatures would take seconds to compile
+# A path is cut into pieces if it is long enough to repay joining them, and its words fit in the registers.
+PIECES, PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 8, 48, 24
 ANY = -1  # as a word's first letter: lane i has letter i there
 
 Word = tuple[int, ...]
@@ -45,6 +25,8 @@ Signature = dict[Word, Lanes]
 
 
 class Shape(NamedTuple):
+    """What a kernel is compiled for."""
+
     channels: int
     depth: int
     with_time: int
@@ -164,9 +146,16 @@ def _run_unrolled(typing_context: Any, path: Any, out: Any, dt: Any, name: Any) 
     return FLOAT(path, out, FLOAT, name), generate
 
 
+def kernel_for(points: int, channels: int, depth: int, with_time: bool, size: int, batch: bool) -> Any:
+    """`kernel(paths, out, duration)` on unchecked, C-ordered float64 arrays; None for too large a signature."""
+    if size > MAX_TERMS or depth > MAX_DEPTH or channels + with_time > MAX_LETTERS:
+        return None
+    in_pieces = points >= PIECES_FROM_POINTS and size <= PIECES_UP_TO_TERMS
+    return _compiled(Shape(channels, depth, with_time, in_pieces), batch)
+
+
 @cache
-def unrolled_kernel(shape: Shape, batch: bool) -> Any:
-    """`kernel(paths, out, duration)`, on C-ordered float64 arrays, which it does not check."""
+def _compiled(shape: Shape, batch: bool) -> Any:
     name = "_".join(str(int(value)) for value in shape)
 
     def one(path: np.ndarray, out: np.ndarray, duration: float) -> bool:
@@ -182,60 +171,4 @@ def unrolled_kernel(shape: Shape, batch: bool) -> Any:
     # The name is the cache's file name. Shapes that shared one could be mixed up by concurrent processes.
     function.__qualname__ = f"{function.__name__}_{name}"
     arguments = (STACK, OUT_MATRIX, FLOAT) if batch else (MATRIX, OUT_VECTOR, FLOAT)
-    return compile_now(function, *arguments, nogil=batch).get_overload(arguments)
-
-
-@lru_cache(maxsize=8)
-def general_order(letters: int, depth: int, with_time: bool) -> np.ndarray:
-    """Where `general_kernel` holds each word that it writes."""
-    order, start = [np.zeros(1, dtype=np.int64)], 1
-    level = np.zeros(1, dtype=np.int64)
-    for _ in range(depth):
-        positions = level[:, None] + len(level) * np.arange(letters)
-        order.append(start + positions[:, int(with_time) :].ravel())
-        level = positions.ravel()
-        start += len(level)
-    return np.concatenate(order)
-
-
-@compiled(STACK, OUT_MATRIX, FLOAT, INT, INT, INDICES, nogil=True, fastmath={"contract"})
-def general_kernel(
-    stack: np.ndarray, out: np.ndarray, duration: float, depth: int, with_time: int, order: np.ndarray
-) -> bool:
-    """Holds each level with the last letter varying slowest, so the inner loop runs over all prefixes."""
-    _, points, channels = stack.shape
-    letters = channels + with_time
-    signature = np.empty(order[-1] + 1)
-    horner, spare = np.empty(letters ** (depth - 1)), np.empty(letters ** (depth - 1))
-    step = np.full(letters, duration / max(points - 1, 1))
-    check = 0.0
-    for row in range(len(stack)):
-        path = stack[row]
-        signature[:] = 0
-        signature[0] = 1
-        for t in range(1, points):
-            for c in range(channels):
-                step[with_time + c] = path[t, c] - path[t - 1, c]
-            for n in range(depth, 0, -1):
-                horner[0] = 1
-                start, size = np.uint64(1), np.uint64(1)  # unsigned indices need no wrap-around test
-                for k in range(1, n):
-                    for letter in range(np.uint64(letters)):
-                        factor, at = step[letter] / (n - k + 1), letter * size
-                        for i in range(size):
-                            spare[at + i] = signature[start + at + i] + horner[i] * factor
-                    horner, spare = spare, horner
-                    size *= np.uint64(letters)
-                    start += size
-                for letter in range(np.uint64(with_time if n == depth else 0), np.uint64(letters)):
-                    factor, at = step[letter], start + letter * size
-                    for i in range(size):
-                        signature[at + i] += horner[i] * factor
-        for c in range(channels):
-            check += 0 * path[0, c]
-            if with_time:
-                out[row, c] = path[0, c]
-        for i in range(len(order)):
-            out[row, with_time * channels + i] = signature[order[i]]
-            check += 0 * signature[order[i]]
-    return check == 0
+    return compile_now(function, *arguments, built_from=lanes, nogil=batch).get_overload(arguments)

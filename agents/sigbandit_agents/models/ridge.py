@@ -12,6 +12,8 @@ from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INT, MATRIX, OUT_MATRIX
 
 
 class RidgeModel:
+    """`arms` regressions on `size` features each."""
+
     def __init__(self, arms: int, size: int, ridge: float) -> None:
         packed = size * (size + 1) // 2
         checks.memory(
@@ -30,6 +32,23 @@ class RidgeModel:
         out = np.empty(len(self.targets))
         _bounds(self.factors, self.targets, features, multiplier, self._ones if per_arm is None else per_arm, out)
         return out
+
+    def estimates(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each arm's estimate and width."""
+        widths = np.empty(len(self.targets))
+        _bounds(self.factors, np.zeros_like(self.targets), features, 1.0, self._ones, widths)
+        return self.bounds(features, 0.0), widths
+
+    def coefficients(self) -> np.ndarray:
+        """M⁻¹u = R⁻¹z, a column per arm."""
+        from scipy.linalg import solve_triangular
+
+        size = self.targets.shape[1]
+        upper, columns = np.zeros((size, size)), []
+        for factor, target in zip(self.factors, self.targets, strict=True):
+            upper[np.triu_indices(size)] = factor
+            columns.append(solve_triangular(upper, target))
+        return np.transpose(columns)
 
     def learn(self, features: np.ndarray, arm: int, reward: float) -> None:
         _rotate_in(self.factors, self.targets, arm, features, reward)

@@ -1,14 +1,15 @@
 """Linear policies: a feature map and one ridge model per arm."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Space
 
 from sigbandit_agents import checks
-from sigbandit_agents.base import Agent, Grid
+from sigbandit_agents.base import Agent, Estimates, Explanation, Grid
 from sigbandit_agents.features import FeatureMap, MeanFeatures, SignatureFeatures
-from sigbandit_agents.ridge import RidgeModel
+from sigbandit_agents.models.ridge import RidgeModel
 
 # Every built-in grid has 27 points, so that tuning gives each agent the same budget.
 RIDGES, EXPLORATIONS = (0.01, 1.0, 100.0), (0.1, 1.0, 10.0)
@@ -27,6 +28,12 @@ class _LinearUCB(Agent):
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         return self.model.bounds(features, self.exploration)
+
+    def _estimates(self, features: np.ndarray) -> Estimates:
+        return self.model.estimates(features)
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        return Explanation(self.features.names(channels), self.model.coefficients())
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         self.model.learn(features, action, reward)
@@ -54,6 +61,13 @@ class _Thompson(_LinearUCB):
 
 class DisSigUCB(_LinearUCB):
     """The paper's Algorithm 1: disjoint linear UCB on pruned signature features.
+
+    Arguments:
+        depth: the longest words of the signature.
+        ridge: the regression's penalty, the paper's λ.
+        exploration: the weight of the width, the paper's γ.
+        window_length: the time that a window spans.
+        backend: "numba", or "esig" with that extra.
 
     >>> from gymnasium.spaces import Box, Discrete
     >>> agent = DisSigUCB(Box(-9, 9, (3, 1)), Discrete(2), depth=2, exploration=0.1, ties="first")
@@ -87,7 +101,13 @@ class DisSigUCB(_LinearUCB):
 
 
 class DisLinUCB(_LinearUCB):
-    """Disjoint LinUCB (Li et al. 2010) on the window's mean."""
+    """Disjoint LinUCB (Li et al. 2010) on the window's mean.
+
+    Arguments:
+        ridge: the regression's penalty.
+        exploration: the weight of the width.
+        intercept: whether a constant joins the features.
+    """
 
     grid: ClassVar[Grid] = MEAN_GRID
 

@@ -6,7 +6,7 @@ them and call the algorithm's own `train`, so they are scored on the actions tha
 
 import random
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ import numpy as np
 from gymnasium.spaces import Space
 
 from sigbandit_agents import checks, storage
-from sigbandit_agents.base import Agent, Grid
+from sigbandit_agents.base import Agent, Explanation, Grid
 from sigbandit_agents.features import SignatureFeatures
 
 LEARNING_RATES = (0.001, 0.003, 0.01)
@@ -34,7 +34,13 @@ class _Spaces(gym.Env):
 class _SB3Agent(Agent):
     """A small network on signature features, with gamma = 0 as no action changes a later round.
 
-    Features and rewards are standardised by the rounds so far. It trains every `train_every` rounds.
+    Features and rewards are standardised by the rounds so far.
+
+    Arguments:
+        depth: the longest words of the signature.
+        learning_rate: the optimiser's.
+        exploration: PPO's and A2C's entropy coefficient; DQN's least chance of a random action.
+        train_every: rounds between trainings.
     """
 
     grid: ClassVar[Grid] = {
@@ -103,6 +109,11 @@ class _SB3Agent(Agent):
             rows = self._standardised(self._rounds[: self._count])
             with self._own_randomness():
                 self._train(rows[:, :-1], self._actions[: len(rows)], rows[:, -1])
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        """The length of each standardised feature's weights into the hidden layer."""
+        first_layer = next(self.model.policy.parameters()).detach().numpy()
+        return Explanation(self.features.names(channels), np.linalg.norm(first_layer, axis=0)[:, None], ["weight"])
 
     @contextmanager
     def _own_randomness(self) -> Iterator[None]:

@@ -1,14 +1,16 @@
 """UCB for generalised linear rewards."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space
 
 from sigbandit_agents import checks
-from sigbandit_agents.linear import DisLinUCB
-from sigbandit_agents.ridge import RidgeModel
+from sigbandit_agents.base import Estimates, Explanation
+from sigbandit_agents.models.ridge import RidgeModel
+from sigbandit_agents.policies.linear import DisLinUCB
 
 MIN_CURVATURE = 1e-6
 BISECTIONS = 60
@@ -19,6 +21,9 @@ class GLMUCB(DisLinUCB):
 
     score(a) = link(⟨x, θₐ⟩) + exploration × ‖x‖ in Mₐ⁻¹. The logistic link suits rewards in [0, 1].
     In place of a refit on all rounds, θₐ takes an online Laplace step, so a round's cost does not grow.
+
+    Arguments:
+        link: "logistic" or "identity".
     """
 
     def __init__(self, observation_space: Space, action_space: Space, *, link: str = "logistic", **common: Any) -> None:
@@ -27,9 +32,17 @@ class GLMUCB(DisLinUCB):
         self.posterior = RidgeModel(self.n_actions, self.features.size, self.ridge)
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self._means(features) + self.model.bounds(features, self.exploration)
+
+    def _means(self, features: np.ndarray) -> np.ndarray:
         predictors = self.posterior.bounds(features, 0.0)
-        means = 0.5 + 0.5 * np.tanh(predictors / 2) if self.link == "logistic" else predictors
-        return means + self.model.bounds(features, self.exploration)
+        return 0.5 + 0.5 * np.tanh(predictors / 2) if self.link == "logistic" else predictors
+
+    def _estimates(self, features: np.ndarray) -> Estimates:
+        return self._means(features), self.model.bounds(features, 1.0)
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        return Explanation(self.features.names(channels), self.posterior.coefficients())
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         self.model.learn(features, action, 0.0)  # only its widths are used

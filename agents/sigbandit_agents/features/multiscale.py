@@ -3,7 +3,8 @@
 import numpy as np
 
 from sigbandit_agents.compiling import FAST_SUMS, INT, MATRIX, OUT_VECTOR, compiled
-from sigbandit_agents.features import FeatureMap, write_means
+from sigbandit_agents.features.base import FeatureMap
+from sigbandit_agents.features.mean import write_means
 from sigbandit_agents.signatures import signature_features
 
 MAX_DEPTH = 3

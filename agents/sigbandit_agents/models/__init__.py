@@ -1,0 +1,1 @@
+"""Models of the reward, given features and an action."""

@@ -1,0 +1,1 @@
+"""The built-in agents, a file per family."""

@@ -1,0 +1,21 @@
+"""Module paths of earlier releases, which programs, pickles and entry points still name."""
+
+import sys
+from contextlib import suppress
+from importlib import import_module
+
+MOVED = {
+    **{name: f"policies.{name}" for name in ("adasig", "blind", "glm", "kernel", "linear", "sb3")},
+    **{name: f"models.{name}" for name in ("additive_gp", "ridge")},
+    "multiscale": "features.multiscale",
+    "signature_kernels": "signatures.reference",
+    "lanes": "signatures.fast.lanes",
+}
+
+
+def keep_importing() -> None:
+    """Make each old path a second name of its module."""
+    for old, new in MOVED.items():
+        with suppress(ImportError):  # the fast path is optional
+            sys.modules[f"{__package__}.{old}"] = module = import_module(f"{__package__}.{new}")
+            setattr(sys.modules[__package__], old, module)

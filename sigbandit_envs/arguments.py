@@ -1,0 +1,30 @@
+"""An environment's whole list of arguments, with those that it passes on to its bases as `**common`."""
+
+import difflib
+import inspect
+from collections.abc import Iterable
+from inspect import Parameter
+
+
+def show_all_arguments(cls: type) -> None:
+    """Make `help` and `inspect.signature` show the inherited arguments, and what the bases say of them."""
+    found: dict[str, Parameter] = {}
+    for depth, base in enumerate(base for base in cls.__mro__[:-1] if "__init__" in vars(base)):
+        parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
+        passed_on = [p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.kind is p.KEYWORD_ONLY or not depth)]
+        found |= {parameter.name: parameter for parameter in passed_on if parameter.name not in found}
+        if all(parameter.kind is not Parameter.VAR_KEYWORD for parameter in parameters):
+            break
+    cls.__signature__ = inspect.Signature(list(found.values()))  # type: ignore[attr-defined]
+    cls._own_doc = cls.__doc__  # type: ignore[attr-defined]
+    if cls.__doc__:
+        texts = [vars(base).get("_own_doc") for base in cls.__mro__]
+        cls.__doc__ = "\n\n".join(inspect.cleandoc(text) for text in texts if text)
+
+
+def choices(name: str, known: Iterable[str]) -> str:
+    """The end of a message about a name that is not among `known`."""
+    options = list(known)
+    close = difflib.get_close_matches(name, options, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"{name!r}.{hint} Choose from: {', '.join(options) or 'nothing'}"
