@@ -2,11 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
+WORKERS := --numprocesses auto --maxprocesses 4
 
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
 export SIGBANDIT_REAL_DATA
 
-.PHONY: demo test lint installs bench leaderboard
+.PHONY: demo test lint installs test-newest test-lowest test-libraries bench leaderboard
 
 demo: .venv/core
 	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 20 --out results/demo \
@@ -14,7 +15,7 @@ demo: .venv/core
 		--agent random --agent ucb1 --agent win-stay
 
 test: .venv/test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	SIGBANDIT_ALL_EXTRAS=1 $(BIN)/pytest $(WORKERS)
 
 lint: .venv/test
 	$(BIN)/ruff check .
@@ -23,6 +24,24 @@ lint: .venv/test
 
 installs: .venv/test
 	PYTHON=$(abspath $(BIN))/python bash .ci/installs
+
+# These two leave out the tests that need torch. The lowest versions need Python 3.11 or 3.12.
+NEWEST_PYTHON ?= $(shell $(PYTHON) .ci/newest_python.py)
+
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv/newest
+	.venv/newest/bin/python -m pip install --quiet --editable '.[core-test]'
+	.venv/newest/bin/pytest $(WORKERS)
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(PYTHON) .ci/lowest_versions.py >.venv/lowest/constraints.txt
+	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/constraints.txt --editable '.[core-test]'
+	.venv/lowest/bin/pytest $(WORKERS)
+
+test-libraries: .venv/test
+	$(PIP) --editable '.[libraries]'
+	$(BIN)/pytest tests/test_other_libraries.py
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.speed

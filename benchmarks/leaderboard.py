@@ -16,9 +16,10 @@ import pandas as pd
 
 from benchmarks.variations import ABLATIONS, OTHER_UNITS
 from sigbandit import Results, compare
-from sigbandit.metrics import bootstrap_interval
 from sigbandit.reporting import figures, style
-from sigbandit.reporting.tables import number, to_markdown, with_interval
+from sigbandit.reporting.formats import to_markdown
+from sigbandit.reporting.metrics import bootstrap_interval
+from sigbandit.reporting.tables import number, with_interval
 from sigbandit_agents import AGENTS
 from sigbandit_envs.data.sleep_files import nights_on_disk
 

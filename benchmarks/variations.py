@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sigbandit_agents import AdaSigUCB
-from sigbandit_agents.adasig import TERMS
+from sigbandit_agents.policies.adasig import TERMS
 
 
 def without_blocks(*blocks: str) -> type[AdaSigUCB]:
@@ -34,7 +34,7 @@ class NoNeglectBonus(AdaSigUCB):
 
 
 class NoRuleForConstants(AdaSigUCB):
-    def _telling(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def _counts_as_evidence(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         return np.ones(len(actions), dtype=bool)
 
 

@@ -4,7 +4,7 @@ Run it with --help for the options.
 """
 
 from sigbandit.cli import run_alone
-from sigbandit.cli_data import get_intel
+from sigbandit.cli.data import get_intel
 
 if __name__ == "__main__":
     run_alone(get_intel)

@@ -4,7 +4,7 @@ Run it with --help for the options.
 """
 
 from sigbandit.cli import run_alone
-from sigbandit.cli_data import import_nyc
+from sigbandit.cli.data import import_nyc
 
 if __name__ == "__main__":
     run_alone(import_nyc)

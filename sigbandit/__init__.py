@@ -1,16 +1,29 @@
 """Compare bandit agents fairly: `compare`, `load_results`, and the `sigbandit` command."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sigbandit.released_paths import MovedModules
+
 if TYPE_CHECKING:
-    from sigbandit.results import Results
-    from sigbandit.runner import TrialsFailedError, compare
-    from sigbandit.store import load_results
+    from sigbandit.results import Results, list_runs, load_results
+    from sigbandit.running.own_loop import OwnLoop
+    from sigbandit.running.runner import TrialsFailedError, compare
 
-__all__ = ["Results", "TrialsFailedError", "compare", "load_results"]
+__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results"]
+__version__ = "0.2.0"
 
-_MODULES = {"Results": "results", "TrialsFailedError": "runner", "compare": "runner", "load_results": "store"}
+_MODULES = {
+    "OwnLoop": "running.own_loop",
+    "Results": "results",
+    "TrialsFailedError": "running.runner",
+    "compare": "running.runner",
+    "list_runs": "results",
+    "load_results": "results",
+}
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:
@@ -18,3 +31,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'sigbandit' has no attribute {name!r}")
     return getattr(import_module(f"sigbandit.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

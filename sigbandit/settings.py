@@ -1,7 +1,6 @@
 """Reads KEY=VALUE settings, as in --env-arg and "name:key=value,key=value"."""
 
 import ast
-import difflib
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -35,6 +34,7 @@ def split_commas(text: str) -> list[str]:
 
 
 def parse_texts(pairs: Iterable[str]) -> dict[str, str]:
+    """Each KEY=VALUE as a key and its text."""
     texts = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
@@ -47,12 +47,17 @@ def parse_texts(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def parse_pairs(pairs: Iterable[str]) -> dict[str, Any]:
+    """Each KEY=VALUE as a key and its value."""
     return {key: parse_value(text) for key, text in parse_texts(pairs).items()}
 
 
 def unknown(problem: str, name: str, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among `known`."""
-    options = list(known)
-    close = difflib.get_close_matches(name, options, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    return ValueError(f"{problem} {name!r}.{hint} Choose from: {', '.join(options) or 'nothing'}")
+    from sigbandit_envs.arguments import choices
+
+    return ValueError(f"{problem} {choices(name, known)}")
+
+
+def name_of(factory: Any) -> str:
+    """The label of a class or a function that the user did not name."""
+    return getattr(getattr(factory, "func", factory), "__name__", type(factory).__name__)

@@ -1,4 +1,6 @@
+import gzip
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -32,6 +34,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setattr(download, "RETRY_SECONDS", (0, 0))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
     resolve = socket.getaddrinfo
 
     def loopback_only(host, *args, **kwargs):
@@ -39,6 +42,22 @@ def isolated(tmp_path, monkeypatch):
         return resolve(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    yield
+    for name, module in list(sys.modules.items()):  # plug-ins that the test wrote
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Where torch is not installed, a test that needs it is skipped. `make test` allows no such skip."""
+    try:
+        return (yield)
+    except Exception as error:
+        lacks_torch = re.search("No module named '(torch|stable_baselines3)'", str(error))
+        if lacks_torch and not os.environ.get("SIGBANDIT_ALL_EXTRAS"):
+            pytest.skip("it needs the extra sb3")
+        raise
 
 
 _REAL_DATA = os.environ.get("SIGBANDIT_REAL_DATA") and Path(os.environ["SIGBANDIT_REAL_DATA"]).resolve()
@@ -74,6 +93,14 @@ def server(tmp_path):
             elif fault == "cut":
                 with self.send_head() as file:
                     self.wfile.write(file.read(300))
+            elif httpd.encoding:
+                content = (folder / self.path.lstrip("/")).read_bytes()
+                content = gzip.compress(content) if httpd.encoding == "packs" or content[:2] != b"\x1f\x8b" else content
+                self.send_response(200)
+                self.send_header("Content-Encoding", "gzip")
+                self.send_header("Content-Length", str(len(content)))
+                self.end_headers()
+                self.wfile.write(content)
             else:
                 super().do_GET()
 
@@ -83,7 +110,7 @@ def server(tmp_path):
     folder = tmp_path / "served"
     folder.mkdir()
     httpd = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder))
-    httpd.folder, httpd.faults, httpd.requests = folder, [], []
+    httpd.folder, httpd.faults, httpd.requests, httpd.encoding = folder, [], [], None
     httpd.url = f"http://127.0.0.1:{httpd.server_port}"
     threading.Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
     yield httpd

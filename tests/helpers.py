@@ -1,5 +1,9 @@
 """Small episodes and files that several test modules use."""
 
+import os
+import subprocess
+import sys
+import time
 from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
@@ -86,3 +90,77 @@ def small_arguments(env_id, folder):
         windows, rewards = random_rounds(12)
         return {"windows": windows, "rewards": rewards, "tune_rounds": 4}
     return {"horizon": 10}
+
+
+SHORT = {"horizon": 15, "steps_per_unit": 10}
+
+
+def fixed_agent(arm="0", top=""):
+    """The source of a plug-in that plays the expression `arm`."""
+    return f"""{top}
+class Fixed:
+    def __init__(self, observation_space, action_space):
+        self.arm = self.choose()
+    def choose(self):
+        {arm if "return" in arm else f"return {arm}"}
+    def act(self, observation):
+        return self.arm
+    def update(self, observation, action, reward):
+        pass
+"""
+
+
+class Always:
+    def __init__(self, observation_space, action_space, arm=0):
+        self.arm = arm
+
+    def act(self, observation):
+        return self.arm
+
+    def update(self, observation, action, reward):
+        pass
+
+
+def edit(name, text):
+    """Python takes an edit within the same second, and of the same size, for none."""
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text)
+    for cached in Path(name).parent.glob(f"__pycache__/{Path(name).stem}.*.pyc"):
+        cached.unlink()
+
+
+def script(code, **environment):
+    """Run `code` in a new process, and return what it printed to both streams."""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def stamps():
+    return {file.name: file.stat().st_mtime_ns for file in Path("out/trials").glob("*.parquet")}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+# Logs each trial that it starts. From the fifth on, it stalls while a file named "stall" exists.
+LOGGED = """
+import os, pathlib, time
+from sigbandit_agents import SigTS
+
+def make(observation_space, action_space, seed):
+    log = pathlib.Path(__file__).with_name("log")
+    with log.open("a") as file:
+        file.write(f"{seed:10} {os.getpid():10}\\n")
+    while log.stat().st_size > 4 * 22 and log.with_name("stall").exists():
+        time.sleep(0.02)
+    return SigTS(observation_space, action_space, seed=seed)
+"""
+
+
+def log():
+    return [line.split() for line in Path("log").read_text().splitlines()] if Path("log").exists() else []

@@ -7,8 +7,8 @@ from scipy.stats import multivariate_normal
 import sigbandit
 from helpers import drive, episode, random_rounds, regret, spaces
 from sigbandit_agents import AdaSigUCB, load, signature
-from sigbandit_agents.additive_gp import AdditiveGP, ContextKernel, Form
-from sigbandit_agents.multiscale import MultiscaleFeatures
+from sigbandit_agents.features.multiscale import MultiscaleFeatures
+from sigbandit_agents.models.additive_gp import AdditiveGP, ContextKernel, Form
 
 RNG = np.random.default_rng(0)
 POINTS, ACTIONS, REWARDS = RNG.standard_normal((41, 4)), RNG.integers(0, 3, 40), RNG.standard_normal(40)
@@ -102,6 +102,13 @@ def test_its_state_is_bounded_and_survives_saving_after_it_has_forgotten():
     np.testing.assert_array_equal(
         drive(load("agent"), windows[700:], rewards[700:]), drive(agent, windows[700:], rewards[700:])
     )
+
+
+def test_a_seldom_played_action_keeps_its_share_of_the_memory():
+    agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)
+    for t, window in enumerate(random_rounds(300)[0]):
+        agent.update(window, 2 if t < 10 else t % 2, float(t % 3))
+    assert (agent.model.actions[: agent.model.count] == 2).sum() == 10
 
 
 def test_it_follows_a_change_of_the_best_action():

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from helpers import drive, random_rounds, spaces
-from sigbandit_agents import AGENTS, DisSigUCB, features, load
+from sigbandit_agents import AGENTS, DisSigUCB, load
+from sigbandit_agents.features import signature as features
 
 WINDOWS, REWARDS = random_rounds(60)
 
@@ -95,6 +96,41 @@ def test_every_grid_has_the_same_size_and_valid_values(make):
     assert not grid or math.prod(map(len, grid.values())) == 27
     for name, values in grid.items():
         assert [getattr(make(**{name: value}), name) for value in values] == list(values)
+
+
+def test_it_explains_itself_and_its_repr_has_its_settings(make):
+    agent = make(seed=3)
+    drive(agent, WINDOWS, REWARDS)
+    table = agent.explain(["x", "y"], ["a", "b", "c"])
+    assert table.size
+    assert np.isfinite(table.to_numpy()).all()
+    assert all(isinstance(label, str) for label in (*table.index, *table.columns))
+    assert repr(agent).startswith(f"{type(agent).__name__}(")
+    assert "seed=3" in repr(agent)
+
+
+def test_estimates_are_the_scores_without_the_bonus(make):
+    agent = make()
+    drive(agent, WINDOWS, REWARDS)
+    try:
+        mean, deviation = agent.estimates(WINDOWS[0])
+    except NotImplementedError as error:
+        assert "no model" in str(error)
+        return
+    assert (deviation > 0).all()
+    agent.exploration = 0.0
+    np.testing.assert_allclose(agent.scores(WINDOWS[0]), mean, atol=1e-12)
+
+
+def test_explain_names_the_words_of_the_signature():
+    windows = random_rounds(200)[0].astype(float)
+    x, y = np.moveaxis(windows - windows[:, :1], 2, 0)
+    areas = (x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]).sum(axis=1) / 2
+    agent = DisSigUCB(*spaces((6, 2), 2), depth=2, ridge=1e-6)
+    for window, area in zip(windows, areas, strict=True):
+        agent.update(window, 1, area)
+    learnt = agent.explain(["x", "y"])["action 1"].round(4)
+    assert learnt[learnt != 0].to_dict() == {"S(x, y)": 0.5, "S(y, x)": -0.5}
 
 
 def test_ties():

@@ -1,6 +1,7 @@
 """Downloads against a loopback server, and the cache of parsed data."""
 
 import hashlib
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -88,6 +89,22 @@ def test_download_false_says_what_to_get(data_set, server):
         make(download=False)
     assert str(file.parent) in str(raised.value)
     assert not server.requests
+
+
+def test_other_users_can_read_a_download(data_set):
+    make, file = data_set
+    before = os.umask(0o022)
+    try:
+        make()
+    finally:
+        os.umask(before)
+    assert file.stat().st_mode & 0o777 == 0o644
+
+
+@pytest.mark.parametrize("encoding", ["labels", "packs"])
+def test_a_mirror_may_send_a_content_encoding(lab, server, encoding):
+    server.encoding = encoding
+    assert gym.make("IntelLabMax-v0").unwrapped.action_features.shape == (54, 2)
 
 
 def test_readings_are_usable_without_the_locations(lab, server):

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 from helpers import ROOT
@@ -40,6 +42,21 @@ def test_own_agent():
 def test_sb3_directly():
     ppo, random = map(int, re.findall(r"\d+", example("sb3_directly.py")))
     assert ppo < 0.3 * random
+
+
+def test_sb3_own_loop():
+    regrets = dict(line.split() for line in example("sb3_own_loop.py").splitlines()[2:])
+    assert float(regrets["ppo"]) < 0.5 * float(regrets["random"])
+
+
+def test_the_notebook_shows_a_table_a_figure_and_what_was_learnt():
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
+    nbclient.execute(notebook)
+    table, figure, learnt, *_ = (cell.outputs[-1]["data"] for cell in notebook.cells if cell.cell_type == "code")
+    assert "<caption>late rewards (data: simulated" in table["text/html"]
+    assert "image/png" in figure
+    assert "S(X, Y)" in learnt["text/html"]
+    assert Path("results/tour/report.html").exists()
 
 
 def test_mabwiser_plugin():

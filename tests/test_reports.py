@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 from sklearn.metrics import accuracy_score, f1_score
 
-from sigbandit import compare, metrics
-from sigbandit.reporting import figures
+from sigbandit import compare
+from sigbandit.reporting import figures, metrics
 from sigbandit_envs.simulate.visits import simulate_visits, write_epiquery_export
 
 NAMES = ["<script>document.title='ran'</script>", "=1+1", "_a|$\\b{$ 100%"]
@@ -25,7 +25,7 @@ def test_bootstrap_intervals_agree_with_scipy():
 
 
 def test_the_summary_agrees_with_the_rounds_and_scikit_learn():
-    results = compare("SleepEDFSim-v0", ["random", "win-stay"], {"eval_rounds": 300}, trials=4)
+    results = compare("SleepEDFSim-v0", ["random", "win-stay"], {"eval_rounds": 300}, trials=6)
     row = results.summary().set_index("agent").loc["win-stay"]
     finals = results.rounds.groupby(["agent", "trial"])["regret"].sum()
     ours, paired = finals["win-stay"], finals["win-stay"] - finals["random"]
@@ -35,12 +35,12 @@ def test_the_summary_agrees_with_the_rounds_and_scikit_learn():
         paired.mean(),
         1,
     ]
-    assert paired.min() <= row["difference_low"] < row["difference"] < row["difference_high"] <= paired.max()
+    assert row["difference_low"] < row["difference"] < row["difference_high"] < 0
     assert row["share_of_random"] == pytest.approx(ours.mean() / (300 * 5 / 6))
     assert (
         0
         < row["seconds_per_round"]
-        == pytest.approx(results.trials.query("agent == 'win-stay'")["seconds"].sum() / 1200)
+        == pytest.approx(results.trials.query("agent == 'win-stay'")["seconds"].sum() / 1800)
     )
     nights = [
         night[["optimal_action", "action"]].to_numpy().T
@@ -72,9 +72,16 @@ def test_names_stay_text_in_every_table(report):
     assert pd.read_csv("out/summary.csv")["difference"].dtype == float
     markdown, latex = Path("out/summary.md").read_text("utf-8"), Path("out/summary.tex").read_text("utf-8")
     assert "<" not in markdown
-    assert len({len(re.split(r"(?<!\\)\|", line)) for line in markdown.splitlines()}) == 1
+    assert len({len(re.split(r"(?<!\\)\|", line)) for line in markdown.split("\n\n")[1].splitlines()}) == 1
     assert r"\_a\textbar{}\$\textbackslash{}b\{\$ 100\%" in latex
-    assert markdown.count("simulated") == latex.count("simulated") == 6
+    assert markdown.count("simulated") == latex.count("simulated") == latex.count(r"\caption") == 2
+
+
+def test_tables_are_sorted_by_regret(report):
+    for table in Path("out/summary.md").read_text("utf-8").split("| agent |")[1:]:
+        regrets = [float(value) for value in re.findall(r"\| 2 \| ([\d.]+)", table)]
+        assert len(regrets) == 3
+        assert regrets == sorted(regrets)
 
 
 def test_the_page_loads_in_chromium(report, tmp_path):
@@ -119,6 +126,10 @@ def test_the_paper_on_simulated_data(cli):
     assert [path.name[:7] for path in sorted(Path("paper").glob("*.png"))] == [f"figure{n}" for n in range(1, 8)]
     for name in ("eigenvalues", "synthetic", "sensors", "table2_sleep", "staffing"):
         assert pd.read_csv(f"paper/{name}.csv")["data"].str.contains("simulated").all()
+    claims = pd.read_csv("paper/claims.csv", index_col="claim")
+    assert claims.filter(like="smallest eigenvalue", axis=0)["verdict"].tolist() == ["holds", "does not hold", "holds"]
+    assert claims.filter(like="Sleep", axis=0)["verdict"].str.startswith("not measurable").all()
+    assert "Table 2: 0.726 against 0.616" in Path("paper/index.html").read_text("utf-8")
     eigenvalues = pd.read_csv("paper/eigenvalues.csv", index_col="data")["depth 3"]
     assert eigenvalues["simulated GBM"] == 0
     assert eigenvalues.drop("simulated GBM").between(3e-4, 3e-3).all()

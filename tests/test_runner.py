@@ -12,13 +12,13 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import sigbandit
-from helpers import episode, random_rounds, write_night
+from helpers import SHORT, episode, random_rounds, write_night
 from sigbandit import compare
-from sigbandit.playing import play
-from sigbandit.trials import seeds
-from sigbandit_agents import DisSigUCB, features
+from sigbandit.running.playing import play
+from sigbandit.running.trials import seeds
+from sigbandit_agents import DisSigUCB
+from sigbandit_agents.features import signature as features
 
-SHORT = {"horizon": 15, "steps_per_unit": 10}
 CONSTANT = """
 class Constant:
     grid = {"arm": [0, 1]}
@@ -277,6 +277,14 @@ def test_a_missing_extra_says_which_to_install(monkeypatch, module, extra, argum
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"sigbandit\[{extra}\]"):
         compare("OUExtremes-v0", **arguments)
+
+
+def test_a_bar_names_the_running_task_on_a_terminal_only(capsys, monkeypatch):
+    compare("OUExtremes-v0", "ucb1", SHORT, 2, progress=True)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    compare("OUExtremes-v0", "ucb1", SHORT, 2, progress=True)
+    assert "OUExtremes-v0, ucb1:   0%|" in capsys.readouterr().err
 
 
 def test_list_and_run_on_the_real_files(cli, real_data):

@@ -1,8 +1,10 @@
 import math
 import os
+import shutil
 import subprocess
 import sys
 from itertools import product
+from pathlib import Path
 
 import esig
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sigbandit_agents
 from sigbandit_agents import signature, signature_features
 
 # Unrolled and general kernels, with lengths on both sides of the cut into pieces.
@@ -169,3 +172,25 @@ def test_it_works_where_no_cache_is_writable():
     refuse = "import numba.core.caching as c\ndef no(self): raise PermissionError\n"
     refuse += "c._CacheLocator.ensure_cache_path = no\n"
     assert run_python(refuse + CORNER, NUMBA_DEBUG_CACHE="1") == "2.0\n"
+
+
+def test_a_change_to_the_lanes_is_compiled_anew(tmp_path):
+    package = shutil.copytree(Path(sigbandit_agents.__file__).parent, tmp_path / "sigbandit_agents")
+    assert run_python(CORNER) == "2.0\n"
+    (lanes,) = package.rglob("lanes.py")
+    lanes.write_text(lanes.read_text("utf-8").replace("self.builder.fadd(", "self.builder.fsub( "), "utf-8")
+    assert run_python(CORNER) == "-2.0\n"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_emptied_cache_file_is_written_again(tmp_path, suffix):
+    run_python(CORNER, NUMBA_CACHE_DIR=str(tmp_path))
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert run_python(CORNER, NUMBA_CACHE_DIR=str(tmp_path)) == "2.0\n"
+    assert file.stat().st_size
+
+
+def test_it_works_without_the_compiler_and_without_the_fast_path():
+    assert run_python(CORNER, NUMBA_DISABLE_JIT="1") == "2.0\n"
+    assert run_python(f"import sys; sys.modules['sigbandit_agents.signatures.fast'] = None; {CORNER}") == "2.0\n"

@@ -1,5 +1,5 @@
 import shutil
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import edfio
@@ -130,7 +130,7 @@ def test_all_real_hypnograms_agree_with_edfio(real_data):
     assert len(paths) == 54
     for path in paths:
         ours, theirs = read_hypnogram(path), edfio.read_edf(path)
-        assert ours.start == theirs.startdatetime
+        assert ours.start == datetime.combine(theirs.startdate, theirs.starttime)
         assert ours.ends.tolist() == [note.onset + note.duration for note in theirs.annotations]
 
 

@@ -1,40 +1,25 @@
 """Stored results: reuse, resuming, clusters and damage."""
 
+import io
 import json
+import os
 import shutil
 import signal
 import subprocess
 import sys
-import time
+import threading
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
-from helpers import ROOT, random_rounds, small_arguments
+import sigbandit
+from helpers import LOGGED, ROOT, SHORT, Always, log, random_rounds, small_arguments, stamps, wait_for
 from sigbandit import compare, load_results
 from sigbandit.reporting.report import write_report
 from sigbandit_agents import DisLinUCB
-
-SHORT = {"horizon": 15, "steps_per_unit": 10}
-# Logs each trial that it starts. From the fifth on, it stalls while a file named "stall" exists.
-LOGGED = """
-import os, pathlib, time
-from sigbandit_agents import SigTS
-
-def make(observation_space, action_space, seed):
-    log = pathlib.Path(__file__).with_name("log")
-    with log.open("a") as file:
-        file.write(f"{seed} {os.getpid()}\\n")
-    while len(log.read_text().splitlines()) > 4 and log.with_name("stall").exists():
-        time.sleep(0.02)
-    return SigTS(observation_space, action_space, seed=seed)
-"""
-
-
-def stamps():
-    return {file.name: file.stat().st_mtime_ns for file in Path("out/trials").glob("*.parquet")}
 
 
 def snapshot():
@@ -47,17 +32,6 @@ def newly_run(env="OUExtremes-v0", agents=("dislinucb",), arguments=SHORT, trial
     return len(stamps().items() - before.items())
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def log():
-    return [line.split() for line in Path("log").read_text().splitlines()] if Path("log").exists() else []
-
-
 def test_a_folder_holds_the_results_for_sigbandit_and_for_pandas(tmp_path):
     arguments = small_arguments("IntelLabMean-v0", tmp_path)
     results = compare("IntelLabMean-v0", ["dislinucb", "random"], arguments, 2, tune=True, out="out")
@@ -67,7 +41,7 @@ def test_a_folder_holds_the_results_for_sigbandit_and_for_pandas(tmp_path):
     manifest = json.loads(Path("out/manifest.json").read_text())
     about = manifest["environments"]["IntelLabMean-v0"]
     assert (manifest["version"], about["versions"]["numpy"], about["arguments"]["eval_hours"]) == (
-        1,
+        2,
         np.__version__,
         8,
     )
@@ -173,62 +147,6 @@ def test_a_killed_run_resumes_and_repeats_no_finished_trial(cli):
     pd.testing.assert_frame_equal(load_results("out").rounds, load_results("unbroken").rounds, check_exact=True)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli):
-    Path("logged.py").write_text(LOGGED)
-    command = [
-        "run",
-        "OUExtremes-v0",
-        "--agent",
-        "logged.py:make",
-        "--agent",
-        "dissigucb",
-        "--trials",
-        "12",
-        "--tune",
-    ]
-    expected = cli(*command, "--jobs", 1, "--out", "alone").stdout
-    Path("log").unlink()
-    Path("stall").touch()
-    processes = []
-
-    def start(*arguments):
-        processes.append(
-            subprocess.Popen(
-                [sys.executable, "-m", *arguments],
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                text=True,
-            )
-        )
-        return processes[-1]
-
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        "scheduler.json",
-    ]
-    try:
-        start("dask", "scheduler", "--port", "0", *local)
-        wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().strip().endswith("}"))
-        workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
-        address = json.loads(Path("scheduler.json").read_text())["address"]
-        run = start("sigbandit", *command, "--scheduler", address, "--out", "out")
-        wait_for(lambda: {int(pid) for _, pid in log()[4:]} == {worker.pid for worker in workers})
-        workers[0].kill()  # it is stalled inside a trial
-        Path("stall").unlink()
-        assert run.communicate(timeout=120)[0] == expected
-    finally:
-        for process in processes:
-            process.kill()
-            process.communicate()
-    assert len(log()) == 13
-    pd.testing.assert_frame_equal(load_results("out").rounds, load_results("alone").rounds, check_exact=True)
-
-
 def edit_manifest(change):
     manifest = json.loads(Path("out/manifest.json").read_text())
     change(manifest)
@@ -240,15 +158,24 @@ def edit_trial(change):
     file.write_bytes(change(file.read_bytes()))
 
 
+def flipped(content, position):
+    return content[:position] + bytes([content[position] ^ 1]) + content[position + 1 :]
+
+
+def first_page_end(content):
+    column = pq.read_metadata(io.BytesIO(content)).row_group(0).column(0)
+    return column.data_page_offset - 1  # the dictionary's last byte
+
+
 DAMAGE = {
-    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=2)),
+    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=3)),
     "is not sigbandit's": lambda: Path("out/manifest.json").write_text('{"name": "another program"}'),
     "manifest.json is damaged": lambda: Path("out/manifest.json").write_text("{"),
     "not the key": lambda: edit_manifest(
         lambda m: m["environments"]["OUExtremes-v0"]["agents"]["dislinucb"].update(trials=["../x"])
     ),
     "parquet is damaged": lambda: edit_trial(lambda content: content[:-30]),
-    "checksum": lambda: edit_trial(lambda content: content[:200] + bytes([content[200] ^ 1]) + content[201:]),
+    "checksum": lambda: edit_trial(lambda content: flipped(content, first_page_end(content))),
 }
 
 
@@ -288,3 +215,153 @@ def test_released_folders_open_whole(released):
     assert all(path.exists() for path in write_report(results, "out"))
     assert newly_run("LevyArea-v0") == 2
     assert len(load_results("out").trials) == len(expected) + 2
+
+
+def counts(results):
+    return results.trials.groupby("agent", sort=False).size().to_dict()
+
+
+def test_a_shorter_repeat_keeps_the_longer_list():
+    newly_run(agents=["ucb1", "random"], trials=6)
+    assert newly_run(agents=["ucb1"], trials=2) == 0
+    assert counts(load_results("out")) == {"ucb1": 6, "random": 6}
+    assert len(pd.read_parquet("out/rounds.parquet")) == 12 * 15
+    assert counts(load_results("out", run=2)) == {"ucb1": 2}
+
+
+def test_a_changed_agent_with_fewer_trials_says_where_the_others_are():
+    newly_run(agents={"mine": "ucb1"}, trials=6)
+    with pytest.warns(UserWarning, match=r"results of mine .*load_results\(DIR, run=1\)"):
+        newly_run(agents={"mine": "random"}, trials=2)
+    assert [counts(load_results("out", run=run)) for run in (None, 1)] == [{"mine": 2}, {"mine": 6}]
+
+
+def test_a_released_folder_keeps_its_agents_beside_a_new_one():
+    shutil.copytree(ROOT / "tests/fixtures/v1/results", "out")
+    before, released = load_results("out"), Path("out/manifest.json").read_bytes()
+    newly_run(agents=["ucb1"], arguments={"horizon": 20, "steps_per_unit": 4}, tune=True)
+    after = load_results("out")
+    assert counts(after) == {"dissigucb": 2, "random": 2, "ucb1": 2}
+    assert after.summary()["difference"].notna().tolist() == [False, True, True]
+    pd.testing.assert_frame_equal(pd.read_parquet("out/rounds.parquet"), after.rounds)
+    with pytest.warns(UserWarning, match="run=1"), pytest.warns(UserWarning, match="run=2"):
+        newly_run(seed=5)
+    pd.testing.assert_frame_equal(load_results("out", run=1).rounds, before.rounds)
+    assert Path("out/runs/run-0001.json").read_bytes() == released
+
+
+def test_a_trial_file_describes_itself():
+    compare("OUExtremes-v0", "ucb1:exploration=2", SHORT, 1, seed=4, out="out")
+    (file,) = Path("out/trials").iterdir()
+    about = json.loads(pq.read_schema(file).metadata[b"sigbandit"])
+    assert (about["env"], about["arguments"], about["agent"]) == ("OUExtremes-v0", SHORT, "ucb1:exploration=2")
+    assert (about["seed"], about["env_seed"]) == (4, load_results("out").trials["env_seed"][0])
+    assert about["versions"]["numpy"] == np.__version__
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_that_is_stopped_at_once_displaces_nothing(cli):
+    def interrupted(*spaces):
+        raise KeyboardInterrupt
+
+    newly_run()
+    with pytest.raises(KeyboardInterrupt):
+        newly_run(agents=[interrupted], seed=9)
+    assert counts(load_results("out")) == {"dislinucb": 2}
+    assert sigbandit.list_runs("out")[["run", "seed", "finished"]].to_numpy().tolist() == [[1, 0, 2], [2, 9, 0]]
+    assert "interrupted" in cli("runs", "out").stdout
+    assert "no run '3'" in cli("report", "out", "--run", 3, ok=False).stderr
+
+
+def test_of_two_runs_at_once_both_are_listed_and_the_first_is_told():
+    Path("logged.py").write_text(LOGGED)
+    Path("stall").touch()
+    command = ["run", "OUExtremes-v0", "--agent", "logged.py:make", "--trials", "6", "--out", "out"]
+    first = subprocess.Popen([sys.executable, "-m", "sigbandit", *command], stderr=subprocess.PIPE, text=True)
+    try:
+        wait_for(lambda: len(log()) == 5)
+        with pytest.warns(UserWarning, match="other settings"):
+            newly_run(seed=1)
+    finally:
+        Path("stall").unlink()
+        said = first.communicate()[1]
+    assert "load_results(DIR, run=1)" in said
+    assert [counts(load_results("out", run=run)) for run in (1, 2)] == [{"logged.py:make": 6}, {"dislinucb": 2}]
+
+
+@pytest.mark.parametrize("step", ["begin", "add", "finish"])
+def test_each_change_to_the_lists_waits_for_the_lock(step):
+    from sigbandit.storing.outcomes import Outcome
+    from sigbandit.storing.store import Run, Store, with_keys
+    from sigbandit_envs.data.cache import lock_for
+
+    newly_run(trials=1)
+    store = Store("out")
+    planned = with_keys(store.shown(), lambda key: key.partition("-")[0])
+    (stored,) = store.read(file.stem for file in Path("out/trials").iterdir()).values()
+    run, outcome = Run(store, planned, {}), Outcome(stored.key.partition("-")[0], stored.columns, stored.facts)
+    if step == "finish":
+        run.add(outcome)
+    steps = {"begin": lambda: Run(store, planned, {}), "add": lambda: run.add(outcome), "finish": run.finish}
+    thread = threading.Thread(target=steps[step])
+    with lock_for(store.manifest):
+        thread.start()
+        thread.join(0.5)
+        assert thread.is_alive()
+    thread.join()
+
+
+def test_the_users_own_files_are_never_overwritten(cli):
+    Path("out/trials").mkdir(parents=True)
+    own = [Path("out", name) for name in ("summary.csv", "summary.tex", "report.html", "regret.png", "rounds.parquet")]
+    for file in own:
+        file.write_text("mine")
+    for _ in range(2):
+        assert "regret-sigbandit.png" in cli("run", "OUExtremes-v0", "--agent", "ucb1", "--out", "out").stderr
+        written = cli("report", "out").stdout.split()
+    assert {file.read_text() for file in own} == {"mine"}
+    assert {"out/summary.md", "out/summary-sigbandit.csv"} < set(written)
+    Path("out/summary.md").write_text("edited")
+    with pytest.warns(UserWarning, match="so it is kept"):
+        load_results("out").report("out")
+    assert Path("out/summary.md").read_text() == "edited"
+
+
+@pytest.mark.filterwarnings("error")
+def test_more_trials_per_night_keep_the_earlier_ones():
+    sweep = {"env": "SleepEDFSim-v0", "agents": [Always], "arguments": {"eval_rounds": 3}, "nights": [(0, 1), (1, 1)]}
+    assert [newly_run(**sweep, trials=count) for count in (1, 2, 3)] == [2, 2, 2]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_no_flipped_bit_changes_a_figure(version):
+    shutil.copytree(ROOT / "tests/fixtures/v1/results", "out") if version == 1 else newly_run(trials=1)
+    expected, file = load_results("out"), next(Path("out/trials").iterdir())
+    content = file.read_bytes()
+    packed = content.index(b"ARROW:schema")
+    for position in [*range(0, len(content), 97), *range(packed, packed + 420, 3)]:
+        file.write_bytes(flipped(content, position))
+        try:
+            found = load_results("out")
+        except ValueError as error:
+            assert file.name in str(error)
+        else:
+            assert found.trials.equals(expected.trials)
+            assert found.rounds.equals(expected.rounds)
+
+
+def test_a_file_reaches_the_disk_before_it_gets_its_name(monkeypatch):
+    synced = []
+    monkeypatch.setattr("os.fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    newly_run()
+    assert {file.stat().st_ino for file in [*Path("out/trials").iterdir(), Path("out/manifest.json")]} <= set(synced)
+
+
+def test_results_in_memory_are_saved_and_then_reused():
+    results = compare("OUExtremes-v0", ["dislinucb", "random"], SHORT, 2, tune=True)
+    assert results.save("out") == 1
+    pd.testing.assert_frame_equal(load_results("out").trials, results.trials)
+    assert newly_run(tune=True) == 0
+    released = load_results(ROOT / "tests/fixtures/v1/results")
+    released.save("copy")
+    pd.testing.assert_frame_equal(load_results("copy").trials, released.trials)

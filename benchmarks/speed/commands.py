@@ -6,6 +6,8 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
+import gymnasium as gym
+
 from benchmarks.speed.timing import Row, in_new_process, seconds, speedup, under
 
 SWEEP = "run SleepEDFSim-v0 --trials 60 --tune --agent dissigucb --agent dislinucb --agent kernelucb"
@@ -23,6 +25,21 @@ def command(arguments: str) -> tuple[float, str]:
     return elapsed, printed[0]
 
 
+def resuming() -> Row:
+    with tempfile.TemporaryDirectory() as folder:
+        run = f"run OUExtremes-v0 --env-arg steps_per_unit=10 --agent random --agent ucb1 --trials 5000 --out {folder}"
+        command(f"{run} --jobs 2")
+        return under("`sigbandit run` that resumes 10,000 stored trials, with its table and plot", command(run)[0], 10)
+
+
+def rendering() -> Iterator[Row]:
+    for name in ("OUExtremes-v0", "LevyArea-v0", "SleepEDFSim-v0"):
+        env = gym.make(f"sigbandit_envs:{name}", render_mode="rgb_array")
+        env.reset(seed=0)
+        env.render()
+        yield under(f"a step and a frame of `{name}`", seconds(lambda env=env: (env.step(0), env.render()), 90), 1 / 20)
+
+
 def measure() -> Iterator[Row]:
     for arguments, limit in (("run OUExtremes-v0 --trials 1", 3), ("--help", 0.5)):
         later_runs = sorted([command(arguments)[0] for _ in range(4)][1:])
@@ -32,5 +49,7 @@ def measure() -> Iterator[Row]:
     (two, table), (one, same_table) = command(f"{SWEEP} --jobs 2"), command(SWEEP)
     assert table == same_table
     yield speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7)
+    yield resuming()
+    yield from rendering()
     os.environ["PHYSIONET_SLEEP_PATH"] = os.environ["SIGBANDIT_DATA"]  # so that it finds no real data
     yield under("`sigbandit paper`, the synthetic part", command("paper")[0], 60)

@@ -27,10 +27,14 @@ NOISE = 1.2  # linear growth is 10 ×; this much more is within the noise of two
 
 
 def run_of(arguments: str, folder: str) -> tuple[float, float]:
-    (elapsed,), peak = in_new_process(
-        f"import time, sigbandit\nfrom sigbandit_envs.data.sleep_files import NIGHTS\nFOLDER = {folder!r}\n"
+    """Seconds for a comparison, and the most MB that it allocates. The fixed cost of the imports is in neither."""
+    (elapsed, peak), _ = in_new_process(
+        f"import time, tracemalloc, sigbandit\nfrom sigbandit_envs.data.sleep_files import NIGHTS\n"
+        f"FOLDER = {folder!r}\n"
         f"sigbandit.compare('OUExtremes-v0', {AGENTS}, trials=1)\n"
-        f"t = time.perf_counter()\nsigbandit.compare({arguments})\nprint(time.perf_counter() - t)"
+        f"t = time.perf_counter()\nsigbandit.compare({arguments})\nprint(time.perf_counter() - t)\n"
+        f"tracemalloc.start()\nsigbandit.compare({arguments})\n"
+        "print(tracemalloc.get_traced_memory()[1] / 2**20)"
     )
     return elapsed, peak
 
@@ -92,8 +96,9 @@ def measure() -> Iterator[Row]:
     folder = forty_nights()
     for name, sizes in SIZES.items():
         (small, small_peak), (large, large_peak) = (run_of(arguments, folder) for arguments in sizes)
+        limit = NOISE if name == "nights" else 10 * NOISE  # a process holds one night, but all the rounds played
         yield growth(f"10 × the {name}: time", large, small, 10 * NOISE)
-        yield growth(f"10 × the {name}: peak memory, results included", large_peak, small_peak, NOISE, megabytes)
+        yield growth(f"10 × the {name}: memory allocated", large_peak, small_peak, limit, megabytes)
     for budget, limit in ((None, None), (200, NOISE)):
         times = round_times(gym.make("OUExtremes-v0", horizon=10_000), KernelUCB, budget=budget)
         what = f"KernelUCB, `budget={budget}`, round near 10,000 against near 1,000"

@@ -82,7 +82,7 @@ def growth(what: str, large: float, small: float, limit: float | None, show: Cal
 
 
 def megabytes(value: float) -> str:
-    return f"{value:,.0f} MB"
+    return f"{number(value)} MB"
 
 
 def _verdict(met: bool) -> str:

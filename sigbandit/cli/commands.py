@@ -1,4 +1,4 @@
-"""The `sigbandit` command. Each subcommand imports what it needs, so that --help is quick."""
+"""The subcommands, and how their errors are shown."""
 
 import gc
 import sys
@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from sigbandit.cli_data import data_app
-from sigbandit.settings import parse_texts, parse_value, split_commas
+from sigbandit import __version__
+from sigbandit.cli.data import data_app
+from sigbandit.cli.options import env_arguments, tuning_grids
 
 if TYPE_CHECKING:
     from sigbandit.results import Results
 
 DEFAULT_PLOT = Path("sigbandit-regret.png")
-# Names and paths are text even where they look like numbers.
-TEXT_ARGUMENTS = {"path", "psg", "hypnogram", "table", "mirror", "time", "label", "sheet", "syndrome", "encoding"}
-NAME_LISTS = {"context", "rewards", "channel_names", "action_names"}
+HELP = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
     help="Compare agents on contextual bandits whose context is a window of a path.",
@@ -27,26 +26,46 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings=HELP,
 )
 app.add_typer(data_app, name="data")
 
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder written by `sigbandit run --out`.")]
 Jobs = Annotated[int, Option(help="Local processes; -1 for one per core.")]
 
 
-@app.command("list")
-def list_names() -> None:
-    """List the environments and the agents."""
-    from sigbandit.agent_specs import installed_plugins
-    from sigbandit_agents import AGENTS
-    from sigbandit_envs import ENVIRONMENTS
+def _say_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sigbandit {__version__}")
+        raise typer.Exit
 
-    agents = {name: (cls.__doc__ or "").splitlines()[0].rstrip(".") for name, cls in AGENTS.items()}
-    agents |= {name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in agents}
-    for heading, rows in (
-        ("Environments", {name: row[1] for name, row in ENVIRONMENTS.items()}),
-        ("Agents", agents),
-    ):
-        print(heading, *(f"  {name:<22} {text}" for name, text in rows.items()), sep="\n")
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool, Option("--version", callback=_say_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command("list")
+def list_names(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="An environment or an agent to describe.")] = None,
+) -> None:
+    """List the environments and the agents, or the arguments of one."""
+    from sigbandit.cli import listing
+
+    print(listing.everything() if name is None else listing.manual_of(name))
+
+
+@app.command()
+def runs(folder: Folder) -> None:
+    """List the runs in a result folder."""
+    from sigbandit.reporting.formats import to_terminal
+    from sigbandit.results import list_runs
+
+    print(to_terminal(list_runs(folder).astype(str)))
 
 
 @app.command()
@@ -54,9 +73,7 @@ def run(
     envs: Annotated[list[str], Argument(metavar="ENV...", help="Environment ids; see `sigbandit list`.")],
     agent: Annotated[
         list[str] | None,
-        Option(
-            help="NAME, NAME:KEY=VALUE,..., module:Class or file.py:Class. Repeat it. Default: seven built-in ones."
-        ),
+        Option(help="NAME, NAME:KEY=VALUE,..., module:Class or file.py:Class. Repeat it. Default: a built-in set."),
     ] = None,
     env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the environments.")] = None,
     trials: Annotated[int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")] = None,
@@ -74,7 +91,7 @@ def run(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
 ) -> None:
     """Compare agents: print a summary table and draw a regret plot."""
-    from sigbandit.runner import TrialsFailedError, compare
+    from sigbandit.running.runner import TrialsFailedError, compare
 
     plot = plot or (out / "regret.png" if out else DEFAULT_PLOT)
     options: dict[str, Any] = {"nights": nights, "budget": budget, "jobs": jobs, "scheduler": scheduler}
@@ -82,12 +99,12 @@ def run(
         results = compare(
             envs,
             agent,
-            _env_arguments(env_arg or []),
+            env_arguments(env_arg or []),
             trials,
             seed,
             tune,
             out,
-            grids=_grids(grid or []),
+            grids=tuning_grids(grid or []),
             progress=True,
             **options,
         )
@@ -100,15 +117,15 @@ def run(
 
 @app.command()
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A folder written by `sigbandit run --out`.")],
+    folder: Folder,
     out: Annotated[Path | None, Option(help="Where to write. Default: DIR.")] = None,
     baseline: Annotated[str | None, Option(help="The agent to pair the others with. Default: dissigucb.")] = None,
+    run: Annotated[int | None, Option(help="One run of `sigbandit runs`. Default: the latest results.")] = None,
 ) -> None:
     """Write an HTML report, and tables as CSV, Markdown and LaTeX."""
-    from sigbandit.reporting.report import write_report
-    from sigbandit.store import load_results
+    from sigbandit.results import load_results
 
-    print(*write_report(load_results(folder), out or folder, baseline), sep="\n")
+    print(*load_results(folder, run).report(out or folder, baseline), sep="\n")
 
 
 @app.command()
@@ -131,48 +148,24 @@ def paper(
     reproduce(Options(out, simulated, quick, jobs, True, intel, sleep, nyc, syndrome))
 
 
-def _env_arguments(pairs: list[str]) -> dict[str, Any]:
-    arguments: dict[str, Any] = {}
-    for key, text in parse_texts(pairs).items():
-        if key in NAME_LISTS:
-            names = split_commas(text[1:-1] if text[:1] + text[-1:] == "[]" else text)
-            arguments[key] = [name.strip().strip("'\"") for name in names]
-        else:
-            arguments[key] = text if key in TEXT_ARGUMENTS else parse_value(text)
-    return arguments
-
-
-def _grids(options: list[str]) -> dict[str, dict[str, list[Any]]]:
-    grids: dict[str, dict[str, list[Any]]] = {}
-    for option in options:
-        agent, colon, pairs = option.rpartition(":")
-        if not colon:
-            raise ValueError(f"a grid is written AGENT:KEY=[A,B],KEY=[A,B], not {option!r}")
-        for key, text in parse_texts(split_commas(pairs)).items():
-            values = parse_value(text)
-            grids.setdefault(agent, {})[key] = values if isinstance(values, list) else [values]
-    return grids
-
-
 def _show(results: "Results", plot: Path) -> None:
     if results.trials.empty:
         return
-    from sigbandit.reporting.figures import regret_figure
     from sigbandit.reporting.style import png
     from sigbandit.reporting.tables import summary_text
-    from sigbandit_envs.data.cache import replacing
+    from sigbandit.storing.own_files import write_files
 
     print(summary_text(results), flush=True)
     try:
-        with replacing(plot) as scratch:
-            scratch.write_bytes(png(regret_figure(results)))
+        (written,) = write_files(plot.parent, {plot.name: png(results.plot())})
     except OSError as error:
         warnings.warn(f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1)
     else:
-        print(f"Regret plot: {plot}", file=sys.stderr)
+        print(f"Regret plot: {written}", file=sys.stderr)
 
 
 def main() -> None:
+    """Run the command."""
     # Importing numba, pandas and matplotlib makes many objects and no garbage. Scanning them again and
     # again, and once more at exit, is a large part of a short run.
     gc.set_threshold(200_000)
@@ -185,7 +178,7 @@ def main() -> None:
 def run_alone(command: Callable[..., None]) -> None:
     """Run one command as a script of its own."""
     script = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    script.command()(command)
+    script.command(context_settings=HELP)(command)
     _with_plain_errors(script)
 
 

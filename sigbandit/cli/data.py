@@ -17,7 +17,7 @@ Mirror = Annotated[str | None, Option(metavar="URL", help="A folder on another s
 def status(context: typer.Context) -> None:
     """With no command, say which data is on this machine."""
     if context.invoked_subcommand is None:
-        from sigbandit import datasets
+        from sigbandit.cli import datasets
 
         print(datasets.status())
 
@@ -28,7 +28,7 @@ def get_intel(
     mirror: Mirror = None,
 ) -> None:
     """The Intel Lab readings (34 MB)."""
-    from sigbandit import datasets
+    from sigbandit.cli import datasets
 
     print(datasets.prepare_intel(path, mirror))
 
@@ -42,7 +42,7 @@ def get_sleep(
     mirror: Mirror = None,
 ) -> None:
     """A night of Sleep-EDF (50 MB), or all of them."""
-    from sigbandit import datasets
+    from sigbandit.cli import datasets
     from sigbandit_envs.data.sleep_files import NIGHTS
 
     for line in datasets.prepare_sleep(NIGHTS if every else [(subject, night)], path, mirror):
@@ -58,6 +58,6 @@ def import_nyc(
     sheet: Annotated[str | None, Option(help="For a workbook with several exports.")] = None,
 ) -> None:
     """Import New York's visits, so that NYCNewsvendor-v0 needs no path."""
-    from sigbandit import datasets
+    from sigbandit.cli import datasets
 
     print(datasets.import_nyc(file, syndrome, dayfirst=dayfirst, duplicates=duplicates, sheet=sheet))

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs.data import cache, epiquery, intel, sleep, sleep_files
+from sigbandit_envs.data.visits import EXPORT_STEPS
 
 
 def prepare_intel(path: Path | None = None, mirror: str | None = None) -> str:
+    """Get the Intel Lab data, and describe it."""
     lab = intel.load_intel(path, mirror=mirror)
     data = lab.temperatures
     motes = (~np.isnan(data.celsius)).any(axis=0).sum()
@@ -20,6 +22,7 @@ def prepare_intel(path: Path | None = None, mirror: str | None = None) -> str:
 def prepare_sleep(
     nights: Sequence[tuple[int, int]], path: Path | None = None, mirror: str | None = None
 ) -> Iterator[str]:
+    """Get each night, and describe it."""
     for subject, night in nights:
         recording = sleep.load_night(*sleep_files.obtain_night(subject, night, path, mirror=mirror))
         epochs = recording.stages[:: sleep.EPOCH_SAMPLES]
@@ -28,8 +31,9 @@ def prepare_sleep(
 
 
 def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
+    """Import an export, and describe it."""
     lines = [
-        f"Imported {data.syndrome}: {data.first_day} to {data.first_day + len(data.counts) - 1}, "
+        f"Imported {data.syndrome}: {data.first_day} to {data.day(len(data.counts) - 1)}, "
         f"{np.isnan(data.counts).sum()} days missing"
         for data in epiquery.import_export(path, syndrome, **reading)
     ]
@@ -38,13 +42,14 @@ def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
 
 
 def status() -> str:
+    """Which data is on this machine."""
     file = intel.official_file()
     if not file.is_file():
         sensors = "missing; run `sigbandit data get intel`"
     else:
         sensors = str(file) if intel.is_intact(file) else "damaged; run `sigbandit data get intel`"
     nights = f"{len(sleep_files.nights_on_disk())} of {len(sleep_files.NIGHTS)} nights in {sleep_files.cache_root()}"
-    visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {epiquery.EXPORT_STEPS}"
+    visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {EXPORT_STEPS}"
     return (
         f"Data folder: {cache.data_home()}\nIntel Lab: {sensors}\n"
         f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}"

@@ -6,17 +6,24 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from sigbandit.paper.claims import NAMES, Claim, lower_regret, verdict
 from sigbandit.paper.setup import APPLIED_AGENTS, BLIND, Options, Part
 from sigbandit.reporting import figures
+from sigbandit.reporting.comparison import LAST_ROUNDS
+from sigbandit.reporting.formats import Table
+from sigbandit.reporting.intervals import t_interval
 from sigbandit.reporting.report import Section
-from sigbandit.reporting.style import Styles, house_style, png
-from sigbandit.results import LAST_ROUNDS, Results
+from sigbandit.reporting.style import house_style, png
+from sigbandit.results import Results
 from sigbandit_envs.data import epiquery, intel, sleep_files
+from sigbandit_envs.data.visits import EXPORT_STEPS
 from sigbandit_envs.intel import PAPER_START
 
-TRUTH = {"color": "black", "linestyle": "-"}
+PAPERS_ACCURACY = {"dissigucb": 0.726, "kernelucb": 0.616, "dislinucb": 0.149}  # its Table 2
+PAPERS_NIGHTS = 150
+TRUTH: dict[str, Any] = {"color": "black", "linestyle": "-"}
 SIMULATED_NIGHTS = 20
 OMITTED_ROUNDS = 100
 
@@ -39,19 +46,39 @@ def _replayed(results: Results, env_id: str, arguments: dict[str, Any]) -> Itera
         yield env
 
 
-def _draw_tracking(
-    axes: Axes, results: Results, env: str, truth: list[np.ndarray], values: list[np.ndarray], first: int = 0
-) -> None:
-    """Draws what the paper's agents chose beside the truth. `values` has each trial's (rounds, actions)."""
-    styles = figures.styles_of(results)
-    for agent in (agent for agent in results.agents_of(env) if agent not in BLIND):
+def _tracking_figure(
+    results: Results,
+    env: str,
+    truth: list[np.ndarray],
+    values: list[np.ndarray],
+    labels: tuple[str, ...],
+    first: int = 0,
+) -> bytes:
+    """Regret, and a strip per agent of what it chose beside the truth. `values` has each trial's (rounds, actions)."""
+    x_label, y_label, truth_label = labels
+    agents, styles = [a for a in results.agents_of(env) if a not in BLIND], figures.styles_of(results)
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    panels = figure.subplot_mosaic([["regret", agent] for agent in agents])
+    figures.draw_regret(panels["regret"], results, env, styles, first)
+    for agent in agents:
         trials = zip(values, results.by_trial(env, agent, "action"), strict=True)
         chosen = [table[np.arange(len(actions)), actions] for table, actions in trials]
         # A silent mote has no value, so its line holds the last one.
         held = [pd.Series(curve).ffill().bfill().to_numpy() for curve in chosen]
-        figures.band(axes, held, {**styles[agent], "linewidth": 0.9}, first)
-    figures.band(axes, truth, TRUTH, first)
-    figures.title(axes, results, env)
+        strip, dots = panels[agent], {"linestyle": "", "marker": ".", "markersize": 3}
+        figures.band(strip, held, styles[agent] | dots, first)
+        figures.band(strip, truth, TRUTH | {"linewidth": 1}, first)
+        strip.set_title(f"chosen by {agent}", loc="left", fontsize=9)
+        strip.tick_params(labelbottom=agent == agents[-1])
+        if agent != agents[0]:
+            strip.sharey(panels[agents[0]])
+    panels[agents[-1]].set_xlabel(x_label)
+    panels[agents[len(agents) // 2]].set_ylabel(y_label)
+    return png(figures.finish(figure, {**styles, truth_label: dict(TRUTH)}))
+
+
+def _other_data(results: Results, env: str, is_the_papers: bool) -> str | None:
+    return None if is_the_papers else "simulated data" if "Sim" in env else results.environments[env]["data"]
 
 
 def _same_data(suffix: str) -> dict[str, Any]:
@@ -61,6 +88,7 @@ def _same_data(suffix: str) -> dict[str, Any]:
 
 @house_style
 def sensors(options: Options) -> Part:
+    """Figures 4 and 5."""
     present = options.intel is not None or intel.official_file().is_file()
     suffix = _suffix(options, present, "Run `sigbandit data get intel`, or pass --intel FILE.")
     arguments = _same_data(suffix)
@@ -81,24 +109,22 @@ def sensors(options: Options) -> Part:
         tune=True,
     )
     section = Section("Figures 4 and 5: temperature sensors")
+    claims = []
     for number, (name, env) in enumerate(envs.items(), start=4):
-        figure, (left, right) = figures.panels(2)
-        figure.set_figwidth(11)
-        styles = figures.styles_of(results)
-        figures.draw_regret(left, results, env, styles)
-        truth, values = zip(
-            *((e.network_statistics, e.mote_statistics) for e in _replayed(results, env, arguments)),
-            strict=True,
-        )
-        _draw_tracking(right, results, env, list(truth), list(values))
-        right.set(xlabel="round (hours)", ylabel=f"hourly {name} of the chosen mote (°C)")
-        legend: Styles = {**styles, f"the network's {name}": dict(TRUTH)}
-        section.images[f"figure{number}_temperature_{name}.png"] = png(figures.finish(figure, legend))
-    return Part(section).add_summary("sensors", results)
+        played = [(e.network_statistics, e.mote_statistics) for e in _replayed(results, env, arguments)]
+        labels = "round (hours)", f"hourly {name} of the chosen mote (°C)", f"the network's {name}"
+        image = _tracking_figure(results, env, [truth for truth, _ in played], [motes for _, motes in played], labels)
+        section.images[f"figure{number}_temperature_{name}.png"] = image
+        checksum = results.environments[env]["episodes"][0]["data_checksums"].get("readings")
+        data = _other_data(results, env, checksum == intel.SHA256[intel.READINGS])
+        rivals = ["kernelucb", "dislinucb"] if name == "max" else ["kernelucb"]
+        claims += [lower_regret(results, env, f"Temperature, {name}", rival, number, data) for rival in rivals]
+    return Part(section, claims=claims).add_summary("sensors", results)
 
 
 @house_style
 def sleep(options: Options) -> Part:
+    """Figure 6 and Table 2."""
     nights = sleep_files.nights_on_disk(options.sleep)
     suffix = _suffix(options, bool(nights), "Run `sigbandit data get sleep --all` (7.6 GB), or pass --sleep FOLDER.")
     env, settings = f"SleepEDF{suffix}", {"trials": options.trials(SIMULATED_NIGHTS)}
@@ -117,7 +143,25 @@ def sleep(options: Options) -> Part:
         [note],
         {"figure6_sleep.png": png(figures.finish(figure, styles))},
     )
-    return Part(section).add_table("table2_sleep", *_table2(results, env)).add_summary("sleep", results)
+    shown, exact = _table2(results, env)
+    is_the_papers = len(nights) >= PAPERS_NIGHTS and not options.quick
+    claims = list(_sleep_claims(results, env, exact.set_index("agent"), _other_data(results, env, is_the_papers)))
+    table = Table(shown, f"Table 2, last {LAST_ROUNDS} rounds. 'Majority' always names their commonest stage")
+    return Part(section, claims=claims).add_tables("table2_sleep", [table], exact).add_summary("sleep", results)
+
+
+def _sleep_claims(results: Results, env: str, scores: pd.DataFrame, data: str | None) -> Iterator[Claim]:
+    yield lower_regret(results, env, "Sleep", "dislinucb", 6, data)
+    accuracy = {agent: results.classification(env, agent)[f"accuracy_last_{LAST_ROUNDS}"] for agent in PAPERS_ACCURACY}
+    for rival in ("kernelucb", "dislinucb"):
+        low, high, _ = t_interval((accuracy["dissigucb"] - accuracy[rival]).to_numpy(), "nights")
+        yield Claim(
+            f"Sleep: DisSigUCB is more accurate than {NAMES[rival]} in the last {LAST_ROUNDS} rounds",
+            f"Table 2: {PAPERS_ACCURACY['dissigucb']} against {PAPERS_ACCURACY[rival]}",
+            f"{accuracy['dissigucb'].mean():.3f} against {accuracy[rival].mean():.3f}; "
+            f"the commonest stage has {scores.loc[rival, 'majority']:.3f}",
+            verdict(True if low > 0 else False if high < 0 else None, data),
+        )
 
 
 def _table2(results: Results, env: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -127,6 +171,7 @@ def _table2(results: Results, env: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         columns = {
             "accuracy": scores[f"accuracy_last_{LAST_ROUNDS}"],
             "weighted F1": scores[f"weighted_f1_last_{LAST_ROUNDS}"],
+            "majority": scores[f"majority_share_last_{LAST_ROUNDS}"],
         }
         data = {"data": results.environments[env]["data"]}
         errors = {name: f" ({c.sem():.3f})" if len(c) > 1 else "" for name, c in columns.items()}
@@ -140,25 +185,22 @@ def _table2(results: Results, env: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 @house_style
 def staffing(options: Options) -> Part:
+    """Figure 7."""
     present = options.nyc is not None or bool(epiquery.imported_syndromes())
-    suffix = _suffix(options, present, epiquery.EXPORT_STEPS.replace("path=FILE", "--nyc FILE"))
+    suffix = _suffix(options, present, EXPORT_STEPS.replace("path=FILE", "--nyc FILE"))
     env, arguments = f"NYCNewsvendor{suffix}", _same_data(suffix)
     if present:
         visits, _ = epiquery.load_visits(options.nyc, options.syndrome)
         arguments = {"path": options.nyc, "syndrome": visits.syndrome}
         if visits.syndrome != epiquery.PAPER_SYNDROME:  # the paper's dates belong to its own series
-            arguments |= {"start": str(visits.first_day), "end": str(visits.first_day + len(visits.counts))}
+            arguments |= {"start": str(visits.first_day), "end": str(visits.day(len(visits.counts)))}
     results = options.run("staffing", [env], APPLIED_AGENTS, env_kwargs=arguments, trials=options.trials(10), tune=True)
     first = OMITTED_ROUNDS if results.trials["rounds"].min() > OMITTED_ROUNDS + 10 else 0
-    figure, (left, right) = figures.panels(2)
-    figure.set_figwidth(11)
-    styles = figures.styles_of(results)
-    figures.draw_regret(left, results, env, styles, first)
     played = [(e.demand, np.tile(e.levels, (e.horizon, 1))) for e in _replayed(results, env, arguments)]
-    _draw_tracking(right, results, env, [demand for demand, _ in played], [levels for _, levels in played], first)
-    right.set(xlabel="round (weeks)", ylabel="staffing and demand (nurses)")
-    image = png(figures.finish(figure, {**styles, "demand: visits / 3": dict(TRUTH)}))
+    labels = "round (weeks)", "staffing and demand (nurses)", "demand: visits / 3"
+    image = _tracking_figure(results, env, [d for d, _ in played], [levels for _, levels in played], labels, first)
     notes = [f"As in the paper, the figure omits the first {first} rounds."] if first else []
-    return Part(Section("Figure 7: nurse staffing", notes, {"figure7_staffing.png": image})).add_summary(
-        "staffing", results
-    )
+    data = _other_data(results, env, present and "start" not in arguments)
+    claims = [lower_regret(results, env, "Staffing", rival, 7, data) for rival in ("kernelucb", "dislinucb")]
+    section = Section("Figure 7: nurse staffing", notes, {"figure7_staffing.png": image})
+    return Part(section, claims=claims).add_summary("staffing", results)

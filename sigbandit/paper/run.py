@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from sigbandit.paper import applications, synthetic
+from sigbandit.paper.claims import Claim
 from sigbandit.paper.setup import Options, Part
-from sigbandit.reporting import tables
-from sigbandit.reporting.report import HOW_TO_READ, Section, page, write_files
+from sigbandit.reporting.formats import Table
+from sigbandit.reporting.report import HOW_TO_READ, Section, page, table_files
+from sigbandit.storing.own_files import write_files
 
 PARTS: dict[str, Callable[[Options], Part]] = {
     "Figure 1 (eigenvalues)": synthetic.eigenvalues,
@@ -21,7 +25,9 @@ SOURCE = (
 
 
 def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
-    sections = []
+    """Run all that there is data for, and tell `say` of each part."""
+    sections: list[Section] = []
+    claims: list[Claim] = []
     for name, run in PARTS.items():
         try:
             part = run(options)
@@ -29,10 +35,16 @@ def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
             reason = f"Skipped: its data is not on this machine. {missing} With --simulated it runs on simulated data."
             sections.append(Section(name, [reason]))
             say(f"{name}\n{reason}\n")
+            claims.append(Claim(name, "", "", "skipped: no data"))
             continue
         write_files(options.out, {**part.section.images, **part.files})
         sections.append(part.section)
-        say("\n".join([name, *(tables.to_terminal(table) + "\n" for table in part.section.tables)]))
+        claims += part.claims
+        say("\n".join([name, *(table.terminal() + "\n" for table in part.section.tables)]))
+    judged = pd.DataFrame(claims, columns=["claim", "the paper", "ours", "verdict"])
+    table = Table(judged, "Each claim beside this run. Regrets are final, and verdicts rest on 95% intervals")
+    write_files(options.out, table_files("claims", [table], judged))
+    sections.insert(0, Section("Claims and verdicts", tables=[table]))
     size = " This is the --quick version, with a fraction of the trials." if options.quick else ""
     (index,) = write_files(
         options.out, {"index.html": page("The paper, reproduced", f"{SOURCE}{size} {HOW_TO_READ}", sections)}

@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from sigbandit.paper.claims import Claim
 from sigbandit.reporting import tables
+from sigbandit.reporting.formats import Table
 from sigbandit.reporting.report import Section, table_files
 from sigbandit.results import Results
-from sigbandit.runner import compare
+from sigbandit.running.runner import compare
 
 BLIND = {name: name for name in ("random", "ucb1", "win-stay")}
 SYNTHETIC_AGENTS = {
@@ -24,6 +26,8 @@ APPLIED_AGENTS = {**{name: f"{name}:ties=first" for name in ("dissigucb", "disli
 
 @dataclass(frozen=True)
 class Options:
+    """Those of `sigbandit paper`."""
+
     out: Path
     simulated: bool = False
     quick: bool = False
@@ -47,13 +51,14 @@ class Part:
 
     section: Section
     files: dict[str, str] = field(default_factory=dict)
+    claims: list[Claim] = field(default_factory=list)
 
-    def add_table(self, stem: str, shown: pd.DataFrame, exact: pd.DataFrame) -> "Part":
-        self.section.tables.append(shown)
+    def add_tables(self, stem: str, shown: list[Table], exact: pd.DataFrame) -> "Part":
+        self.section.tables += shown
         self.files |= table_files(stem, shown, exact)
         return self
 
     def add_summary(self, stem: str, results: Results) -> "Part":
         summary = results.summary()
-        shown = tables.with_data(results, summary, tables.readable(summary, full=False))
-        return self.add_table(stem, shown, tables.with_data(results, summary, summary))
+        shown = list(tables.summary_tables(results, summary).values())
+        return self.add_tables(stem, shown, tables.with_data(results, summary, summary))

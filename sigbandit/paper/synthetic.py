@@ -1,15 +1,19 @@
 """Section 7.1: the Gram matrix's smallest eigenvalue, and regret on the six diffusion tasks."""
 
+from collections.abc import Iterator
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sigbandit.paper.claims import Claim, lower_regret, verdict
 from sigbandit.paper.setup import SYNTHETIC_AGENTS, Options, Part
 from sigbandit.reporting import figures
+from sigbandit.reporting.formats import Table
 from sigbandit.reporting.report import Section
 from sigbandit.reporting.style import Styles, house_style, png
-from sigbandit.trials import seeds
+from sigbandit.running.trials import seeds
 from sigbandit_agents import signature_features
 from sigbandit_agents.theory import smallest_gram_eigenvalues
 
@@ -21,6 +25,7 @@ Curves = dict[str, dict[int, list[np.ndarray]]]  # panel, depth, trial
 
 
 def eigenvalues(options: Options) -> Part:
+    """Figure 1."""
     curves: Curves = {name: {depth: [] for depth in DEPTH_COLOURS} for name in (*PROCESSES, GBM_REDUCED)}
     for process in PROCESSES:
         env = gym.make(f"{process}Extremes-v0")
@@ -45,7 +50,17 @@ def eigenvalues(options: Options) -> Part:
     ]
     section = Section("Figure 1: smallest Gram eigenvalue", notes, {"figure1_eigenvalues.png": png(_figure(curves))})
     shown = exact.map(lambda cell: cell if isinstance(cell, str) else f"{cell:.2g}")
-    return Part(section).add_table("eigenvalues", shown, exact)
+    table = Table(shown, "Smallest eigenvalue at round 100, median over trials")
+    return Part(section, claims=list(_eigenvalue_claims(exact))).add_tables("eigenvalues", [table], exact)
+
+
+def _eigenvalue_claims(medians: pd.DataFrame) -> Iterator[Claim]:
+    by_depth = {name: medians.set_index("data").loc[f"simulated {name}"].to_numpy() for name in PROCESSES}
+    spelt = {name: "depths 1-4: " + ", ".join(f"{v:.2g}" for v in values) for name, values in by_depth.items()}
+    for name, values in by_depth.items():
+        claim = f"Simulated {name}: the Gram matrix's smallest eigenvalue settles above 0, and lower with depth"
+        holds = bool(values.min() > 0 and (np.diff(values) < 0).all())
+        yield Claim(claim, "Figure 1; no number", spelt[name], verdict(holds))
 
 
 @house_style
@@ -67,6 +82,7 @@ def _figure(curves: Curves) -> Figure:
 
 
 def regret(options: Options) -> Part:
+    """Figures 2 and 3."""
     ids = {reward: [f"{process}{reward}-v0" for process in PROCESSES] for reward in ("Extremes", "Linear")}
     results = options.run("synthetic", [*ids["Extremes"], *ids["Linear"]], SYNTHETIC_AGENTS, trials=options.trials(100))
     images = {
@@ -74,4 +90,10 @@ def regret(options: Options) -> Part:
         "figure3_regret_linear.png": png(figures.regret_figure(results, ids["Linear"])),
     }
     notes = ["Depth 3, ridge 1, exploration 1. DisLinUCB with an intercept and the blind agents are not in the paper."]
-    return Part(Section("Figures 2 and 3: regret on diffusions", notes, images)).add_summary("synthetic", results)
+    claims = [
+        lower_regret(results, env, f"Simulated {process}, {kind} reward", "dislinucb", figure)
+        for figure, kind, envs in zip((2, 3), ("nonlinear", "linear"), ids.values(), strict=True)
+        for process, env in zip(PROCESSES, envs, strict=True)
+    ]
+    section = Section("Figures 2 and 3: regret on diffusions", notes, images)
+    return Part(section, claims=claims).add_summary("synthetic", results)

@@ -1,78 +1,36 @@
-"""The results of a comparison, and their summary."""
+"""The tables of a comparison, and their summary."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sigbandit import metrics
+from sigbandit.reporting import intervals, metrics
 from sigbandit.settings import unknown
-from sigbandit.trials import Outcome
+from sigbandit.storing.outcomes import Descriptions
 
-ROUND_VALUES = {"action": np.int64, "reward": np.float64, "regret": np.float64, "optimal_action": np.int64}
-TRIAL_COLUMNS = ["env", "agent", "trial", "env_seed", "rounds", "regret", "random_regret", "seconds", "tuned"]
 LAST_ROUNDS = 200
 PAPER_AGENT = "dissigucb"
-
-Descriptions = dict[str, dict[str, Any]]  # the manifest's entry for each environment
-
-
-def listed_trials(descriptions: Descriptions) -> Iterator[tuple[str, str, int, str]]:
-    """(env, agent, trial, key), in the order of the tables."""
-    for env, description in descriptions.items():
-        for agent, entry in description["agents"].items():
-            for trial, key in enumerate(entry["trials"]):
-                yield env, agent, trial, key
+SUMMARY_COLUMNS = [
+    "env", "agent", "trials",
+    "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
+    "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
+    "best_fixed_regret", "tuning_tied", "note",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Results:
-    """Attributes:
-
-    rounds: a row per round: env, agent, trial, round, action, reward, regret, optimal_action.
-    trials: a row per trial, with its final `regret` and the `tuned` hyperparameters.
-    failures: a row per trial that raised, with its `traceback`.
-    environments: each environment's data, arguments, seeds, versions and agents, as in the manifest.
-    """
+class Comparison:
+    """What figures and reports are made from. `sigbandit.Results` describes the attributes."""
 
     rounds: pd.DataFrame
     trials: pd.DataFrame
     failures: pd.DataFrame
     environments: Descriptions
 
-    @classmethod
-    def assemble(cls, descriptions: Descriptions, outcomes: Mapping[str, Outcome]) -> "Results":
-        rows, failures, played = [], [], []
-        for env, agent, trial, key in listed_trials(descriptions):
-            if (outcome := outcomes.get(key)) is None:
-                continue
-            if outcome.failure:
-                failures.append((env, agent, trial, outcome.failure))
-                continue
-            regrets, env_seed = outcome.columns["regret"], descriptions[env]["episodes"][trial]["env_seed"]
-            row = {"env": env, "agent": agent, "trial": trial, "env_seed": env_seed}
-            rows.append({**row, "rounds": len(regrets), "regret": regrets.sum(), **outcome.facts})
-            played.append(outcome.columns)
-        trials = pd.DataFrame(rows, columns=TRIAL_COLUMNS)
-        rounds = trials[["env", "agent", "trial"]].take(np.repeat(trials.index, trials["rounds"].astype(int)))
-        rounds = rounds.reset_index(drop=True)
-        rounds["round"] = np.concatenate([np.arange(count) for count in (0, *trials["rounds"])])
-        for name, kind in ROUND_VALUES.items():
-            rounds[name] = np.concatenate([np.empty(0, kind), *(columns[name] for columns in played)])
-        return cls(
-            rounds,
-            trials,
-            pd.DataFrame(failures, columns=["env", "agent", "trial", "traceback"]),
-            descriptions,
-        )
-
-    def __repr__(self) -> str:
-        return f"<Results: {len(self.trials)} trials on {', '.join(self.environments)}>"
-
     def summary(self, baseline: str | None = None) -> pd.DataFrame:
-        """A row per environment and agent. docs/results.md defines the columns.
+        """A row per environment and agent, in the order given. docs/results.md defines the columns.
 
         Differences are paired with `baseline`: by default dissigucb if it played, else the first agent.
         """
@@ -80,13 +38,19 @@ class Results:
             raise unknown("unknown baseline", baseline, self.trials["agent"].unique())
         rows = []
         for env, played in self.trials.groupby("env", sort=False):
+            about = self.environments[env]
+            played, unit = _with_samples(played, about)
             by_agent = dict(list(played.set_index("trial").groupby("agent", sort=False)))
             reference = next(name for name in (baseline, PAPER_AGENT, *by_agent) if name in by_agent)
             for agent, trials in by_agent.items():
-                row = {"env": env, "agent": agent, **_regret_summary(trials), "baseline": reference}
+                row = {"env": env, "agent": agent, **_regret_summary(trials, unit), "baseline": reference}
                 if agent != reference:
-                    row |= _paired_summary((trials["regret"] - by_agent[reference]["regret"]).dropna().to_numpy())
-                if self.environments[env]["is_classification"]:
+                    runs = {about["agents"][name].get("run") for name in (agent, reference)}
+                    paired = _paired_summary(trials, by_agent[reference], unit, same_run=len(runs) == 1)
+                    row |= paired | {
+                        "note": paired["note"] if "difference" not in paired else row["note"] or paired["note"]
+                    }
+                if about["is_classification"]:
                     row |= self.classification(env, agent).mean().to_dict()
                 rows.append(row)
         table = pd.DataFrame(rows)
@@ -102,10 +66,11 @@ class Results:
         ]
 
     def agents_of(self, env: str) -> list[str]:
+        """The agents that finished a trial of `env`."""
         return self.trials.loc[self.trials["env"] == env, "agent"].unique().tolist()
 
     def classification(self, env: str, agent: str) -> pd.DataFrame:
-        """Per trial: accuracy and F1 over all rounds, and over the last 200."""
+        """Per trial: accuracy, F1 and the commonest class's share, over all rounds, and over the last 200."""
         rows = []
         for truth, called in zip(
             *(self.by_trial(env, agent, name) for name in ("optimal_action", "action")), strict=True
@@ -116,30 +81,49 @@ class Results:
         return pd.DataFrame(rows)
 
 
-SUMMARY_COLUMNS = [
-    "env", "agent", "trials",
-    "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
-    "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
-]  # fmt: skip
+def _with_samples(trials: pd.DataFrame, about: dict[str, Any]) -> tuple[pd.DataFrame, str]:
+    """Numbers the independent samples: the trials or, where they sweep nights, the nights."""
+    nights = [str([episode.get("subject"), episode.get("night")]) for episode in about["episodes"]]
+    is_sweep = about.get("is_sweep", len(set(nights)) > 1)
+    samples = np.array(nights)[trials["trial"]] if is_sweep else trials["trial"]
+    # Format version 1 has no worst regret. With two actions it is twice the random one.
+    worst = trials["worst_regret"].astype(float).fillna(np.maximum(2 * trials["random_regret"], trials["regret"]))
+    return trials.assign(sample=samples, worst_regret=worst), "nights" if is_sweep else "trials"
 
 
-def _regret_summary(trials: pd.DataFrame) -> dict[str, float]:
-    regrets, random_regret = trials["regret"].to_numpy(), trials["random_regret"].sum()
-    row = {"trials": len(trials), "mean_regret": regrets.mean(), "median_regret": float(np.median(regrets))}
-    for statistic in ("mean", "median"):
-        row[f"{statistic}_low"], row[f"{statistic}_high"] = metrics.bootstrap_interval(regrets, statistic)
-    row["share_of_random"] = regrets.sum() / random_regret if random_regret > 0 else np.nan
-    row["seconds_per_round"] = trials["seconds"].sum() / trials["rounds"].sum()
-    return row
+def _per_sample(trials: pd.DataFrame) -> np.ndarray:
+    return trials.groupby("sample")["regret"].mean().to_numpy()
 
 
-def _paired_summary(differences: np.ndarray) -> dict[str, float]:
-    if not len(differences):
-        return {}
-    low, high = metrics.bootstrap_interval(differences)
+def _regret_summary(trials: pd.DataFrame, unit: str) -> dict[str, Any]:
+    regrets, random_regret = _per_sample(trials), trials["random_regret"].sum()
+    mean = intervals.mean_interval(regrets, trials["worst_regret"].mean(), unit)
+    median = intervals.median_interval(regrets, unit)
+    ties = trials["tuning_ties"].astype(float)
     return {
-        "difference": differences.mean(),
-        "difference_low": low,
-        "difference_high": high,
-        "win_rate": metrics.win_rate(differences),
+        "trials": len(trials),
+        **{"mean_regret": regrets.mean(), "mean_low": mean.low, "mean_high": mean.high},
+        **{"median_regret": float(np.median(regrets)), "median_low": median.low, "median_high": median.high},
+        "share_of_random": trials["regret"].sum() / random_regret if random_regret > 0 else np.nan,
+        "seconds_per_round": trials["seconds"].sum() / trials["rounds"].sum(),
+        "best_fixed_regret": trials["best_fixed_regret"].astype(float).mean(),
+        "tuning_tied": (ties[ties > 0] > 1).mean(),
+        "note": mean.why_none and f"no interval: {mean.why_none}",
+    }
+
+
+def _paired_summary(trials: pd.DataFrame, rivals: pd.DataFrame, unit: str, *, same_run: bool) -> dict[str, Any]:
+    trials, rivals = trials.align(rivals, join="inner", axis=0)
+    # Between two runs the environment's code or a library may have changed what a seed gives.
+    if trials.empty or not (same_run or np.allclose(trials["random_regret"], rivals["random_regret"], atol=0)):
+        return {"note": "not paired: it met other episodes than the baseline"}
+    ours, theirs = _per_sample(trials), _per_sample(rivals)
+    interval = intervals.difference_interval(ours, theirs, trials["worst_regret"].mean(), unit)
+    are_repeats = intervals.are_identical(ours) and intervals.are_identical(theirs)
+    return {
+        "difference": (ours - theirs).mean(),
+        "difference_low": interval.low,
+        "difference_high": interval.high,
+        "win_rate": np.nan if are_repeats else metrics.win_rate((trials["regret"] - rivals["regret"]).to_numpy()),
+        "note": interval.why_none and f"no interval of the difference: {interval.why_none}",
     }

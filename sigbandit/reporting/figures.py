@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from sigbandit import metrics
-from sigbandit.reporting.style import Styles, agent_styles, house_style
-from sigbandit.results import LAST_ROUNDS, Results
+from sigbandit.reporting import metrics
+from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
+from sigbandit.reporting.style import ShownFigure, Styles, agent_styles, house_style
 
 BANDS = "Lines: medians over trials. Bands: 25th to 75th percentile."
 LOG_AXIS_RATIO = 12
@@ -22,9 +22,10 @@ MAX_POINTS = 2000
 
 
 def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` empty panels."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(4.3 * columns, 7.5), 3.3 * rows + 1.1), layout="constrained")
+    figure = ShownFigure(figsize=(max(4.3 * columns, 7.5), 3.3 * rows + 1.1), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
@@ -41,16 +42,19 @@ def band(axes: Axes, curves: Sequence[np.ndarray], style: dict[str, Any], first:
 
 
 def log_axis(axes: Axes) -> None:
+    """A logarithmic y axis with plain numbers."""
     axes.set_yscale("log", nonpositive="clip")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def title(axes: Axes, results: Results, env: str) -> None:
+def title(axes: Axes, results: Comparison, env: str) -> None:
+    """Name the environment and its data."""
     axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.environments[env]['data'], 52)}")
 
 
 def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
+    """Add the legend below, and the heading."""
     handles = [Line2D([], [], linewidth=1.8, **style) for style in styles.values()]  # type: ignore[arg-type]
     names = [textwrap.fill(name, 40) for name in styles]
     widest = max((len(line) for name in names for line in name.splitlines()), default=0)
@@ -60,7 +64,8 @@ def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
     return figure
 
 
-def draw_regret(axes: Axes, results: Results, env: str, styles: Styles, first: int = 0) -> None:
+def draw_regret(axes: Axes, results: Comparison, env: str, styles: Styles, first: int = 0) -> None:
+    """Each agent's cumulative regret from round `first` on."""
     finals = []
     for agent in results.agents_of(env):
         curves = [regrets.cumsum() for regrets in results.by_trial(env, agent, "regret")]
@@ -73,7 +78,8 @@ def draw_regret(axes: Axes, results: Results, env: str, styles: Styles, first: i
     title(axes, results, env)
 
 
-def draw_rolling_f1(axes: Axes, results: Results, env: str, styles: Styles) -> None:
+def draw_rolling_f1(axes: Axes, results: Comparison, env: str, styles: Styles) -> None:
+    """Each agent's weighted F1 over the latest rounds."""
     for agent in results.agents_of(env):
         pairs = zip(
             results.by_trial(env, agent, "optimal_action"),
@@ -89,14 +95,14 @@ def draw_rolling_f1(axes: Axes, results: Results, env: str, styles: Styles) -> N
     title(axes, results, env)
 
 
-def styles_of(results: Results, envs: Sequence[str] | None = None) -> Styles:
+def styles_of(results: Comparison, envs: Sequence[str] | None = None) -> Styles:
     """Assigned over all the results, so that an agent looks the same in each of their figures."""
     every = agent_styles(results.trials["agent"])
     return {agent: every[agent] for env in envs or results.environments for agent in results.agents_of(env)}
 
 
 @house_style
-def regret_figure(results: Results, envs: Sequence[str] | None = None) -> Figure:
+def regret_figure(results: Comparison, envs: Sequence[str] | None = None) -> Figure:
     """Cumulative regret, a panel per environment."""
     envs = envs or results.trials["env"].unique().tolist()
     figure, axes = panels(len(envs), 2 if len(envs) == 4 else 3)
@@ -107,7 +113,7 @@ def regret_figure(results: Results, envs: Sequence[str] | None = None) -> Figure
 
 
 @house_style
-def environment_figure(results: Results, env: str, summary: pd.DataFrame) -> Figure:
+def environment_figure(results: Comparison, env: str, summary: pd.DataFrame) -> Figure:
     """Regret over time, its final mean with an interval, and the rolling F1 of a classification task."""
     classifies = results.environments[env]["is_classification"]
     figure, axes = panels(2 + classifies)

@@ -7,7 +7,7 @@ MAX_BLOCK_VALUES = 1_000_000
 
 
 def bootstrap_interval(values: np.ndarray, statistic: str = "mean") -> tuple[float, float]:
-    """The 95% percentile interval of the mean or the median. One value gives no interval."""
+    """The 95% percentile interval of the mean or the median. It is too narrow below about 30 values."""
     if len(values) < 2:
         return np.nan, np.nan
     rng, reduce = np.random.default_rng(0), getattr(np, statistic)
@@ -27,13 +27,17 @@ def win_rate(differences: np.ndarray) -> float:
 
 
 def classification_scores(truth: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
-    """Accuracy, F1 weighted by each class's share, and macro F1 over the classes that occur in either."""
+    """Accuracy, F1 weighted by each class's share, and macro F1 over the classes that occur in either.
+
+    `majority_share` is the accuracy of always naming the commonest class of these rounds.
+    """
     hits, actual, called = (part.sum(axis=0) for part in _indicators(truth, predicted))
     f1 = _f1(hits, actual, called)
     return {
         "accuracy": float(hits.sum() / len(truth)),
         "weighted_f1": float(f1 @ actual / len(truth)),
         "macro_f1": float(f1.mean()),
+        "majority_share": float(actual.max() / len(truth)),
     }
 
 

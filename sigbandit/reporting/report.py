@@ -3,23 +3,25 @@
 import base64
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from sigbandit.reporting import tables
+from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.figures import environment_figure, regret_figure
+from sigbandit.reporting.formats import TEXT_COLUMNS, Table, to_csv
 from sigbandit.reporting.style import png
-from sigbandit.results import Results
-from sigbandit_envs.data.cache import replacing
+from sigbandit.storing.own_files import write_files
 
 HOW_TO_READ = (
     "Regret is the noise-free reward lost against the best action of each round; lower is better. Within a trial "
-    "all agents met the same episode. Ranges are 95% bootstrap intervals over trials. 'Minus baseline' and 'wins' "
+    "all agents met the same episode. Ranges are 95% intervals over trials or nights. 'Minus baseline' and 'wins' "
     "compare an agent with the baseline trial by trial. 'Of random' is regret as a share of what uniformly random "
     "actions would lose."
 )
@@ -27,19 +29,21 @@ HOW_TO_READ = (
 
 @dataclass
 class Section:
+    """A part of a page."""
+
     heading: str
     paragraphs: list[str] = field(default_factory=list)
     images: dict[str, bytes] = field(default_factory=dict)  # PNGs, by their description
-    tables: list[pd.DataFrame] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)
 
 
-def write_report(results: Results, folder: str | Path, baseline: str | None = None) -> list[Path]:
+def write_report(results: Comparison, folder: str | Path, baseline: str | None = None) -> list[Path]:
     """Write report.html, regret.png and summary.csv, .md and .tex into `folder`."""
     if results.trials.empty:
         raise ValueError("there is no finished trial to report")
     summary = results.summary(baseline)
-    shown = tables.with_data(results, summary, tables.readable(summary))
+    shown = tables.summary_tables(results, summary).values()
     sections = [_section(results, env, summary) for env in results.environments]
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
@@ -50,35 +54,45 @@ def write_report(results: Results, folder: str | Path, baseline: str | None = No
 
 
 def page(title: str, introduction: str, sections: Sequence[Section]) -> str:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(title=title, introduction=introduction, sections=sections)
+    """A self-contained HTML page."""
+    return _templates().get_template("page.html").render(title=title, introduction=introduction, sections=sections)
 
 
-def table_files(stem: str, shown: pd.DataFrame, exact: pd.DataFrame) -> dict[str, str]:
+def table_files(stem: str, shown: Iterable[Table], exact: pd.DataFrame) -> dict[str, str]:
+    """The tables as Markdown and LaTeX, and the unrounded figures as CSV."""
+    shown = list(shown)
     return {
-        f"{stem}.csv": tables.to_csv(exact),
-        f"{stem}.md": tables.to_markdown(shown),
-        f"{stem}.tex": tables.to_latex(shown),
+        f"{stem}.csv": to_csv(exact),
+        f"{stem}.md": "\n".join(table.markdown() for table in shown),
+        f"{stem}.tex": "\n".join(table.latex() for table in shown),
     }
 
 
-def write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
-    for name, content in files.items():
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content if isinstance(content, bytes) else content.encode(errors="replace"))
-    return [folder / name for name in files]
+def html_tables(shown: Iterable[Table]) -> str:
+    """Tables for a notebook."""
+    return "".join(map(_templates().get_template("table.html").module.table, shown))  # type: ignore[attr-defined]
 
 
-def _section(results: Results, env: str, summary: pd.DataFrame) -> Section:
+@cache
+def _templates() -> jinja2.Environment:
+    options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "undefined": jinja2.StrictUndefined}
+    templates = jinja2.Environment(loader=jinja2.PackageLoader(str(__package__), "."), **options)
+    templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    templates.globals["text_columns"] = TEXT_COLUMNS
+    return templates
+
+
+def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
     about, rows = results.environments[env], summary[summary["env"] == env]
     section = Section(env, [tables.caption(results, env)])
     if len(rows):
         section.images[f"Regret on {env}"] = png(environment_figure(results, env, summary))
-        shown = tables.readable(rows)
-        regret, scores = shown.loc[:, :"µs per round"], shown.loc[:, "µs per round":].iloc[:, 1:]
-        section.tables = [regret, *([pd.concat([shown["agent"], scores], axis=1)] if scores.size else [])]
+        shown = tables.summary_tables(results, rows, full=True)[env]
+        regret, scores = shown.cells.loc[:, :"µs per round"], shown.cells.loc[:, "µs per round":].iloc[:, 1:]
+        section.tables.append(Table(regret, "Final regret", shown.notes))
+        if scores.size:
+            caption = "Classification. 'Majority' is the accuracy of always naming the commonest class of those rounds"
+            section.tables.append(Table(pd.concat([shown.cells["agent"], scores], axis=1), caption))
     for agent, tuned in results.trials[results.trials["env"] == env].groupby("agent", sort=False)["tuned"]:
         counts = Counter(json.dumps(values) for values in tuned if values)
         if counts:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 import matplotlib
 from matplotlib.figure import Figure
 
+from sigbandit.storing.own_files import PNG_SOFTWARE
+
 # Okabe and Ito's palette for the main agents, Paul Tol's muted one for the rest, and greys for the blind.
 # Line styles tell apart the nearer colours.
 KNOWN = {
@@ -47,15 +49,24 @@ house_style = matplotlib.rc_context(
 
 
 def agent_styles(agents: Iterable[str]) -> Styles:
+    """A colour and a line style for each agent."""
     spare = itertools.cycle((colour, line) for line in ("-", "--", ":", "-.") for colour in SPARE)
     chosen = {agent: KNOWN.get(agent) or next(spare) for agent in dict.fromkeys(agents)}
     return {agent: {"color": colour, "linestyle": line} for agent, (colour, line) in chosen.items()}
 
 
+class ShownFigure(Figure):
+    """A figure that a notebook shows, though pyplot never saw it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
 @house_style
 def png(figure: Figure) -> bytes:
+    """The figure as a PNG file's content."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
-        figure.savefig(buffer, format="png", dpi=120)
+        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": PNG_SOFTWARE})
     return buffer.getvalue()

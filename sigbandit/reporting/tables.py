@@ -1,23 +1,13 @@
-"""Tables as text: for the terminal, CSV, Markdown and LaTeX. In each, a user's text stays text."""
+"""A summary as tables that people read."""
 
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
-from sigbandit.results import LAST_ROUNDS, Results
-
-FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
-CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
-    "µ": r"\textmu{}", "°": r"\textdegree{}",
-}  # fmt: skip
-TEXT_COLUMNS = {"env", "agent", "data", "baseline", "task, data"}
+from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
+from sigbandit.reporting.formats import Table
 
 
 def number(value: float, like: float | None = None) -> str:
@@ -33,9 +23,10 @@ def number(value: float, like: float | None = None) -> str:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
+    """A value and, if it has one, its interval."""
     if math.isnan(low):
         return number(value)
-    like = max(abs(low), abs(high))
+    like = max(abs(value), min(abs(low), abs(high)), (high - low) / 10)
     return f"{number(value, like)} ({number(low, like)} to {number(high, like)})"
 
 
@@ -62,70 +53,55 @@ def readable(summary: pd.DataFrame, *, full: bool = True) -> pd.DataFrame:
         columns["µs per round"] = lambda r: number(1e6 * r.seconds_per_round)
     table = pd.DataFrame([{name: cell(row) for name, cell in columns.items()} for row in summary.itertuples()])
     scores = {"accuracy": "accuracy", "weighted_f1": "weighted F1", "macro_f1": "macro F1"}
+    scores = {"accuracy": "accuracy", "majority_share": "majority", **scores}
     scores |= {f"{key}_last_{LAST_ROUNDS}": f"{name}, last {LAST_ROUNDS}" for key, name in scores.items()}
-    for key, name in list(scores.items())[: None if full else 1]:
+    for key, name in list(scores.items())[: None if full else 2]:
         if key in summary and summary[key].notna().any():
             table[name] = ["" if math.isnan(value) else f"{value:.3f}" for value in summary[key]]
     return table
 
 
-def with_data(results: Results, summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def with_data(results: Comparison, summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """`table`, whose rows are those of `summary`, led by the environment and ended by its data."""
     data = [results.environments[env]["data"] for env in summary["env"]]
     table = table.assign(env=summary["env"].to_numpy(), data=data)
     return table[["env", *table.columns.drop("env")]]
 
 
-def caption(results: Results, env: str) -> str:
+def caption(results: Comparison, env: str) -> str:
+    """What every table of `env` says of itself."""
     about = results.environments[env]
     unit = f"; regret in {about['regret_unit']}" if about["regret_unit"] else ""
     return f"data: {about['data']}{unit}; {'tuned' if about.get('tuning_budget') else 'not tuned'}"
 
 
-def to_terminal(table: pd.DataFrame) -> str:
-    rows = [
-        list(table.columns),
-        *([CONTROL.sub(" ", cell) for cell in row] for row in table.to_numpy().tolist()),
-    ]
-    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
-    rows.insert(1, ["-" * width for width in widths])
-    aligns = [str.ljust if name in TEXT_COLUMNS else str.rjust for name in table.columns]
-    lines = (
-        "  ".join(align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)) for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
+def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
+    """What a reader of the summary's `rows` of `env` must know beside them."""
+    about = results.environments[env]
+    fullest = rows.dropna(subset="best_fixed_regret").sort_values("trials", kind="stable")["best_fixed_regret"]
+    if len(fullest):
+        yield f"The best fixed action in hindsight has regret {number(fullest.iloc[-1])}."
+    for note, noted in rows[rows["note"] != ""].groupby("note", sort=False):
+        yield f"{'All agents' if len(noted) == len(rows) else ', '.join(noted['agent'])}: {note}."
+    if tied := [f"{row.agent} {row.tuning_tied:.0%}" for row in rows.itertuples() if row.tuning_tied > 0]:
+        yield f"Trials in which tuning tied, and chose at random among the best: {', '.join(tied)}."
+    has_data = bool(about["episodes"] and about["episodes"][0].get("data_checksums"))
+    if has_data and rows["mean_low"].notna().any() and not about.get("is_sweep"):
+        yield "All trials play the same data, so the intervals say nothing of other data."
+    if mixed := [f"{name} {found}" for name, found in about.get("versions", {}).items() if ", " in str(found)]:
+        yield f"These trials ran under several versions: {'; '.join(mixed)}."
 
 
-def summary_text(results: Results) -> str:
-    """What the command line prints: a table per environment."""
-    return "\n\n".join(
-        f"{env} ({CONTROL.sub(' ', caption(results, env))})\n{to_terminal(readable(rows, full=False))}"
-        for env, rows in results.summary().groupby("env", sort=False)
-    )
+def summary_tables(results: Comparison, summary: pd.DataFrame, *, full: bool = False) -> dict[str, Table]:
+    """A table per environment, lowest regret first."""
+    shown = {}
+    for env, rows in summary.groupby("env", sort=False):
+        rows = rows.sort_values("mean_regret", kind="stable")
+        heading = f"{env} ({caption(results, env)})"
+        shown[env] = Table(readable(rows, full=full), heading, list(notes(results, env, rows)))
+    return shown
 
 
-def to_csv(table: pd.DataFrame) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    safe = table.map(lambda cell: "'" + cell if isinstance(cell, str) and FORMULA_START.match(cell) else cell)
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
-def to_markdown(table: pd.DataFrame) -> str:
-    def line(cells: Any) -> str:
-        escaped = (re.sub(r"([\\`*_\[\]|~$])", r"\\\1", CONTROL.sub(" ", cell)) for cell in cells)
-        return "| " + " | ".join(escaped).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;") + " |\n"
-
-    rule = "|" + "".join("---|" if name in TEXT_COLUMNS else "--:|" for name in table.columns) + "\n"
-    return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
-
-
-def to_latex(table: pd.DataFrame) -> str:
-    """A `tabular` that needs the package booktabs."""
-
-    def line(cells: Any) -> str:
-        return " & ".join(CONTROL.sub(" ", cell).translate(str.maketrans(LATEX)) for cell in cells) + " \\\\\n"
-
-    layout = "".join("l" if name in TEXT_COLUMNS else "r" for name in table.columns)
-    body = "".join(map(line, table.to_numpy()))
-    head = f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n{line(table.columns)}\\midrule\n"
-    return head + body + "\\bottomrule\n\\end{tabular}\n"
+def summary_text(results: Comparison) -> str:
+    """What the command line prints."""
+    return "\n\n".join(table.terminal() for table in summary_tables(results, results.summary()).values())

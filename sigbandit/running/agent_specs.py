@@ -1,31 +1,37 @@
 """Turns what the user calls an agent into something that builds one."""
 
-import hashlib
 import importlib
 import inspect
 import re
 import sys
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
 
-from sigbandit import fingerprints
-from sigbandit.settings import parse_pairs, split_commas, unknown
-from sigbandit_agents import AGENTS, Agent
+from sigbandit.running.own_loop import OwnLoop, is_stable_baselines, learn_with
+from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
+from sigbandit.storing.digests import SCALARS, digest
+from sigbandit.storing.identity import Identity, identify
+from sigbandit.storing.modules import FILE_AGENT_PREFIX
+from sigbandit_agents import AGENTS
 
 ENTRY_POINTS = "sigbandit.agents"
 DEFAULT_AGENTS = ("adasigucb", "dissigucb", "dislinucb", "kernelucb", "random", "ucb1", "win-stay")
 WITH_SETTINGS = re.compile(r"(?P<target>.+?)(?::(?P<settings>\s*\w+\s*=.*))?", re.DOTALL)
 FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[\w.]+))?")
+OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
 
-AgentLike = str | Callable[..., Any]
+Factory = Callable[..., Any] | OwnLoop
+AgentLike = str | Factory
 Grid = Mapping[str, Sequence[Any]]
 
 
@@ -36,9 +42,11 @@ class InFile:
     path: str
     source: bytes
     name: str | None
+    reading: str = field(default_factory=lambda: uuid.uuid4().hex)  # each run executes the file anew
 
-    def load(self) -> Callable[..., Any]:
-        module = _run_file(self.path, self.source)
+    def load(self) -> Factory:
+        """The class or factory. A process executes the file once."""
+        module = _run_file(self)
         if self.name:
             return _attribute(module, self.name, self.path)
         own = [v for v in vars(module).values() if isinstance(v, type) and v.__module__ == module.__name__]
@@ -50,14 +58,17 @@ class InFile:
 
 @dataclass(frozen=True)
 class AgentSpec:
+    """An agent under its label in the tables, with the settings that the user fixed and the grid to tune."""
+
     label: str
-    source: Callable[..., Any] | InFile
+    source: Factory | InFile
     settings: dict[str, Any] = field(default_factory=dict)
     grid: Grid = field(default_factory=dict)
 
     @property
-    def factory(self) -> Callable[..., Any]:
-        return self.source.load() if isinstance(self.source, InFile) else self.source
+    def factory(self) -> Any:
+        factory = self.source.load() if isinstance(self.source, InFile) else self.source
+        return OwnLoop(partial(learn_with, factory)) if is_stable_baselines(factory) else factory  # type: ignore[arg-type]
 
     @property
     def is_built_in(self) -> bool:
@@ -75,32 +86,34 @@ class AgentSpec:
             taken = {name: v for name, v in taken.items() if name not in factory.keywords}
         agent = factory(*spaces, **{**taken, **self.settings, **(tuned or {})})
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
-            raise TypeError(f"{self.label} made a {type(agent).__name__}, which lacks the methods act and update")
+            raise TypeError(
+                f"{self.label} made a {type(agent).__name__}, which lacks the methods act and update. {OWN_LOOP}"
+            )
         return agent
 
-    def fingerprint(self) -> Any:
-        code = self.factory.__name__ if self.is_built_in else fingerprints.plugin_code(self.factory)
-        libraries = ("stable-baselines3", "torch") if code.startswith("SB3") else ()
-        return [
-            code,
-            fingerprints.plain(self.settings),
-            [fingerprints.package_version(name) for name in libraries],
-        ]
+    def identity(self, budget: int | None) -> Identity:
+        """What the agent is, with its grid if tuning tries `budget` points of it."""
+        tuning = [budget, self.grid] if budget and self.grid else None
+        has_plain_values = all(isinstance(v, SCALARS) for v in chain(self.settings.values(), *self.grid.values()))
+        return identify(
+            [self.factory, sorted(self.settings.items()), tuning], is_built_in=self.is_built_in and has_plain_values
+        )
 
 
 def resolve_agents(
     agents: Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike | None,
     grids: Mapping[str, Grid] | None = None,
 ) -> list[AgentSpec]:
+    """The agents as `compare` takes them, each under a label of its own."""
     if agents is None:
         agents = DEFAULT_AGENTS
     if isinstance(agents, Mapping):
         specs = [replace(_resolve(agent), label=str(label)) for label, agent in agents.items()]
     else:
         specs = []
-        for agent in [agents] if isinstance(agents, str) or callable(agents) else agents:
+        for agent in [agents] if isinstance(agents, str | OwnLoop) or callable(agents) else agents:
             spec = _resolve(agent)
-            if callable(agent) and any(other.label == spec.label for other in specs):  # two lambdas, say
+            if not isinstance(agent, str) and any(other.label == spec.label for other in specs):  # two lambdas, say
                 spec = replace(spec, label=f"{spec.label} {len(specs) + 1}")
             specs.append(spec)
     labels = [spec.label for spec in specs]
@@ -115,18 +128,19 @@ def resolve_agents(
 
 
 def installed_plugins() -> dict[str, metadata.EntryPoint]:
+    """The agents that installed packages offer, by name."""
     return {entry.name: entry for entry in metadata.entry_points(group=ENTRY_POINTS)}
 
 
 def _resolve(agent: AgentLike) -> AgentSpec:
-    if callable(agent):
-        return AgentSpec(getattr(getattr(agent, "func", agent), "__name__", type(agent).__name__), agent)
+    if callable(agent) or isinstance(agent, OwnLoop):
+        return AgentSpec(name_of(agent.train if isinstance(agent, OwnLoop) else agent), agent)
     if not isinstance(agent, str) or not (match := WITH_SETTINGS.fullmatch(agent)):
         raise ValueError(f"an agent is a name, a class or a factory, not {agent!r}: each trial needs a fresh one")
     return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
 
 
-def _find(target: str) -> Callable[..., Any] | InFile:
+def _find(target: str) -> Factory | InFile:
     if target in AGENTS:
         return AGENTS[target]
     if match := FILE.fullmatch(target):
@@ -149,6 +163,8 @@ def _find(target: str) -> Callable[..., Any] | InFile:
 def _with_grid(spec: AgentSpec, override: Grid | None) -> AgentSpec:
     """What the user fixed in the agent's settings is not tuned."""
     factory = spec.factory
+    if override and isinstance(factory, OwnLoop):
+        raise ValueError(f"{spec.label} runs its own loop, and cannot be tuned")
     fixed = {*spec.settings, *getattr(factory, "keywords", ())}
     declared = getattr(factory, "grid", None) or getattr(getattr(factory, "func", None), "grid", {})
     grid = {name: v for name, v in declared.items() if name not in fixed} if override is None else dict(override)
@@ -162,23 +178,21 @@ def _with_grid(spec: AgentSpec, override: Grid | None) -> AgentSpec:
     return replace(spec, grid={name: list(values) for name, values in grid.items()})
 
 
-def _keywords(factory: Callable[..., Any]) -> list[str] | None:
-    """The keyword arguments that `factory` takes after the two spaces; None if it takes any."""
-    if isinstance(factory, type) and issubclass(factory, Agent):
-        return factory.parameters()
-    parameters = list(inspect.signature(factory).parameters.values())
+def _keywords(factory: Factory) -> list[str] | None:
+    """The keyword arguments that `factory` takes after the two spaces, or `env` and `seed`; None if it takes any."""
+    parameters = list(inspect.signature(factory.train if isinstance(factory, OwnLoop) else factory).parameters.values())
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
     return [p.name for i, p in enumerate(parameters) if i >= 2 or p.kind is p.KEYWORD_ONLY]
 
 
 @lru_cache(maxsize=32)
-def _run_file(path: str, source: bytes) -> ModuleType:
-    module = ModuleType(f"sigbandit_plugin_{hashlib.sha256(source).hexdigest()[:16]}")
-    module.__file__ = path
+def _run_file(file: InFile) -> ModuleType:
+    module = ModuleType(FILE_AGENT_PREFIX + digest(file.path.encode(errors="replace") + file.source)[:16])
+    module.__file__ = file.path
+    _allow_imports_from(Path(file.path).parent)
     sys.modules[module.__name__] = module
-    _allow_imports_from(Path(path).parent)
-    _imported(lambda: exec(compile(source, path, "exec"), vars(module)), path)
+    _imported(lambda: exec(compile(file.source, file.path, "exec"), vars(module)), file.path)
     return module
 
 
@@ -194,9 +208,9 @@ def _imported(load: Callable[[], Any], name: str) -> Any:
         raise ValueError(f"cannot import the agent from {name}: {type(error).__name__}: {error}") from error
 
 
-def _attribute(owner: Any, name: str, where: str) -> Callable[..., Any]:
+def _attribute(owner: Any, name: str, where: str) -> Factory:
     for part in name.split("."):
         owner = getattr(owner, part, None)
-    if not callable(owner):
+    if not (callable(owner) or isinstance(owner, OwnLoop)):
         raise ValueError(f"{where} has no class or function {name!r}")
     return owner

@@ -1,63 +1,116 @@
 """An environment and its arguments, and the nights that a sweep plays."""
 
 import inspect
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
-from sigbandit import fingerprints
-from sigbandit.settings import unknown
+from sigbandit.settings import name_of, unknown
+from sigbandit.storing.identity import Identity, identify
 from sigbandit_envs import ENVIRONMENTS, DataError
 from sigbandit_envs.data.sleep_files import NIGHTS
 
 # These say where data is. What it is, its checksums say, so moving a file repeats no trial.
 LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
 
+EnvLike = str | Callable[..., gym.Env]
+Envs = EnvLike | Sequence[EnvLike] | Mapping[str, EnvLike]
 Nights = str | Sequence[tuple[int, int]]
 
 
 @dataclass(frozen=True)
 class Task:
-    """It carries its registration, so a worker can make an environment that the user registered."""
+    """An environment under its name in the tables. It carries its registration or its factory to the workers."""
 
-    registration: EnvSpec
+    name: str
+    source: EnvSpec | Callable[..., gym.Env]
     arguments: dict[str, Any]
+    night: dict[str, Any] = field(default_factory=dict)  # the arguments that a sweep adds
 
     @property
     def id(self) -> str:
-        return self.registration.id
+        return self.source.id if isinstance(self.source, EnvSpec) else self.name
 
     @property
     def creator(self) -> Any:
-        entry_point = self.registration.entry_point
+        entry_point = self.source.entry_point if isinstance(self.source, EnvSpec) else self.source
         return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
 
-    def make(self, **overrides: Any) -> gym.Env:
-        return gym.make(self.registration, disable_env_checker=True, **{**self.arguments, **overrides})
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is built in and has no wrapper. Then a reset clears it, and no action changes an episode."""
+        spec = self.source
+        return (
+            isinstance(spec, EnvSpec)
+            and str(spec.entry_point).startswith("sigbandit_envs.")
+            and not spec.additional_wrappers
+        )
 
-    def fingerprint(self, env: gym.Env) -> str:
-        checksums = data_checksums(env)
-        arguments = {k: v for k, v in self.arguments.items() if not (checksums and k in LOCATION_ARGUMENTS)}
-        code = None if self.id in ENVIRONMENTS else fingerprints.plugin_code(self.creator)
-        return fingerprints.digest([self.id, fingerprints.plain(self.registration.kwargs | arguments), checksums, code])
+    def make(self, **overrides: Any) -> gym.Env:
+        """A new environment."""
+        arguments = self.arguments | self.night | overrides
+        if isinstance(self.source, EnvSpec):
+            return gym.make(self.source, disable_env_checker=True, **arguments)
+        try:
+            inspect.signature(self.source).bind(**arguments)
+        except TypeError as error:
+            raise ValueError(
+                f"the factory {self.name} must take env_kwargs, and split= for tuning ({error}); give it **kwargs"
+            ) from None
+        env = self.source(**arguments)
+        if not isinstance(env, gym.Env):
+            raise ValueError(f"the factory {self.name} made a {type(env).__name__}, not a Gymnasium environment")
+        return env
+
+    def identity(self, env: gym.Env) -> Identity:
+        """What `env`, which this task made, is, apart from its night and its data's checksums."""
+        arguments = {k: v for k, v in self.arguments.items() if not (data_checksums(env) and k in LOCATION_ARGUMENTS)}
+        layers = [env]
+        while isinstance(layers[-1], gym.Wrapper):
+            layers.append(layers[-1].env)
+        value = [self.source, self.creator, sorted(arguments.items()), [type(layer) for layer in layers]]
+        return identify(value, is_built_in=self.is_plain)
 
 
 def data_checksums(env: gym.Env) -> dict[str, str]:
+    """The digests of the files that an environment plays."""
     return getattr(env.unwrapped, "data_checksums", {})
 
 
-def resolve_task(env_id: str, arguments: dict[str, Any]) -> Task:
-    module, _, name = str(env_id).rpartition(":")
+def resolve_tasks(envs: Envs, arguments: dict[str, Any]) -> list[Task]:
+    """The environments as `compare` takes them, each under a name of its own."""
+    if isinstance(envs, gym.Env):
+        envs = [envs]  # type: ignore[list-item]
+    if isinstance(envs, Mapping):
+        tasks = [replace(resolve_task(env, arguments), name=str(name)) for name, env in envs.items()]
+    else:
+        listed = [envs] if isinstance(envs, str) or callable(envs) else envs
+        tasks = [resolve_task(env, arguments) for env in dict.fromkeys(listed)]
+    names = [task.name for task in tasks]
+    if not tasks:
+        raise ValueError("there is no environment to play")
+    if repeated := next((name for name in names if names.count(name) > 1), None):
+        raise ValueError(f"two environments are named {repeated!r}; to name them, pass a dict")
+    return tasks
+
+
+def resolve_task(env: EnvLike, arguments: dict[str, Any]) -> Task:
+    """An id or a factory."""
+    if callable(env):
+        return Task(name_of(env), env, arguments)
+    if not isinstance(env, str):
+        raise ValueError(f"an environment is an id or a factory, not {env!r}: each trial needs a fresh one")
+    module, _, name = env.rpartition(":")
     if module:
         __import__(module)
     if name not in gym.registry:
         raise unknown("unknown environment", name, ENVIRONMENTS)
-    task = Task(gym.registry[name], arguments)
+    task = Task(name, gym.registry[name], arguments)
     if name in ENVIRONMENTS:
-        known = _keywords(task.creator)
+        known = inspect.signature(task.creator).parameters
         for argument in arguments:
             if argument not in known:
                 raise unknown(f"{name} has no argument", argument, known)
@@ -66,7 +119,7 @@ def resolve_task(env_id: str, arguments: dict[str, Any]) -> Task:
 
 def one_per_night(task: Task, nights: Nights) -> list[Task]:
     """`nights` is "all" (153), "local" (those on disk), or (subject, night) pairs."""
-    if not hasattr(task.creator, "nights_on_disk"):
+    if not hasattr(task.creator, "nights_on_disk") and (isinstance(task.source, EnvSpec) or nights == "local"):
         raise ValueError(f"nights is for the sleep environments, not {task.id}")
     if clash := sorted({"subject", "night", "psg", "hypnogram"} & set(task.arguments)):
         raise ValueError(f"nights chooses the recordings, so leave out {' and '.join(clash)}")
@@ -76,9 +129,4 @@ def one_per_night(task: Task, nights: Nights) -> list[Task]:
         nights = NIGHTS if nights == "all" else task.creator.nights_on_disk(task.arguments.get("path"))
     if not nights:
         raise DataError("no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`")
-    return [replace(task, arguments={**task.arguments, "subject": s, "night": n}) for s, n in nights]
-
-
-def _keywords(cls: type) -> list[str]:
-    signatures = [inspect.signature(vars(base)["__init__"]) for base in cls.__mro__[:-1] if "__init__" in vars(base)]
-    return list({p.name: None for s in signatures for p in s.parameters.values() if p.kind is p.KEYWORD_ONLY})
+    return [replace(task, night={"subject": s, "night": n}) for s, n in nights]

@@ -1,6 +1,5 @@
-"""Checks a comparison, keys its trials by their content, and describes them for the manifest."""
+"""Checks a comparison, gives each trial its recipe, and describes them for the manifest."""
 
-import platform
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,95 +7,86 @@ from typing import Any
 
 import gymnasium as gym
 
-from sigbandit import fingerprints
-from sigbandit.agent_specs import AgentSpec
-from sigbandit.env_specs import Task, data_checksums
-from sigbandit.trials import Trial, seeds
-from sigbandit_envs import DataWarning
-
-RECORDED_PACKAGES = ("sigbandit", "gymnasium", "numpy", "numba", "pandas", "mne")
+from sigbandit.running.agent_specs import AgentSpec
+from sigbandit.running.env_specs import Task, data_checksums
+from sigbandit.running.trials import Trial, seeds
+from sigbandit.storing.digests import digest, plain
+from sigbandit.storing.identity import Identity
 
 
 @dataclass(frozen=True)
 class Plan:
-    trials: dict[str, Trial]  # by key; two labels for the same agent share their trials
+    """The trials on one environment."""
+
+    trials: dict[str, Trial]  # by recipe, in the order of play; two labels for the same agent share theirs
     description: dict[str, Any]  # the manifest's entry for the environment
 
 
 def plan(
-    tasks: Sequence[Task],
-    arguments: dict[str, Any],
-    agents: Sequence[AgentSpec],
-    repeats: int,
-    seed: int,
-    budget: int | None,
+    tasks: Sequence[Task], agents: Sequence[tuple[AgentSpec, Identity]], repeats: int, seed: int, budget: int | None
 ) -> Plan:
     """`repeats` trials of each task: of the one environment, or of each night of a sweep."""
-    if budget and arguments.get("split", "eval") != "eval":
-        raise ValueError(f"tuning would see the rounds of split={arguments['split']!r}; it needs split='eval'")
-    versions = {name: fingerprints.package_version(name) for name in RECORDED_PACKAGES}
-    code = fingerprints.own_code()
-    agent_keys = [[agent.fingerprint(), _tuning_key(agent, budget)] for agent in agents]
+    first = tasks[0]
+    if budget and first.arguments.get("split", "eval") != "eval":
+        raise ValueError(f"tuning would see the rounds of split={first.arguments['split']!r}; it needs split='eval'")
     trials: dict[str, Trial] = {}
-    episodes: list[dict[str, Any]] = []
-    keys: list[list[str]] = [[] for _ in agents]
-    for task in tasks:
+    episodes: dict[int, dict[str, Any]] = {}
+    keys: dict[tuple[str, int], str] = {}
+    for position, task in enumerate(tasks):
         with task.make() as env:
-            if task is tasks[0]:
-                _check_early(task, env, agents, budget)
-                about = _about(env, len(tasks))
-            task_key, checksums = task.fingerprint(env), data_checksums(env)
-        night = {name: task.arguments[name] for name in ("subject", "night") if name in task.arguments}
-        for _ in range(repeats):
-            env_seed, agent_seed = seeds(seed, len(episodes))
-            episode = {"task": task_key, "env_seed": env_seed, "agent_seed": agent_seed}
-            episodes.append({**episode, "data_checksums": checksums, **fingerprints.plain(night)})
-            for agent, agent_key, own_keys in zip(agents, agent_keys, keys, strict=True):
-                # NumPy's random streams can change between its releases.
-                key = fingerprints.digest([code, versions["numpy"], episode, agent_key])
+            if task is first:
+                env_identity, about = task.identity(env), _about(env, len(tasks))
+                _check_early(task, env, [agent for agent, _ in agents], budget)
+                identities = [env_identity | identity for _, identity in agents]
+            checksums = data_checksums(env)
+        night = plain({name: v for name, v in (task.arguments | task.night).items() if name in ("subject", "night")})
+        task_key = digest([env_identity.key, night, checksums])
+        # Every night has its first trial before any has its second, so more trials only lengthen the list.
+        for number in range(position, repeats * len(tasks), len(tasks)):
+            env_seed, agent_seed = seeds(seed, number)
+            episodes[number] = {"env_seed": env_seed, "agent_seed": agent_seed, "data_checksums": checksums, **night}
+            for (agent, _), identity in zip(agents, identities, strict=True):
+                keys[agent.label, number] = key = digest([task_key, identity.key, env_seed, agent_seed])
                 tries = budget if agent.grid else None
-                trials[key] = Trial(key, task, task_key, checksums, code, agent, env_seed, agent_seed, tries)
-                own_keys.append(key)
+                trials[key] = Trial(key, identity, task, task_key, checksums, agent, env_seed, agent_seed, tries)
     description = {
+        "id": first.id,
         **about,
-        "arguments": fingerprints.plain(arguments),
+        "arguments": plain(first.arguments),
+        "task": env_identity.key,
+        "is_sweep": bool(first.night),
         "seed": seed,
         "tuning_budget": budget,
-        "versions": {"python": platform.python_version(), **versions},
-        "code": code,
-        "episodes": episodes,
+        "episodes": [episodes[number] for number in sorted(episodes)],
         "agents": {
             agent.label: {
-                "settings": fingerprints.plain(agent.settings),
-                "grid": fingerprints.plain(agent.grid if budget else {}),
-                "trials": own_keys,
+                "settings": plain(agent.settings),
+                "grid": plain(agent.grid if budget else {}),
+                "trials": [keys[agent.label, number] for number in sorted(episodes)],
             }
-            for agent, own_keys in zip(agents, keys, strict=True)
+            for agent, _ in agents
         },
     }
     return Plan(trials, description)
-
-
-def _tuning_key(agent: AgentSpec, budget: int | None) -> Any:
-    return [budget, fingerprints.plain(list(agent.grid.items()))] if budget and agent.grid else None
 
 
 def _check_early(task: Task, env: gym.Env, agents: Sequence[AgentSpec], budget: int | None) -> None:
     """A wrong setting is one error now, and not a traceback from every trial."""
     env.reset(seed=0)
     if absent := {"regret", "optimal_action", "expected_rewards"} - set(env.step(env.action_space.sample())[-1]):
-        raise ValueError(f"{task.id} is no bandit with known regret: its info lacks {', '.join(sorted(absent))}")
+        raise ValueError(f"{task.name} is no bandit with known regret: its info lacks {', '.join(sorted(absent))}")
     if budget and any(agent.grid for agent in agents):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            task.make(split="tune").close()
+        with warnings.catch_warnings(action="ignore"), task.make(split="tune") as tune_env:
+            splits = [getattr(made.unwrapped, "split", None) for made in (tune_env, env)]
+        if splits not in (["tune", "eval"], [None, None]):
+            raise ValueError(f"tuning would see the rounds that {task.name} evaluates; it must pass split= on")
     for agent in (agent for agent in agents if agent.is_built_in):
         variations = [{name: value} for name, values in agent.grid.items() for value in values] if budget else []
         try:
             for tuned in variations or [{}]:
                 agent.build(env, 0, tuned)
         except ValueError as error:
-            raise ValueError(f"{agent.label} on {task.id}: {error}") from None
+            raise ValueError(f"{agent.label} on {task.name}: {error}") from None
 
 
 def _about(env: gym.Env, nights: int) -> dict[str, Any]:

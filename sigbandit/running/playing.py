@@ -1,45 +1,152 @@
-"""Plays one episode. An agent is handed observations and its own rewards, and never `info`."""
+"""The one play loop. An agent is handed observations and its own rewards, and never `info`."""
 
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numba.core import event
+
+from sigbandit_envs.wrappers import DelayedReward
+
+Payment = tuple[int, float]  # a round, and its reward
 
 
 @dataclass(frozen=True)
 class Episode:
+    """What an agent did in an episode, and the regret of three yardsticks on the same rounds."""
+
     columns: dict[str, np.ndarray]  # action, reward, regret, optimal_action
     seconds: float  # in the agent's act and update
     random_regret: float  # the exact expectation for uniformly random actions
+    best_fixed_regret: float  # of the one action that is best in hindsight
+    worst_regret: float  # of the worst action of every round
+
+
+class _Compiles(event.Listener):
+    """Counts the times that numba has compiled or loaded code."""
+
+    count = 0
+
+    def on_start(self, _: Any) -> None:
+        self.count += 1
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_COMPILES = _Compiles()
+event.register("numba:compiler_lock", _COMPILES)
+
+
+class Scorecard:
+    """One episode of `env`. It keeps the score, and hands each reward over when it is due, with its round."""
+
+    def __init__(self, env: Any, seed: int) -> None:
+        self._env = env
+        self._delay = getattr(env.unwrapped, "reward_delay", 0)
+        self._held: list[Payment] = []
+        self._actions, self._best_actions = array("q"), array("q")
+        self._rewards, self._regrets = array("d"), array("d")
+        self._totals, self._best_total, self._worst_total = np.zeros(1), 0.0, 0.0
+        self._expected: list[np.ndarray] = []
+        self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
+        self._compiles = -1  # the first round also has first imports, and other compilers' work
+        self.observation, _ = env.reset(seed=seed)
+        self.done = False
+
+    @property
+    def rounds(self) -> int:
+        return len(self._actions)
+
+    def step(self, action: Any) -> list[Payment]:
+        """Play a round, and return the rewards that are now due."""
+        now = len(self._actions)
+        self.observation, reward, terminated, truncated, info = self._env.step(action)
+        self.done = terminated or truncated
+        self._actions.append(int(action))
+        self._rewards.append(np.nan)
+        self._regrets.append(info["regret"])
+        self._best_actions.append(info["optimal_action"])
+        self._expected.append(np.array(info["expected_rewards"]))
+        if len(self._expected) == 256:
+            self._sum_expected()
+        paid = self._paid(float(reward), info["paid"]) if "paid" in info else [(now, float(reward))]
+        for played, amount in paid:
+            self._rewards[played] = amount
+        if not self._delay:
+            return paid
+        last_due, held = now if self.done else now - self._delay, self._held + paid
+        self._held = [payment for payment in held if payment[0] > last_due]
+        return [payment for payment in held if payment[0] <= last_due]
+
+    def charge(self, seconds: float) -> None:
+        """Note the agent's time for a round."""
+        self._seconds[self._compiles == _COMPILES.count].append(seconds)
+        self._compiles = _COMPILES.count
+
+    def episode(self) -> Episode:
+        """The score. A round with compiling in it is charged the mean time of the others."""
+        self._sum_expected()
+        columns = {
+            "action": self._actions,
+            "reward": self._rewards,
+            "regret": self._regrets,
+            "optimal_action": self._best_actions,
+        }
+        return Episode(
+            {name: np.array(values) for name, values in columns.items()},
+            float(np.mean(self._seconds[True] or self._seconds[False])) * self.rounds,
+            float(self._best_total - self._totals.mean()),
+            max(float(self._best_total - self._totals.max()), 0.0),
+            float(self._best_total - self._worst_total),
+        )
+
+    def _sum_expected(self) -> None:
+        if self._expected:
+            expected = np.array(self._expected)
+            self._totals = self._totals + expected.sum(axis=0)
+            self._best_total += expected.max(axis=1).sum()
+            self._worst_total += expected.min(axis=1).sum()
+            self._expected.clear()
+
+    def _paid(self, reward: float, paid: Any) -> list[Payment]:
+        """`paid` has the rewards as they were before any wrapper around the delay changed them."""
+        if isinstance(paid, np.ndarray):
+            raise ValueError("ArrayInfo is for recorders; give the runner the environment without it")
+        if len(paid) == 1:
+            return [(next(iter(paid)), reward)]
+        outer, layer = [], self._env
+        while isinstance(layer, gym.Wrapper) and not isinstance(layer, DelayedReward):
+            outer += [layer] if isinstance(layer, gym.RewardWrapper) else []
+            layer = layer.env
+        for wrapper in reversed(outer):
+            paid = {played: wrapper.reward(amount) for played, amount in paid.items()}
+        return [(played, float(amount)) for played, amount in paid.items()]
+
+
+def rounds_of(card: Scorecard, agent: Any) -> Iterator[None]:
+    """Play `agent` to the end of the episode, pausing after each round."""
+    awaited = {}
+    while not card.done:
+        observation, started = card.observation, perf_counter()
+        action = agent.act(observation)
+        seconds = perf_counter() - started
+        awaited[card.rounds] = observation, action
+        due = card.step(action)
+        started = perf_counter()
+        for played, reward in due:
+            agent.update(*awaited.pop(played), reward)
+        card.charge(seconds + perf_counter() - started)
+        yield
 
 
 def play(env: gym.Env, agent: Any, seed: int) -> Episode:
-    actions, rewards, regrets, best_actions = array("q"), array("d"), array("d"), array("q")
-    seconds = best_total = 0.0
-    totals = np.zeros(1)
-    observation, _ = env.reset(seed=seed)
-    done = False
-    while not done:
-        started = perf_counter()
-        action = agent.act(observation)
-        acted = perf_counter()
-        following, reward, terminated, truncated, info = env.step(action)
-        stepped = perf_counter()
-        agent.update(observation, action, reward)
-        seconds += (acted - started) + (perf_counter() - stepped)
-        actions.append(int(action))
-        rewards.append(float(reward))
-        regrets.append(info["regret"])
-        best_actions.append(info["optimal_action"])
-        best_total += info["expected_rewards"][info["optimal_action"]]
-        totals = totals + info["expected_rewards"]
-        observation, done = following, terminated or truncated
-    columns = {"action": actions, "reward": rewards, "regret": regrets, "optimal_action": best_actions}
-    return Episode(
-        {name: np.array(values) for name, values in columns.items()},
-        seconds,
-        float(best_total - totals.mean()),
-    )
+    """One whole episode."""
+    card = Scorecard(env, seed)
+    for _ in rounds_of(card, agent):
+        pass
+    return card.episode()

@@ -1,160 +1,245 @@
-"""The result folder. docs/results.md describes its format."""
+"""The result folder, which only grows. docs/results.md describes its format."""
 
-import json
+import io
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from sigbandit.results import ROUND_VALUES, Descriptions, Results, listed_trials
-from sigbandit.trials import Outcome
+from sigbandit.storing import manifests, own_files
+from sigbandit.storing.identity import versions_in
+from sigbandit.storing.outcomes import Descriptions, Outcome, listed_keys, listed_trials, tables
+from sigbandit.storing.trial_files import read_trial, write_trial
 from sigbandit_envs.data.cache import lock_for, replacing
 
-FORMAT, VERSION = "sigbandit-results", 1
-KEY = re.compile(r"[0-9a-f]{32}")
-FIELD_TYPES = {
-    "data": str,
-    "regret_unit": str,
-    "is_classification": bool,
-    "arguments": dict,
-    "episodes": list,
-}
-
-
-def load_results(folder: str | Path) -> Results:
-    """Open a result folder. Trials that an interrupted run did not reach are left out, with a warning."""
-    store = Store(folder)
-    if not store.manifest.is_file():
-        raise FileNotFoundError(f"{folder} is not a result folder: it has no manifest.json")
-    descriptions = store.descriptions()
-    keys = _keys(descriptions)
-    outcomes = store.read(keys) | store.read_failures(keys)
-    if missing := len(set(keys) - set(outcomes)):
-        warnings.warn(f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=2)
-    return Results.assemble(descriptions, outcomes)
+RUN_FILE = re.compile(r"run-(\d+)\.json")
 
 
 class Store:
+    """Reads a result folder of either format version."""
+
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).expanduser()
         self.manifest, self.table = self.folder / "manifest.json", self.folder / "rounds.parquet"
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file, not a result folder")
-        if self.table.exists() and not (self.manifest.exists() or (self.folder / "trials").exists()):
-            raise FileExistsError(f"{self.table} was not written by sigbandit; use another folder")
-        self.descriptions()  # refuse a damaged or newer folder before any work
+        self._outcomes: dict[str, Outcome] = {}
+        self.shown()  # refuse a damaged or newer folder before any work
 
-    def descriptions(self) -> Descriptions:
-        if not self.manifest.exists():
-            return {}
-        try:
-            manifest = json.loads(self.manifest.read_bytes())
-            if manifest["format"] != FORMAT:
-                raise ValueError("it has another format")
-            if manifest["version"] <= VERSION:
-                return _validated(manifest["environments"])
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise ValueError(
-                f"{self.manifest} is damaged, or is not sigbandit's ({type(error).__name__}: {error}). "
-                "Use another folder, or move that file away and repeat the run, which reuses the finished trials"
-            ) from None
-        raise ValueError(
-            f"{self.folder} has format version {manifest['version']}, newer than this release's {VERSION}; "
-            "upgrade sigbandit"
-        )
+    def shown(self) -> Descriptions:
+        """The latest results on each environment."""
+        if self.manifest.exists():
+            return _numbered(manifests.read_manifest(self.manifest)["environments"], 1)
+        shown: Descriptions = {}
+        for number in self.run_numbers():
+            for env, new in self.run(number)["environments"].items():
+                shown[env] = manifests.merged(shown.get(env, new), new)
+        return shown
 
-    def begin(self, planned: Descriptions) -> dict[str, Outcome]:
-        """Enter a run in the manifest, and return those of its trials that are already stored."""
-        stored = self.read(_keys(planned))
-        self.read(set(_keys(self.descriptions())) - set(stored))  # raises if one is damaged
-        with lock_for(self.manifest):
-            manifest = {"format": FORMAT, "version": VERSION, "environments": _merged(self.descriptions(), planned)}
-            with replacing(self.manifest) as scratch:
-                scratch.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
-                self.table.unlink(missing_ok=True)  # it would describe the old manifest
-        return stored
+    def run_numbers(self) -> list[int]:
+        """In the order in which the runs began. All that a folder of version 1 lists is its run 1."""
+        numbers = [int(match[1]) for name in _names(self.folder / "runs") if (match := RUN_FILE.fullmatch(name))]
+        return sorted(numbers) or [1] * self.manifest.exists()
 
-    def add(self, outcome: Outcome) -> None:
-        if outcome.failure:
-            with replacing(self._failure_file(outcome.key)) as scratch:
-                scratch.write_text(outcome.failure, encoding="utf-8", errors="replace")
-            return
-        facts = json.dumps({"version": VERSION, "key": outcome.key, **outcome.facts})
-        table = pa.table(outcome.columns, metadata={"sigbandit": facts})
-        with replacing(self._trial_file(outcome.key)) as scratch, scratch.open("wb") as file:
-            pq.write_table(table, file, write_page_checksum=True, store_schema=True)
-        self._failure_file(outcome.key).unlink(missing_ok=True)
+    def run(self, number: int) -> dict[str, Any]:
+        """A run's manifest."""
+        file = self.run_file(number)
+        manifest = manifests.read_manifest(file if file.exists() else self.manifest)
+        return manifest | {"environments": _numbered(manifest["environments"], number)}
 
-    def finish(self, known: Mapping[str, Outcome]) -> None:
-        """Write every trial in the manifest as one table, for pandas and other tools."""
-        with lock_for(self.manifest):
-            descriptions = self.descriptions()
-            outcomes = {**self.read(set(_keys(descriptions)) - set(known)), **known}
-            with replacing(self.table) as scratch, scratch.open("wb") as file:
-                Results.assemble(descriptions, outcomes).rounds.to_parquet(file, index=False)
+    def stored_keys(self) -> dict[str, list[str]]:
+        """The keys of the finished trials of each recipe, the latest first."""
+        stems = (name.removesuffix(".parquet") for name in _names(self.folder / "trials"))
+        matches = filter(None, map(manifests.KEY.fullmatch, stems))
+        keys = defaultdict(list)
+        for match in sorted(matches, key=lambda match: -int(match["run"] or 0)):
+            keys[match["recipe"]].append(match[0])
+        return keys
 
     def read(self, keys: Iterable[str]) -> dict[str, Outcome]:
-        return {key: self._read_trial(key) for key in keys if self._trial_file(key).exists()}
+        """The trials among `keys` that have finished or failed."""
+        found = {}
+        for key in keys:
+            if key not in self._outcomes:
+                with suppress(FileNotFoundError):
+                    self._outcomes[key] = read_trial(self.trial_file(key))
+            if key in self._outcomes:
+                found[key] = self._outcomes[key]
+            elif self.failure_file(key).exists():
+                found[key] = Outcome(key, {}, {}, self.failure_file(key).read_text("utf-8", errors="replace"))
+        return found
 
-    def read_failures(self, keys: Iterable[str]) -> dict[str, Outcome]:
-        files = {key: self._failure_file(key) for key in keys if not self._trial_file(key).exists()}
-        return {
-            key: Outcome(key, {}, {}, f.read_text("utf-8", errors="replace")) for key, f in files.items() if f.exists()
-        }
+    def run_file(self, number: int) -> Path:
+        return self.folder / "runs" / f"run-{number:04d}.json"
 
-    def _read_trial(self, key: str) -> Outcome:
-        path = self._trial_file(key)
-        content = path.read_bytes()
-        try:
-            table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
-            stored = json.loads(table.schema.metadata[b"sigbandit"])
-            if stored["key"] != key:
-                raise ValueError("it holds another trial")
-            facts = {name: stored[name] for name in ("seconds", "random_regret", "tuned")}
-            return Outcome(key, {name: table[name].to_numpy() for name in ROUND_VALUES}, facts)
-        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-            raise ValueError(
-                f"{path} is damaged ({error}). Delete that file and repeat the run to restore it"
-            ) from None
-
-    def _trial_file(self, key: str) -> Path:
+    def trial_file(self, key: str) -> Path:
         return self.folder / "trials" / f"{key}.parquet"
 
-    def _failure_file(self, key: str) -> Path:
+    def failure_file(self, key: str) -> Path:
         return self.folder / "failures" / f"{key}.txt"
 
 
-def _keys(descriptions: Descriptions) -> list[str]:
-    return list(dict.fromkeys(key for *_, key in listed_trials(descriptions)))
+class Run:
+    """Adds one run to a store.
+
+    `planned` lists each trial by its recipe. One in `reused` keeps its stored key, and any other gets the key
+    RECIPE-RUN, so no two runs write the same file.
+    """
+
+    def __init__(self, store: Store, planned: Descriptions, reused: Mapping[str, Outcome]) -> None:
+        self.store = store
+        store.read(listed_keys(store.shown()))  # raises if one is damaged
+        with lock_for(store.manifest):
+            self._keep_version_1()
+            keys = (key for keys in store.stored_keys().values() for key in keys)
+            taken = [*store.run_numbers(), *(int(key.partition("-")[2] or 0) for key in keys)]
+            self.number = 1 + max(taken, default=0)
+            self.descriptions = with_keys(
+                planned, lambda recipe: reused[recipe].key if recipe in reused else self._key(recipe), run=self.number
+            )
+            started = datetime.now(UTC).isoformat(timespec="seconds")
+            facts = {"run": self.number, "started": started, "reused": len(reused)}
+            manifests.write_manifest(store.run_file(self.number), self.descriptions, **facts)
+        self.outcomes = {outcome.key: outcome for outcome in reused.values()}
+        self._places = {key: place for *place, key in reversed(list(listed_trials(self.descriptions)))}
+        self._unpublished = dict.fromkeys(self.descriptions)
+        if not store.manifest.exists():
+            self._publish([])
+
+    def add(self, outcome: Outcome) -> None:
+        """Store a trial that was played under its recipe."""
+        key = self._key(outcome.key)
+        self.outcomes[key] = outcome = Outcome(key, outcome.columns, outcome.facts, outcome.failure, outcome.record)
+        if outcome.failure:
+            with replacing(self.store.failure_file(key)) as scratch:
+                scratch.write_text(outcome.failure, encoding="utf-8", errors="replace")
+            return
+        env, agent, trial = self._places[key]
+        write_trial(self.store.trial_file(key), outcome, _about(self.descriptions, env, agent, trial, outcome))
+        if env in self._unpublished:  # only now, so that a run that is stopped at once displaces nothing
+            self._publish([env])
+
+    def finish(self) -> None:
+        """Note the versions in the manifest, and write all that it lists as one table, for other tools."""
+        self._publish(list(self._unpublished))
+        with lock_for(self.store.manifest):
+            shown = self.store.shown()
+            keys = listed_keys(shown)
+            outcomes = self.store.read(key for key in keys if key not in self.outcomes) | self.outcomes
+            manifests.write_manifest(self.store.manifest, with_versions(shown, outcomes))
+            table = io.BytesIO()
+            tables(shown, outcomes)[0].to_parquet(table, index=False)
+            own_files.write_files(self.store.folder, {self.store.table.name: table.getvalue()})
+        if not set(keys) >= self.outcomes.keys():
+            warnings.warn(
+                f"a run beside this one has taken its place in {self._how_to_load(self.number)}", stacklevel=2
+            )
+
+    def _publish(self, envs: list[str]) -> None:
+        """Enter this run's results on `envs` in the folder's manifest."""
+        if self.store.manifest.exists() and not envs:
+            return
+        lost: dict[tuple[str, int], list[str]] = defaultdict(list)
+        with lock_for(self.store.manifest):
+            shown = self.store.shown()
+            for env in envs:
+                del self._unpublished[env]
+                old = shown.get(env, self.descriptions[env])
+                shown[env] = manifests.merged(old, self.descriptions[env])
+                for label, run in manifests.displaced(old, shown[env]):
+                    lost[env, run].append(label)
+            manifests.write_manifest(self.store.manifest, shown)
+            if own_files.is_ours(self.store.table):
+                self.store.table.unlink()  # it describes the old manifest
+        for (env, run), labels in lost.items():
+            warnings.warn(
+                f"this folder held results of {', '.join(labels)} on {env} with other settings, data or code. "
+                f"They stay in {self._how_to_load(run)}",
+                stacklevel=2,
+            )
+
+    def _key(self, recipe: str) -> str:
+        return f"{recipe}-{self.number}"
+
+    def _how_to_load(self, run: int) -> str:
+        return f"{self.store.folder}: load_results(DIR, run={run}) or `sigbandit report DIR --run {run}` shows them"
+
+    def _keep_version_1(self) -> None:
+        """Such a folder's manifest becomes its run 1, byte for byte."""
+        store = self.store
+        if store.manifest.exists() and not store.run_file(store.run_numbers()[0]).exists():
+            with suppress(OSError, KeyError, pa.ArrowException):
+                shown = store.shown()
+                rounds = tables(shown, store.read(listed_keys(shown)))[0]
+                if pd.read_parquet(store.table).astype(rounds.dtypes, errors="ignore").equals(rounds):
+                    own_files.claim(store.table, store.table.read_bytes())
+            with replacing(store.run_file(1)) as scratch:
+                scratch.write_bytes(store.manifest.read_bytes())
 
 
-def _validated(descriptions: Any) -> Descriptions:
-    for description in descriptions.values():
-        if not all(isinstance(description[name], kind) for name, kind in FIELD_TYPES.items()):
-            raise TypeError("a field has the wrong type")
-    for env, _, trial, key in listed_trials(descriptions):
-        if not KEY.fullmatch(key) or trial >= len(descriptions[env]["episodes"]):  # keys become file names
-            raise ValueError(f"{key!r} is not the key of a trial")
-        int(descriptions[env]["episodes"][trial]["env_seed"])
+def with_keys(descriptions: Descriptions, new_key: Callable[[str], str], **more: Any) -> Descriptions:
+    """`descriptions` with each trial under another key, and with `more` in each agent's entry."""
+
+    def entry(agent: dict[str, Any]) -> dict[str, Any]:
+        return agent | more | {"trials": list(map(new_key, agent["trials"]))}
+
+    return {
+        env: about | {"agents": {label: entry(agent) for label, agent in about["agents"].items()}}
+        for env, about in descriptions.items()
+    }
+
+
+def with_versions(descriptions: Descriptions, outcomes: Mapping[str, Outcome]) -> Descriptions:
+    """Each agent's entry gets the versions that its trials used, and each environment's all of those."""
+
+    def of_agent(entry: dict[str, Any]) -> dict[str, Any]:
+        records = {id(o.record): o.record for key in entry["trials"] if (o := outcomes.get(key)) and o.record}
+        return entry | {"versions": _joined(map(versions_in, records.values())) or entry.get("versions", {})}
+
+    filled = {}
+    for env, about in descriptions.items():
+        agents = {label: of_agent(entry) for label, entry in about["agents"].items()}
+        versions = _joined(entry["versions"] for entry in agents.values())
+        filled[env] = about | {"agents": agents, "versions": versions or about.get("versions", {})}
+    return filled
+
+
+def _joined(editions: Iterable[Mapping[str, str | None]]) -> dict[str, str]:
+    versions: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, version in (item for edition in editions for item in edition.items() if item[1]):
+        versions[name] |= dict.fromkeys(str(version).split(", "))
+    return {name: ", ".join(found) for name, found in versions.items()}
+
+
+def _about(descriptions: Descriptions, env: Any, agent: Any, trial: Any, outcome: Outcome) -> dict[str, Any]:
+    about = descriptions[env]
+    entry = about["agents"][agent]
+    return {
+        "env": env,
+        **{name: about.get(name) for name in ("id", "data", "arguments", "seed", "tuning_budget")},
+        "agent": agent,
+        **{name: entry.get(name) for name in ("settings", "grid")},
+        "trial": trial,
+        **about["episodes"][trial],
+        "versions": versions_in(outcome.record),
+    }
+
+
+def _numbered(descriptions: Descriptions, run: int) -> Descriptions:
+    """Version 1 has no runs, and has versions only per environment."""
+    for about in descriptions.values():
+        for entry in about["agents"].values():
+            if "run" not in entry:
+                entry |= {"run": run, "versions": about.get("versions", {})}
     return descriptions
 
 
-def _merged(earlier: Descriptions, planned: Descriptions) -> Descriptions:
-    """Earlier environments stay. So do an environment's earlier agents, if they are comparable."""
-    merged = {**earlier, **planned}
-    for env in earlier.keys() & planned.keys():
-        old, new = earlier[env], planned[env]
-        fewer, more = sorted((old["episodes"], new["episodes"]), key=len)
-        if fewer == more[: len(fewer)] and all(old.get(name) == new[name] for name in ("tuning_budget", "code")):
-            merged[env] = {**new, "episodes": more, "agents": {**old["agents"], **new["agents"]}}
-        else:
-            warnings.warn(
-                f"this folder held results on {env} with other settings, data or code. It now shows this run's; "
-                "the earlier trials' files stay, for a run with their settings to reuse",
-                stacklevel=4,
-            )
-    return merged
+def _names(folder: Path) -> Iterator[str]:
+    return (entry.name for entry in folder.iterdir()) if folder.is_dir() else iter(())

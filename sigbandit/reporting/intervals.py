@@ -1,0 +1,81 @@
+"""95% intervals that keep their promise with few trials and skewed regrets. docs/results.md measures them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+MIN_TRIALS = 5
+MISS = 0.05
+CAUTION = 130  # about the least that covers 90% from five trials on; see benchmarks/coverage.py
+
+
+class Interval(NamedTuple):
+    """Its ends are NaN if the trials cannot support one, and `why_none` then says why."""
+
+    low: float = np.nan
+    high: float = np.nan
+    why_none: str = ""
+
+
+def mean_interval(regrets: np.ndarray, worst: float, unit: str = "trials") -> Interval:
+    """Of the mean regret. `worst` is the most that a trial can lose."""
+    interval = difference_interval(regrets, np.zeros(len(regrets)), worst, unit)
+    return interval._replace(low=0.0) if interval.low < 0 else interval
+
+
+def difference_interval(regrets: np.ndarray, rivals: np.ndarray, worst: float, unit: str = "trials") -> Interval:
+    """Of the mean of `regrets − rivals`, which are paired.
+
+    A t interval, widened on each side for a bad trial of that side's agent that the sample may have missed.
+    """
+    differences = regrets - rivals
+    if refusal := _unsupported(differences, unit):
+        return refusal
+    mean, half = float(differences.mean()), t_half_width(differences)
+    return Interval(mean - np.hypot(half, _unseen(rivals, worst)), mean + np.hypot(half, _unseen(regrets, worst)))
+
+
+def t_interval(values: np.ndarray, unit: str) -> Interval:
+    """Of the mean of values that are about as likely to be high as low."""
+    return _unsupported(values, unit) or Interval(*(values.mean() + np.array([-1, 1]) * t_half_width(values)))
+
+
+def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
+    """Between two order statistics, whatever the distribution. With five values it covers 94%."""
+    if refusal := _unsupported(values, unit):
+        return refusal
+    n, ordered = len(values), np.sort(values)
+    outside = max(int((special.bdtr(np.arange(n), n, 0.5) <= MISS / 2).sum()) - 1, 0)
+    low, high = float(ordered[outside]), float(ordered[-1 - outside])
+    return Interval(low, high) if low < high else Interval(float(ordered[0]), float(ordered[-1]))
+
+
+def t_half_width(values: np.ndarray) -> float:
+    """With one degree of freedom less than usual, which pays for mild skew in a small sample."""
+    return float(special.stdtrit(len(values) - 2, 1 - MISS / 2) * values.std(ddof=1) / len(values) ** 0.5)
+
+
+def are_identical(values: np.ndarray) -> bool:
+    """Whether several values are all the same, up to rounding."""
+    return len(values) > 1 and np.ptp(values) <= 1e-9 * np.abs(values).max()
+
+
+def _unsupported(values: np.ndarray, unit: str) -> Interval | None:
+    if are_identical(values):
+        return Interval(why_none=f"all {unit} are identical")
+    return Interval(why_none=f"fewer than {MIN_TRIALS} {unit}") if len(values) < MIN_TRIALS else None
+
+
+def _unseen(regrets: np.ndarray, worst: float) -> float:
+    """What trials of a kind that none of these shows could add to the mean.
+
+    Such a kind can be as common as 1 − 0.05^(1/n). How bad it can be is judged by the spread s of the log regrets:
+    the mean times exp(130 s³ / n), which is near the mean for an even agent and reaches `worst` for an erratic one.
+    """
+    mean = regrets.mean()
+    if mean <= 0:
+        return 0.0
+    spread = np.log(np.maximum(regrets, 0) + 0.02 * mean).std(ddof=1)
+    bad = min(mean * np.exp(min(CAUTION * spread**3 / len(regrets), 60)), worst)
+    return float(max(bad - mean, 0) * (1 - MISS ** (1 / len(regrets))))

@@ -1,0 +1,1 @@
+"""What a trial depended on, and the folder that keeps trials."""

@@ -1,0 +1,55 @@
+"""Writes reports and tables without ever replacing a file that is someone else's."""
+
+import itertools
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+from sigbandit.storing.digests import digest
+from sigbandit_envs.data.cache import replacing
+
+LEDGER, FORMAT, VERSION = ".sigbandit-files.json", "sigbandit-files", 1
+PNG_SOFTWARE = "sigbandit"  # a picture says so itself, so a lone plot needs no ledger beside it
+PNG_MARK = b"tEXtSoftware\0" + PNG_SOFTWARE.encode()
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
+    """Write each file and return its path. If a name is taken by a foreign or edited file, another is used."""
+    paths = []
+    for name, text in files.items():
+        content = text if isinstance(text, bytes) else text.encode(errors="replace")
+        wanted = folder / name
+        others = (wanted.with_stem(f"{wanted.stem}-sigbandit{n if n > 1 else ''}") for n in itertools.count(1))
+        path = next(path for path in itertools.chain([wanted], others) if not path.exists() or is_ours(path))
+        if path != wanted:
+            warnings.warn(f"{wanted} is not as sigbandit left it, so it is kept; see {path.name}", stacklevel=2)
+        if PNG_MARK not in content[:256]:
+            claim(path, content)
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+        paths.append(path)
+    return paths
+
+
+def is_ours(path: Path) -> bool:
+    """Whether the file is as sigbandit wrote it."""
+    if not path.is_file():
+        return False
+    content = path.read_bytes()
+    return PNG_MARK in content[:256] or digest(content) in _ledger(path.parent).get(path.name, [])
+
+
+def claim(path: Path, content: bytes) -> None:
+    """Note that `path` is about to hold `content`. Until then, what it holds now stays known."""
+    ledger = _ledger(path.parent)
+    ledger[path.name] = [digest(content), *([digest(path.read_bytes())] if path.is_file() else [])]
+    with replacing(path.parent / LEDGER) as scratch:
+        scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "files": ledger}), encoding="utf-8")
+
+
+def _ledger(folder: Path) -> dict[str, list[str]]:
+    try:
+        return dict(json.loads((folder / LEDGER).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):  # then no file is known to be ours, which loses nothing
+        return {}

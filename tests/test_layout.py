@@ -1,0 +1,121 @@
+"""The direction of imports, the paths of earlier releases, and what `help` shows."""
+
+import ast
+import graphlib
+import importlib
+import inspect
+import pickle
+import pydoc
+import tomllib
+
+import gymnasium as gym
+import pytest
+
+import sigbandit
+import sigbandit_agents
+import sigbandit_envs
+from helpers import ROOT, random_rounds, spaces
+
+FILES = {
+    ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): file
+    for root, package in ((ROOT, "sigbandit"), (ROOT, "sigbandit_envs"), (ROOT / "agents", "sigbandit_agents"))
+    for file in (root / package).rglob("*.py")
+}
+# A module imports only from its own layer and those before it. The modules that no layer names serve all.
+LAYERS = [
+    ["sigbandit_envs.tables", "sigbandit_envs.data", "sigbandit_envs.simulate"],
+    [f"sigbandit_agents.{name}" for name in ("signatures", "features", "models", "base", "policies", "registry")],
+    [f"sigbandit.{name}" for name in ("storing", "reporting", "results", "running", "offline", "paper", "cli")],
+]
+RELEASED = {
+    "sigbandit_agents": {
+        "adasig": "AdaSigUCB", "base": "Agent", "blind": "WinStay", "glm": "GLMUCB", "kernel": "KernelUCB",
+        "linear": "SigTS", "sb3": "SB3PPO", "ridge": "RidgeModel", "features": "MeanFeatures", "registry": "load",
+        "signatures": "signature", "multiscale": "Standardiser", "additive_gp": "AdditiveGP",
+    },
+    "sigbandit": {"runner": "compare", "store": "load_results", "results": "Results", "cli": "main", "playing": "play"},
+}  # fmt: skip
+
+
+def imports(name):
+    found = set()
+    for node in ast.walk(ast.parse(FILES[name].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            found |= {
+                f"{node.module}.{a.name}" if f"{node.module}.{a.name}" in FILES else node.module for a in node.names
+            }
+    return found & FILES.keys()
+
+
+def test_imports_go_one_way():
+    # The package `sigbandit` imports its API only when asked, so taking its version from it is no circle.
+    graph = {name: imports(name) - {"sigbandit"} for name in FILES}
+    graphlib.TopologicalSorter(graph).prepare()
+    for name, imported in graph.items():
+        if (package := name.partition(".")[0]) != "sigbandit":
+            assert {other.partition(".")[0] for other in imported} <= {package}, name
+        for layers in LAYERS:
+            ranks = {
+                m: i for m in (name, *imported) for i, layer in enumerate(layers) if f"{m}.".startswith(f"{layer}.")
+            }
+            assert name not in ranks or ranks[name] == max(ranks.values()), name
+
+
+def test_every_public_class_and_function_has_a_docstring():
+    bare = [
+        f"{name}.{node.name}"
+        for name, file in FILES.items()
+        for node in ast.parse(file.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name[0] != "_" and not ast.get_docstring(node)
+    ]
+    for package in (sigbandit, sigbandit_agents):
+        for cls in filter(inspect.isclass, (getattr(package, name) for name in package.__all__)):
+            methods = inspect.getmembers(cls, inspect.isroutine)
+            bare += [f"{cls}.{name}" for name, method in methods if name[0] != "_" and not inspect.getdoc(method)]
+    assert bare == []
+
+
+@pytest.mark.parametrize(("package", "module"), [(p, module) for p, modules in RELEASED.items() for module in modules])
+def test_released_module_paths_import(package, module):
+    name = RELEASED[package][module]
+    found = getattr(importlib.import_module(f"{package}.{module}"), name)
+    assert found is getattr(importlib.import_module(found.__module__), name)
+    assert pickle.loads(f"c{package}.{module}\n{name}\n.".encode()) is found
+
+
+def test_a_released_pickle_of_adasigucb_continues():
+    windows, rewards = random_rounds(30)
+    agent = sigbandit_agents.AdaSigUCB(*spaces((6, 2), 3), seed=0)
+    for t in range(29):
+        agent.update(windows[t], t % 3, rewards[t, 0])
+    state = pickle.loads(
+        pickle.dumps({k: vars(agent)[k] for k in vars(agent) if not k.startswith(("_re", "_ro", "_ne"))})
+    )
+    released = object.__new__(type(agent))
+    released.__setstate__(state | {f"_{name}": agent._arrays()[name] for name in ("rounds", "clock", "reward_moments")})
+    for twin in (agent, released):
+        twin.update(windows[29], 0, 1.0)
+    assert released.scores(windows[0]).tolist() == agent.scores(windows[0]).tolist()
+
+
+def test_help_shows_every_argument():
+    shown = pydoc.render_doc(sigbandit_agents.GLMUCB, renderer=pydoc.plaintext).partition("Methods defined")[0]
+    assert all(f"{name}:" in shown for name in ("link", "ridge", "intercept", "seed", "ties"))
+    assert "**common" not in shown
+    shown = pydoc.render_doc(type(gym.make("OUExtremes-v0").unwrapped), renderer=pydoc.plaintext)
+    assert all(f"{name}: " in shown.partition("Method resolution")[0] for name in ("theta", "horizon", "noise_std"))
+    with pytest.raises(TypeError, match="no argument 'horizn'. Did you mean 'horizon'.*theta.*noise_std"):
+        gym.make("OUExtremes-v0", horizn=5)
+
+
+def test_the_api_and_the_version_are_easy_to_find(cli):
+    assert {"compare", "OwnLoop", "list_runs", "__version__"} <= set(dir(sigbandit))
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert {package.__version__ for package in (sigbandit, sigbandit_agents, sigbandit_envs)} == {version}
+    assert cli("--version").stdout == f"sigbandit {version}\n"
+    assert "--trials" in cli("run", "-h").stdout
+    assert "  theta=1.0\n" in cli("list", "OUExtremes-v0").stdout
+    assert "  ties='random'\n" in cli("list", "sigts").stdout
+    assert "Did you mean 'sigts'" in cli("list", "sigt", ok=False).stderr
