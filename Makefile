@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
+# A peer to test and time against. Its caps would hold numba and pandas back, and it works without them.
+AEON := $(PIP) --no-deps aeon==1.6.0
 WORKERS := --numprocesses auto --maxprocesses 4
 
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
@@ -60,10 +62,11 @@ $(BIN)/python:
 .venv/test: .venv/core
 	$(if $(PIP_FIND_LINKS),-$(PIP) --no-index --no-deps --isolated --find-links $(PIP_FIND_LINKS) torch)
 	$(PIP) --editable '.[test]'
+	$(AEON)
 	touch $@
 
 # iisignature compiles against the installed NumPy, and does not declare that.
-.venv/bench: .venv/core
+.venv/bench: .venv/test
 	$(PIP) setuptools wheel
 	$(PIP) --no-build-isolation iisignature
 	$(PIP) --editable '.[bench]'

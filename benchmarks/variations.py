@@ -1,68 +1,55 @@
-"""Variations of AdaSigUCB for the ablation: without each ingredient in turn, and on data in other units."""
+"""Variations of PathUCB, for choosing its constants and for its ablation."""
 
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from sigbandit_agents import AdaSigUCB
-from sigbandit_agents.policies.adasig import TERMS
+from sigbandit_agents import PathUCB
+from sigbandit_agents.models.path_prior import TERMS, Prior, Term
 
 
-def without_blocks(*blocks: str) -> type[AdaSigUCB]:
-    class Without(AdaSigUCB):
-        terms = tuple(t._replace(shared=0.0, own=0.0, nearby=0.0) if t.block in blocks else t for t in TERMS)
-
-    return Without
-
-
-class NoSharedPart(AdaSigUCB):
-    """It keeps the shared constant: the other parts are centred, so they could not move the average."""
-
-    terms = tuple(term if term.block == "one" else term._replace(shared=0.0) for term in TERMS)
+def weighted(names: str, factor: float, columns: tuple[str, ...] = Term._fields[1:]) -> tuple[Term, ...]:
+    """The prior's terms, with the weights of kernels whose names hold one of "a|b|…" multiplied by `factor`."""
+    return tuple(
+        term._replace(**{column: factor * getattr(term, column) for column in columns})
+        if any(name in str(term.kernel) for name in names.split("|"))
+        else term
+        for term in TERMS
+    )
 
 
-class NoGeometry(AdaSigUCB):
-    terms = tuple(term._replace(nearby=0.0) for term in TERMS)
+class Varied(PathUCB):
+    """PathUCB with other values of its class's constants."""
+
+    def __init__(self, *spaces: Any, constants: dict[str, Any], **common: Any) -> None:
+        vars(self).update(constants)
+        super().__init__(*spaces, **common)
 
 
-class NoEvidence(AdaSigUCB):
-    evidence_steps = 0
+def path_ucb(exploration: float | None = None, **changes: Any) -> partial[PathUCB]:
+    """`changes` are fields of the prior, or constants of the policy."""
+    prior = Prior(**{name: changes.pop(name) for name in Prior._fields if name in changes})
+    arguments = {} if exploration is None else {"exploration": exploration}
+    return partial(Varied, constants={"prior": prior, **changes}, **arguments)
 
 
-class NoNeglectBonus(AdaSigUCB):
-    neglect_bonus = 0.0
-
-
-class NoRuleForConstants(AdaSigUCB):
-    def _counts_as_evidence(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        return np.ones(len(actions), dtype=bool)
-
-
-class OtherUnits(AdaSigUCB):
-    scale, offset, reward_offset = 1000.0, 0.0, -500.0
-
-    def act(self, observation: Any, mask: Any = None) -> int:
-        return super().act(self.scale * observation + self.offset, mask)
-
-    def update(self, observation: Any, action: int, reward: float) -> None:
-        super().update(self.scale * observation + self.offset, action, reward + self.reward_offset)
-
-
-class OtherZero(OtherUnits):
-    scale, offset, reward_offset = 1.0, 273.0, 0.0
+def without(names: str) -> partial[PathUCB]:
+    return path_ucb(terms=weighted(names, 0))
 
 
 ABLATIONS = {
-    "shared": NoSharedPart,
-    "nearby": NoGeometry,
-    "signature": without_blocks("depth 1", "depth 2", "depth 3"),
-    "depth 3": without_blocks("depth 3"),
-    "variation": without_blocks("variation"),
-    "level": without_blocks("level"),
-    "raw level": without_blocks("raw level", "far level"),
-    "time": without_blocks("time"),
-    "evidence": NoEvidence,
-    "neglect": NoNeglectBonus,
-    "constants": NoRuleForConstants,
+    "all signatures": without("shapes|areas|depth"),
+    "local shapes": without("shapes"),
+    "areas": without("areas"),
+    "whole signature": without("depth"),
+    "convolutions": without("convolutions"),
+    "quantiles": without("quantiles"),
+    "convolutions and quantiles": without("convolutions|quantiles"),
+    "window": without("window"),
+    "variation": without("variation"),
+    "level": without("level|height"),
+    "time": without("recent"),
+    "relative": without("relative"),
+    "evidence": path_ucb(evidence_steps=0),
+    "claim": path_ucb(claim_bonus=0.0),
+    "neglect": path_ucb(neglect_bonus=0.0),
 }
-OTHER_UNITS = {"x × 1,000, r − 500": OtherUnits, "x + 273": OtherZero}

@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from sigbandit.results import Results, list_runs, load_results
     from sigbandit.running.own_loop import OwnLoop
     from sigbandit.running.runner import TrialsFailedError, compare
+    from sigbandit.running.suites import load_suite
 
-__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results"]
+__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results", "load_suite"]
 __version__ = "0.2.0"
 
 _MODULES = {
@@ -21,6 +22,7 @@ _MODULES = {
     "compare": "running.runner",
     "list_runs": "results",
     "load_results": "results",
+    "load_suite": "running.suites",
 }
 
 sys.meta_path.append(MovedModules())

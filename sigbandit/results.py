@@ -86,8 +86,12 @@ class Results(Comparison):
 
     def _repr_html_(self) -> str | None:
         from sigbandit.reporting.report import html_tables
+        from sigbandit.reporting.suites import suites_of
 
-        return None if self.trials.empty else html_tables(tables.summary_tables(self, self.summary()).values())
+        if self.trials.empty:
+            return None
+        overviews = [suite.overview() for suite in suites_of(self)]
+        return html_tables([*overviews, *tables.summary_tables(self, self.summary()).values()])
 
 
 def load_results(folder: str | Path, run: int | None = None) -> Results:

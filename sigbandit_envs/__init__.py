@@ -25,6 +25,8 @@ ENVIRONMENTS = {
     "IntelLabMax-v0": ("intel:IntelLabMax", "Intel Lab; the mote nearest the network's maximum"),
     "SleepEDF-v0": ("sleep:SleepEDF", "Sleep-EDF; name the sleep stage"),
     "NYCNewsvendor-v0": ("newsvendor:NYCNewsvendor", "New York emergency visits; staff next week"),
+    "TimeSeriesArchive-v0": ("archive:TimeSeriesArchive", "A set of the UCR and UEA archives; name a case's class"),
+    "MITBIH-v0": ("mitbih:MITBIH", "MIT-BIH Arrhythmia Database; name a heartbeat's kind"),
     "IntelLabMeanSim-v0": ("intel:IntelLabMeanSim", "IntelLabMean on simulated motes"),
     "IntelLabMaxSim-v0": ("intel:IntelLabMaxSim", "IntelLabMax on simulated motes"),
     "SleepEDFSim-v0": ("sleep:SleepEDFSim", "SleepEDF on a simulated night"),

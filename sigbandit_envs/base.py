@@ -99,6 +99,10 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             return rounds
         return rounds[:n_tune] if self.split == "tune" else rounds[n_tune:][:n_eval]
 
+    def _only(self, action: int) -> np.ndarray:
+        """The rewards of a round in which one class is right."""
+        return (np.arange(len(self.action_names)) == action).astype(float)
+
     def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator whose draws in the tune split are independent of those in the others."""
         return np.random.default_rng([int(rng.integers(2**63)), int(self.split == "tune")])

@@ -5,5 +5,9 @@ class DataError(ValueError):
     """Data is missing, damaged or ambiguous. The message says what to do about it."""
 
 
+class MissingDataError(DataError):
+    """Data is not on this machine, and could not or may not be downloaded."""
+
+
 class DataWarning(UserWarning):
     """Data was usable after a repair, which the message describes."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.data import user_arrays
 from sigbandit_envs.errors import DataError, DataWarning
 
 BOUND = 1e30
@@ -27,13 +28,14 @@ LEAK = (
 class PathBandit(WindowBandit):
     """Your own windows and rewards.
 
-    From arrays: `windows` (T, points, channels) and `rewards` (T, K).
+    From arrays: `windows` (T, points, channels), and `rewards` (T, K) or `labels` (T,).
 
-    From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by the column `time`.
-    A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
-    the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row.
-    Repairs are listed in `notes` and raised as a `DataWarning`. A window that spans a step longer than
-    `max_gap` is no round. `duplicates`, `dayfirst`, `decimal`, `encoding` and `sheet` settle ambiguities.
+    From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
+    or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
+    the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row. No window mixes
+    two values of the column `series`, or spans a step longer than `max_gap`. `na_values` are read as missing, and
+    `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`, `encoding` and
+    `sheet` settle ambiguities. Every repair is listed in `notes`, and the doubtful ones are raised as a `DataWarning`.
 
     The first `tune_rounds` rounds are the tune split and the rest the eval split.
     """
@@ -43,16 +45,21 @@ class PathBandit(WindowBandit):
         *,
         windows: ArrayLike | None = None,
         rewards: Any = None,
+        labels: ArrayLike | None = None,
         table: Any = None,
-        time: str | None = None,
+        time: Sequence[str] | str | None = None,
         context: Sequence[str] | str | None = None,
         label: str | None = None,
+        series: str | None = None,
         window: int | None = None,
         stride: int = 1,
         lead: int = 1,
         max_gap: float | str | None = None,
+        na_values: Sequence[str | float] | None = None,
+        keep_default_na: bool = True,
         duplicates: str | None = None,
         dayfirst: bool | None = None,
+        yearfirst: bool | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
@@ -62,69 +69,57 @@ class PathBandit(WindowBandit):
         action_features: ArrayLike | None = None,
         **common: Any,
     ) -> None:
-        if (windows is None) == (table is None) or (table is None and rewards is None):
+        if (windows is None) == (table is None):
             raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
-        self.notes: list[str] = []
-        checksums = {}
         if windows is not None:
-            stack = np.array(checks.finite_array("windows", windows, ("T", "points", "channels")))
-            self._all_rewards = checks.finite_array("rewards", rewards, ("T", "K")).astype(float)
-            if len(stack) != len(self._all_rewards):
-                raise ValueError(f"{len(stack)} windows but {len(self._all_rewards)} rows of rewards")
-            # Windows laid end to end are a series too, so one `_round` serves both kinds of input.
-            _, self._points, n_channels = stack.shape
-            self._series = stack.reshape(-1, n_channels)
-            self._firsts = np.arange(len(stack)) * self._points
-            self.data_description = "the user's arrays"
+            own = user_arrays.from_arrays(windows, rewards, labels, has_channel_names=channel_names is not None)
         else:
             from sigbandit_envs.data import user_table
+            from sigbandit_envs.tables.series import Reading
 
-            self._points = checks.whole_number("window", window)
-            reading = user_table.Reading(duplicates, dayfirst, decimal, encoding, sheet)
-            series = user_table.read_series(table, time, context, rewards, label, reading)
-            checks.window_size(self._points, len(series.channel_names))
-            self._firsts, self._all_rewards = user_table.cut_rounds(series, self._points, stride, lead, max_gap)
-            self._series, self.notes, checksums = series.context, series.notes, series.checksums
-            channel_names = channel_names or series.channel_names
-            action_names = action_names or series.action_names
-            self.is_classification = label is not None
-            self.data_description = series.description
-        if np.abs(self._series[self._firsts[0] :]).max() > BOUND:
+            if labels is not None or (rewards is None) == (label is None):
+                raise ValueError(
+                    "with table=, give either rewards= (one column per action) or label= (a column of classes)"
+                )
+            how = Reading(duplicates, dayfirst, yearfirst, decimal, encoding, sheet, series, na_values, keep_default_na)
+            own = user_table.from_table(table, time, context, rewards, label, how, window, stride, lead, max_gap)
+        self._own, self.notes = own, own.notes.lines
+        if np.nanmax(np.abs(own.values[own.firsts.min() :])) > BOUND:
             raise ValueError(f"a window has a value beyond ±{BOUND:g}, the bound of observations; rescale it")
-
-        channels = _names("channel", channel_names, self._series.shape[1])
-        actions = _names("action", action_names, self._all_rewards.shape[1])
-        super().__init__(self._points, channels, actions, (-BOUND, BOUND), **common)
-        self.data_checksums = checksums
+        channels = _names("channel", own.channel_names if channel_names is None else channel_names, own.values.shape[1])
+        actions = _names("action", own.action_names if action_names is None else action_names, own.n_actions)
+        super().__init__(own.points, channels, actions, (-BOUND, BOUND), **common)
+        self.data_description, self.data_checksums = own.description, own.checksums
+        self.is_classification = own.outcomes.ndim == 1
         if action_features is not None:
             self.action_features = _per_action(action_features, len(actions))
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
-        self._rounds = self._split_of(np.arange(len(self._firsts)), tune_rounds)
+        self._rounds = self._split_of(np.arange(len(own.firsts)), tune_rounds)
         self.horizon = len(self._rounds)
         if not self.horizon:
             raise DataError(
-                f"the {self.split} split has no rounds: the data has {len(self._firsts)} and tune_rounds is "
+                f"the {self.split} split has no rounds: the data has {len(own.firsts)} and tune_rounds is "
                 f"{tune_rounds}. Set tune_rounds to the number of first rounds to tune on"
             )
-        if self.notes:
-            warnings.warn(f"{self.data_description}: {'; '.join(self.notes)}", DataWarning, stacklevel=2)
+        own.notes.warn(own.description)
         if len(actions) == 1:
             warnings.warn(ONE_ACTION, stacklevel=2)
+        self.reward_delay = own.reward_delay
         if table is not None and lead > stride:
-            self.reward_delay = math.ceil(lead / stride) - 1
+            self.reward_delay = max(math.ceil(lead / stride) - 1, own.reward_delay)
             warnings.warn(LEAK.format(lead=lead, stride=stride, delay=self.reward_delay), DataWarning, stacklevel=2)
 
     def _begin(self, rng: np.random.Generator) -> None:
         pass
 
     def _round(self, index: int) -> Round:
-        row = self._rounds[index]
-        first = self._firsts[row]
-        return self._series[first : first + self._points], self._all_rewards[row]
+        own, row = self._own, self._rounds[index]
+        first, outcome = own.firsts[row], own.outcomes[row]
+        return own.values[first : first + own.points], self._only(outcome) if self.is_classification else outcome
 
 
 def _names(kind: str, given: Sequence[str] | None, count: int) -> list[str]:
-    if given is None:
+    if given is None or not len(given):
         return [f"{kind} {i}" for i in range(count)]
     if len(given) != count:
         raise ValueError(f"{kind}_names has {len(given)} names for {count} {kind}s")

@@ -50,13 +50,13 @@ def isolated(tmp_path, monkeypatch):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
-    """Where torch is not installed, a test that needs it is skipped. `make test` allows no such skip."""
+    """Without torch or the heavy peers, a test that needs them is skipped. `make test` allows no such skip."""
     try:
         return (yield)
     except Exception as error:
-        lacks_torch = re.search("No module named '(torch|stable_baselines3)'", str(error))
+        lacks_torch = re.search("No module named '(torch|stable_baselines3|aeon|pysiglib)'", str(error))
         if lacks_torch and not os.environ.get("SIGBANDIT_ALL_EXTRAS"):
-            pytest.skip("it needs the extra sb3")
+            pytest.skip("it needs what only `make test` installs")
         raise
 
 

@@ -189,7 +189,7 @@ def test_ambiguities_name_the_argument_that_settles_them():
     ("old", "new", "message"),
     [
         ("1300.25", "about 1300", "line 3, column 'température': 'about 1300' is not a number"),
-        ("1300.25", "1.3k", "another unit"),
+        ("1300.25", "1.3 kg", "another unit"),
         ("1300.25", "inf", "infinite"),
         ("1300.25", '"1300,25"', "decimal mark"),
         ("1300.25", "1300,25", "5 fields under a header of 4"),

@@ -3,10 +3,12 @@
 from sigbandit_agents import released_paths
 from sigbandit_agents.base import Agent
 from sigbandit_agents.policies.adasig import AdaSigUCB
-from sigbandit_agents.policies.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.path import PathUCB
+from sigbandit_agents.policies.whole_window import RocketUCB, SigKernelUCB, WindowUCB
 from sigbandit_agents.registry import AGENTS, load
 from sigbandit_agents.signatures import signature, signature_features
 from sigbandit_agents.streaming import WindowStream
@@ -22,11 +24,16 @@ __all__ = [
     "DisSigUCB",
     "KernelUCB",
     "LinTS",
+    "PathUCB",
     "RandomAgent",
+    "RocketUCB",
+    "SampleGreedy",
+    "SigKernelUCB",
     "SigTS",
     "SignatureObservation",
     "WinStay",
     "WindowStream",
+    "WindowUCB",
     "load",
     "signature",
     "signature_features",

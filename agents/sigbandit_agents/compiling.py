@@ -17,6 +17,9 @@ COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 INT, FLOAT = types.int64, types.float64
 VECTOR, MATRIX, STACK = (types.Array(FLOAT, ndim, "C", readonly=True) for ndim in (1, 2, 3))
 OUT_VECTOR, OUT_MATRIX, OUT_STACK = (types.Array(FLOAT, ndim, "C") for ndim in (1, 2, 3))
+OUT_INDICES = types.Array(INT, 1, "C")
+SINGLES, SINGLE_MATRIX, SINGLE_STACK = (types.Array(types.float32, n, "C", readonly=True) for n in (1, 2, 3))
+OUT_SINGLES, OUT_SINGLE_MATRIX = (types.Array(types.float32, ndim, "C") for ndim in (1, 2))
 INDICES = types.Array(INT, 1, "C", readonly=True)
 
 # Sums may be reordered and fused, which lets loops use vector lanes. NaN and infinity keep their meaning.

@@ -5,14 +5,20 @@ from pathlib import Path
 from sigbandit_agents import storage
 from sigbandit_agents.base import Agent
 from sigbandit_agents.policies.adasig import AdaSigUCB
-from sigbandit_agents.policies.blind import UCB1, RandomAgent, WinStay
+from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.path import PathUCB
 from sigbandit_agents.policies.sb3 import SB3A2C, SB3DQN, SB3PPO
+from sigbandit_agents.policies.whole_window import RocketUCB, SigKernelUCB, WindowUCB
 
 AGENTS: dict[str, type[Agent]] = {
+    "pathucb": PathUCB,
     "adasigucb": AdaSigUCB,
+    "rocketucb": RocketUCB,
+    "windowucb": WindowUCB,
+    "sigkernelucb": SigKernelUCB,
     "dissigucb": DisSigUCB,
     "dislinucb": DisLinUCB,
     "kernelucb": KernelUCB,
@@ -22,6 +28,7 @@ AGENTS: dict[str, type[Agent]] = {
     "random": RandomAgent,
     "ucb1": UCB1,
     "win-stay": WinStay,
+    "sample-greedy": SampleGreedy,
     "sb3-ppo": SB3PPO,
     "sb3-a2c": SB3A2C,
     "sb3-dqn": SB3DQN,

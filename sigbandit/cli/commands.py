@@ -70,10 +70,13 @@ def runs(folder: Folder) -> None:
 
 @app.command()
 def run(
-    envs: Annotated[list[str], Argument(metavar="ENV...", help="Environment ids; see `sigbandit list`.")],
+    envs: Annotated[list[str] | None, Argument(metavar="[ENV]...", help="Ids; see `sigbandit list`.")] = None,
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="Play a suite in place of ENV: a built-in one, or a TOML file.")
+    ] = None,
     agent: Annotated[
         list[str] | None,
-        Option(help="NAME, NAME:KEY=VALUE,..., module:Class or file.py:Class. Repeat it. Default: a built-in set."),
+        Option(help="NAME, NAME:KEY=VALUE,..., module:Class, file.py:Class or saved.npz. Repeat it."),
     ] = None,
     env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the environments.")] = None,
     trials: Annotated[int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")] = None,
@@ -92,12 +95,15 @@ def run(
 ) -> None:
     """Compare agents: print a summary table and draw a regret plot."""
     from sigbandit.running.runner import TrialsFailedError, compare
+    from sigbandit.running.suites import load_suite
 
+    if bool(envs) == bool(suite):
+        raise typer.BadParameter("give either environments or --suite; `sigbandit list` shows both")
     plot = plot or (out / "regret.png" if out else DEFAULT_PLOT)
     options: dict[str, Any] = {"nights": nights, "budget": budget, "jobs": jobs, "scheduler": scheduler}
     try:
         results = compare(
-            envs,
+            envs or load_suite(str(suite)),
             agent,
             env_arguments(env_arg or []),
             trials,
@@ -119,7 +125,9 @@ def run(
 def report(
     folder: Folder,
     out: Annotated[Path | None, Option(help="Where to write. Default: DIR.")] = None,
-    baseline: Annotated[str | None, Option(help="The agent to pair the others with. Default: dissigucb.")] = None,
+    baseline: Annotated[
+        str | None, Option(help="The agent to pair the others with. Default: the suite's, or dissigucb.")
+    ] = None,
     run: Annotated[int | None, Option(help="One run of `sigbandit runs`. Default: the latest results.")] = None,
 ) -> None:
     """Write an HTML report, and tables as CSV, Markdown and LaTeX."""
@@ -152,10 +160,11 @@ def _show(results: "Results", plot: Path) -> None:
     if results.trials.empty:
         return
     from sigbandit.reporting.style import png
+    from sigbandit.reporting.suites import suites_of
     from sigbandit.reporting.tables import summary_text
     from sigbandit.storing.own_files import write_files
 
-    print(summary_text(results), flush=True)
+    print(summary_text(results), *(suite.overview().terminal() for suite in suites_of(results)), sep="\n\n", flush=True)
     try:
         (written,) = write_files(plot.parent, {plot.name: png(results.plot())})
     except OSError as error:

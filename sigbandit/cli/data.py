@@ -10,6 +10,7 @@ data_app = typer.Typer(help="Get, import and describe the real data sets.", rich
 get_app = typer.Typer(help="Download, verify and cache a data set.", no_args_is_help=True, rich_markup_mode=None)
 data_app.add_typer(get_app, name="get")
 
+Folder = Annotated[Path | None, Option(help="The folder to keep them in. Default: the data folder.")]
 Mirror = Annotated[str | None, Option(metavar="URL", help="A folder on another server that has the same files.")]
 
 
@@ -47,6 +48,34 @@ def get_sleep(
 
     for line in datasets.prepare_sleep(NIGHTS if every else [(subject, night)], path, mirror):
         print(line)
+
+
+@get_app.command("archive")
+def get_archive(
+    names: Annotated[list[str], Argument(metavar="NAME...", help="Such as GunPoint.")],
+    path: Folder = None,
+    mirror: Mirror = None,
+) -> None:
+    """Sets of the UCR and UEA time series archives."""
+    from sigbandit.cli import datasets
+
+    for name in names:
+        print(datasets.prepare_archive_set(name, path, mirror))
+
+
+@get_app.command("ecg")
+def get_ecg(
+    records: Annotated[list[int] | None, Argument(metavar="[RECORD]...", help="Default: 200.")] = None,
+    every: Annotated[bool, Option("--all", help="All 48 records (95 MB).")] = False,
+    path: Folder = None,
+    mirror: Mirror = None,
+) -> None:
+    """Records of the MIT-BIH Arrhythmia Database (2 MB each)."""
+    from sigbandit.cli import datasets
+    from sigbandit_envs.data.mitbih import RECORDS
+
+    for record in RECORDS if every else records or [200]:
+        print(datasets.prepare_ecg(record, path, mirror))
 
 
 @data_app.command("import")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sigbandit_envs.data import cache, epiquery, intel, sleep, sleep_files
+from sigbandit_envs.data import archive, cache, epiquery, intel, mitbih, sleep, sleep_files
 from sigbandit_envs.data.visits import EXPORT_STEPS
 
 
@@ -30,6 +30,20 @@ def prepare_sleep(
         yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"
 
 
+def prepare_archive_set(name: str, path: Path | None = None, mirror: str | None = None) -> str:
+    """Get a set, and describe it."""
+    data = archive.load_set(archive.obtain_set(name, path, mirror=mirror))
+    cases, points, channels = data.windows.shape
+    return f"{name}: {cases} cases of {points} points × {channels} channels, in {len(data.classes)} classes"
+
+
+def prepare_ecg(record: int, path: Path | None = None, mirror: str | None = None) -> str:
+    """Get a record, and describe it."""
+    beats = mitbih.load_record(mitbih.obtain_record(record, path, mirror=mirror))
+    counts = ", ".join(f"{(beats.groups == index).sum()} {name}" for index, name in enumerate(mitbih.AAMI_GROUPS))
+    return f"MIT-BIH, record {record}: {len(beats.groups)} beats ({counts}), leads {' and '.join(beats.leads)}"
+
+
 def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
     """Import an export, and describe it."""
     lines = [
@@ -50,7 +64,10 @@ def status() -> str:
         sensors = str(file) if intel.is_intact(file) else "damaged; run `sigbandit data get intel`"
     nights = f"{len(sleep_files.nights_on_disk())} of {len(sleep_files.NIGHTS)} nights in {sleep_files.cache_root()}"
     visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {EXPORT_STEPS}"
+    sets = ", ".join(archive.sets_on_disk()) or "no set"
     return (
         f"Data folder: {cache.data_home()}\nIntel Lab: {sensors}\n"
-        f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}"
+        f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}\n"
+        f"UCR and UEA archives: {sets}; `sigbandit data get archive NAME` gets one\n"
+        f"MIT-BIH: {len(mitbih.records_on_disk())} of {len(mitbih.RECORDS)} records; `sigbandit data get ecg` gets more"
     )

@@ -6,19 +6,23 @@ from typing import Any
 from gymnasium.envs.registration import load_env_creator
 
 from sigbandit.running.agent_specs import installed_plugins
+from sigbandit.running.suites import BUILT_IN, suite_names
 from sigbandit.settings import unknown
 from sigbandit_agents import AGENTS
 from sigbandit_envs import ENVIRONMENTS
 
 
 def everything() -> str:
-    """A line for each environment and each agent."""
+    """A line for each environment, agent and suite."""
     agents = {name: (cls.__doc__ or "").splitlines()[0].rstrip(".") for name, cls in AGENTS.items()}
     agents |= {name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in agents}
     lines = []
     for heading, rows in {
         "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
         "Agents": agents,
+        "Suites": {
+            name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()
+        },
     }.items():
         lines += [heading, *(f"  {name:<22} {text}" for name, text in rows.items())]
     return "\n".join([*lines, "`sigbandit list NAME` describes one, with its arguments."])

@@ -5,7 +5,19 @@ from typing import Any
 from sigbandit.settings import parse_texts, parse_value, split_commas
 
 # Names and paths are text even where they look like numbers.
-TEXT_ARGUMENTS = {"path", "psg", "hypnogram", "table", "mirror", "time", "label", "sheet", "syndrome", "encoding"}
+TEXT_ARGUMENTS = {
+    "path",
+    "psg",
+    "hypnogram",
+    "table",
+    "mirror",
+    "time",
+    "label",
+    "sheet",
+    "syndrome",
+    "encoding",
+    "name",
+}
 NAME_LISTS = {"context", "rewards", "channel_names", "action_names"}
 
 

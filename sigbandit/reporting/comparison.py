@@ -1,12 +1,13 @@
 """The tables of a comparison, and their summary."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sigbandit.reporting import intervals, metrics
+from sigbandit.reporting import across_tasks, intervals, metrics
 from sigbandit.settings import unknown
 from sigbandit.storing.outcomes import Descriptions
 
@@ -18,6 +19,7 @@ SUMMARY_COLUMNS = [
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
     "best_fixed_regret", "tuning_tied", "note",
 ]  # fmt: skip
+SUITE_COLUMNS = ["agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,7 +34,7 @@ class Comparison:
     def summary(self, baseline: str | None = None) -> pd.DataFrame:
         """A row per environment and agent, in the order given. docs/results.md defines the columns.
 
-        Differences are paired with `baseline`: by default dissigucb if it played, else the first agent.
+        Differences are paired with `baseline`: by default the suite's, else dissigucb, else the first agent.
         """
         if baseline is not None and baseline not in set(self.trials["agent"]):
             raise unknown("unknown baseline", baseline, self.trials["agent"].unique())
@@ -41,7 +43,7 @@ class Comparison:
             about = self.environments[env]
             played, unit = _with_samples(played, about)
             by_agent = dict(list(played.set_index("trial").groupby("agent", sort=False)))
-            reference = next(name for name in (baseline, PAPER_AGENT, *by_agent) if name in by_agent)
+            reference = next(name for name in (baseline, *_baselines(about), *by_agent) if name in by_agent)
             for agent, trials in by_agent.items():
                 row = {"env": env, "agent": agent, **_regret_summary(trials, unit), "baseline": reference}
                 if agent != reference:
@@ -55,6 +57,42 @@ class Comparison:
                 rows.append(row)
         table = pd.DataFrame(rows)
         return table.reindex(columns=[*SUMMARY_COLUMNS, *table.columns.difference(SUMMARY_COLUMNS, sort=False)])
+
+    def suite_summary(self, baseline: str | None = None, envs: Sequence[str] | None = None) -> pd.DataFrame:
+        """A row per agent over `envs` (default: all), best first. An agent that lacks one of them is left out.
+
+        `ratio` is the geometric mean of its mean regret over the baseline's, with a 95% interval over the tasks.
+        """
+        regrets, random_regrets = self.mean_regrets(envs)
+        if regrets.empty:
+            raise ValueError("no agent has finished a trial of every task")
+        if baseline is not None and baseline not in regrets:
+            raise unknown("not every task was played by the baseline", baseline, regrets.columns)
+        defaults = _baselines(self.environments[regrets.index[0]])
+        reference = next(name for name in (baseline, *defaults, *regrets) if name in regrets)
+        ratios, ranks, rows = (
+            across_tasks.ratios(regrets, random_regrets, reference),
+            across_tasks.mean_ranks(regrets),
+            [],
+        )
+        for agent in regrets:
+            ratio, interval = across_tasks.geometric_mean(ratios[agent])
+            wins = int((regrets[agent] < regrets[reference]).sum())
+            note = "" if agent == reference else interval.why_none and f"no interval: {interval.why_none}"
+            rows.append([agent, len(regrets), reference, ratio, interval.low, interval.high, wins, ranks[agent], note])
+        return pd.DataFrame(rows, columns=SUITE_COLUMNS).sort_values("ratio", kind="stable", ignore_index=True)
+
+    def mean_regrets(self, envs: Sequence[str] | None = None) -> tuple[pd.DataFrame, pd.Series]:
+        """A row per environment, with a column for each agent that played them all; and that of random actions.
+
+        Only the trials that all of those agents finished count.
+        """
+        trials = self.trials if envs is None else self.trials[self.trials["env"].isin(envs)]
+        played = trials.groupby("agent", sort=False)["env"].transform("nunique")
+        trials = trials[played == trials["env"].nunique()]
+        trials = trials[trials.groupby(["env", "trial"])["agent"].transform("size") == trials["agent"].nunique()]
+        regrets = trials.pivot_table("regret", "env", "agent", sort=False)
+        return regrets, trials.groupby("env", sort=False)["random_regret"].mean()
 
     def by_trial(self, env: str, agent: str, column: str) -> list[np.ndarray]:
         """One column of `rounds`, as an array per trial."""
@@ -79,6 +117,10 @@ class Comparison:
             late = {f"{name}_last_{LAST_ROUNDS}": score for name, score in last.items()}
             rows.append(metrics.classification_scores(truth, called) | late)
         return pd.DataFrame(rows)
+
+
+def _baselines(about: dict[str, Any]) -> tuple[str | None, str]:
+    return about.get("suite", {}).get("baseline"), PAPER_AGENT
 
 
 def _with_samples(trials: pd.DataFrame, about: dict[str, Any]) -> tuple[pd.DataFrame, str]:

@@ -27,6 +27,8 @@ TEXT_COLUMNS = {
     "ours",
     "verdict",
     "estimator",
+    "against",
+    "without",
 }
 LATEX_LINE_CHARACTERS, LATEX_PAGE_LINES = 64, 40
 

@@ -36,9 +36,10 @@ def difference_interval(regrets: np.ndarray, rivals: np.ndarray, worst: float, u
     return Interval(mean - np.hypot(half, _unseen(rivals, worst)), mean + np.hypot(half, _unseen(regrets, worst)))
 
 
-def t_interval(values: np.ndarray, unit: str) -> Interval:
+def t_interval(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Interval:
     """Of the mean of values that are about as likely to be high as low."""
-    return _unsupported(values, unit) or Interval(*(values.mean() + np.array([-1, 1]) * t_half_width(values)))
+    refusal = _unsupported(values, unit, least)
+    return refusal or Interval(*(values.mean() + np.array([-1, 1]) * t_half_width(values)))
 
 
 def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
@@ -61,10 +62,10 @@ def are_identical(values: np.ndarray) -> bool:
     return len(values) > 1 and np.ptp(values) <= 1e-9 * np.abs(values).max()
 
 
-def _unsupported(values: np.ndarray, unit: str) -> Interval | None:
+def _unsupported(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Interval | None:
     if are_identical(values):
         return Interval(why_none=f"all {unit} are identical")
-    return Interval(why_none=f"fewer than {MIN_TRIALS} {unit}") if len(values) < MIN_TRIALS else None
+    return Interval(why_none=f"fewer than {least} {unit}") if len(values) < least else None
 
 
 def _unseen(regrets: np.ndarray, worst: float) -> float:

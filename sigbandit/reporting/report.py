@@ -14,9 +14,10 @@ import pandas as pd
 
 from sigbandit.reporting import tables
 from sigbandit.reporting.comparison import Comparison
-from sigbandit.reporting.figures import environment_figure, regret_figure
+from sigbandit.reporting.figures import environment_figure, regret_figure, styles_of
 from sigbandit.reporting.formats import TEXT_COLUMNS, Table, to_csv
 from sigbandit.reporting.style import png
+from sigbandit.reporting.suites import SuiteView, suites_of
 from sigbandit.storing.own_files import write_files
 
 HOW_TO_READ = (
@@ -39,17 +40,22 @@ class Section:
 
 
 def write_report(results: Comparison, folder: str | Path, baseline: str | None = None) -> list[Path]:
-    """Write report.html, regret.png and summary.csv, .md and .tex into `folder`."""
+    """Write report.html, regret.png and summary.csv, .md and .tex into `folder`; for a suite, suite.* too."""
     if results.trials.empty:
         raise ValueError("there is no finished trial to report")
     summary = results.summary(baseline)
     shown = tables.summary_tables(results, summary).values()
-    sections = [_section(results, env, summary) for env in results.environments]
+    suites = list(suites_of(results, baseline))
+    sections = [_suite_section(results, suite) for suite in suites]
+    sections += [_section(results, env, summary) for env in results.environments]
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
         "regret.png": png(regret_figure(results)),
         **table_files("summary", shown, tables.with_data(results, summary, summary)),
     }
+    if suites:
+        overviews = [table for suite in suites for table in (suite.overview(), suite.pairwise())]
+        files |= table_files("suite", overviews, pd.concat([s.summary.assign(suite=s.title) for s in suites]))
     return write_files(Path(folder).expanduser(), files)
 
 
@@ -80,6 +86,13 @@ def _templates() -> jinja2.Environment:
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     templates.globals["text_columns"] = TEXT_COLUMNS
     return templates
+
+
+def _suite_section(results: Comparison, suite: SuiteView) -> Section:
+    section = Section(suite.title, tables=[suite.overview(), suite.pairwise(), suite.by_task()])
+    if len(suite.summary) > 1:
+        section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
+    return section
 
 
 def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:

@@ -13,7 +13,11 @@ from sigbandit.storing.own_files import PNG_SOFTWARE
 # Okabe and Ito's palette for the main agents, Paul Tol's muted one for the rest, and greys for the blind.
 # Line styles tell apart the nearer colours.
 KNOWN = {
-    "adasigucb": ("#D55E00", "-"),
+    "pathucb": ("#D55E00", "-"),
+    "adasigucb": ("#882255", "-"),
+    "rocketucb": ("#332288", "-"),
+    "windowucb": ("#44AA99", "-."),
+    "sigkernelucb": ("#AA4499", "-."),
     "dissigucb": ("#0072B2", "-"),
     "dislinucb": ("#E69F00", "-"),
     "dislinucb:intercept=True": ("#CC79A7", "-"),
@@ -24,6 +28,7 @@ KNOWN = {
     "random": ("#999999", ":"),
     "ucb1": ("#666666", "--"),
     "win-stay": ("#222222", (0, (5, 1, 1, 1, 1, 1))),
+    "sample-greedy": ("#444444", (0, (1, 3))),
     "sb3-ppo": ("#332288", "--"),
     "sb3-a2c": ("#44AA99", "--"),
     "sb3-dqn": ("#AA4499", "--"),

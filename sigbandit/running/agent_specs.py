@@ -25,7 +25,10 @@ from sigbandit.storing.modules import FILE_AGENT_PREFIX
 from sigbandit_agents import AGENTS
 
 ENTRY_POINTS = "sigbandit.agents"
-DEFAULT_AGENTS = ("adasigucb", "dissigucb", "dislinucb", "kernelucb", "random", "ucb1", "win-stay")
+DEFAULT_AGENTS = (
+    "pathucb", "rocketucb", "adasigucb", "dissigucb", "dislinucb", "kernelucb",
+    "random", "ucb1", "win-stay", "sample-greedy",
+)  # fmt: skip
 WITH_SETTINGS = re.compile(r"(?P<target>.+?)(?::(?P<settings>\s*\w+\s*=.*))?", re.DOTALL)
 FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[\w.]+))?")
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"

@@ -10,8 +10,9 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from sigbandit.settings import name_of, unknown
 from sigbandit.storing.identity import Identity, identify
-from sigbandit_envs import ENVIRONMENTS, DataError
+from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.sleep_files import NIGHTS
+from sigbandit_envs.errors import MissingDataError
 
 # These say where data is. What it is, its checksums say, so moving a file repeats no trial.
 LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
@@ -128,5 +129,7 @@ def one_per_night(task: Task, nights: Nights) -> list[Task]:
             raise ValueError(f"nights must be 'all' or 'local', not {nights!r}")
         nights = NIGHTS if nights == "all" else task.creator.nights_on_disk(task.arguments.get("path"))
     if not nights:
-        raise DataError("no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`")
+        raise MissingDataError(
+            "no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`"
+        )
     return [replace(task, night={"subject": s, "night": n}) for s, n in nights]

@@ -15,6 +15,7 @@ from sigbandit.running.agent_specs import AgentLike, Grid, resolve_agents
 from sigbandit.running.env_specs import Envs, Nights, one_per_night, resolve_tasks
 from sigbandit.running.execution import execute
 from sigbandit.running.planning import plan
+from sigbandit.running.suites import Suite
 from sigbandit.running.trials import Trial
 from sigbandit.running.tuning import DEFAULT_BUDGET
 from sigbandit.storing import modules
@@ -40,7 +41,7 @@ class TrialsFailedError(RuntimeError):
 
 
 def compare(
-    envs: Envs,
+    envs: Envs | Suite,
     agents: Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike | None = None,
     env_kwargs: Mapping[str, Any] | None = None,
     trials: int | None = None,
@@ -58,7 +59,8 @@ def compare(
     """Play every agent on the same episodes of every environment.
 
     Arguments:
-        envs: an id, a factory that takes `env_kwargs`, several of those, or a dict from a name to either.
+        envs: an id, a factory that takes `env_kwargs`, several of those, a dict from a name to either, or a
+            suite of `load_suite`.
         agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", classes, factories or
             `OwnLoop`s; or a dict from a name of your choice to any of those. Default: `DEFAULT_AGENTS`.
         trials: episodes per environment (default 10), or per night with `nights` (default 1).
@@ -80,13 +82,14 @@ def compare(
     store, tries = None if out is None else Store(out), budget if tune else None
     modules.forget_edited()
     with modules.importing_for_the_user():
-        specs, tasks = resolve_agents(agents, grids), resolve_tasks(envs, dict(env_kwargs or {}))
+        specs, arguments = resolve_agents(agents, grids), dict(env_kwargs or {})
+        tasks, suite = envs.playable(arguments) if isinstance(envs, Suite) else (resolve_tasks(envs, arguments), None)
     identified = [(spec, spec.identity(tries)) for spec in specs]
     plans = {
         task.name: plan([task] if nights is None else one_per_night(task, nights), identified, repeats, seed, tries)
         for task in tasks
     }
-    descriptions = {env: env_plan.description for env, env_plan in plans.items()}
+    descriptions = {env: made.description | ({"suite": suite} if suite else {}) for env, made in plans.items()}
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
     _warn_of_old_code(planned)
 

@@ -7,11 +7,12 @@ import sys
 import time
 import zlib
 from collections.abc import Callable
+from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
 
 from sigbandit_envs.data.cache import replacing
-from sigbandit_envs.errors import DataError
+from sigbandit_envs.errors import DataError, MissingDataError
 
 RETRY_SECONDS = (1.0, 3.0)
 TIMEOUT_SECONDS = 30
@@ -31,7 +32,7 @@ def with_retries(fetch: Callable[[], T], what: str, advice: str) -> T:
         except (OSError, ValueError) as error:  # requests raises OSError; a wrong checksum, ValueError
             failure = error
             time.sleep(pause)
-    raise DataError(f"could not download {what} in {len(RETRY_SECONDS) + 1} attempts ({failure}). {advice}")
+    raise MissingDataError(f"could not download {what} in {len(RETRY_SECONDS) + 1} attempts ({failure}). {advice}")
 
 
 def fetch(url: str, file: Path, checksum: str | None = None) -> None:
@@ -42,6 +43,8 @@ def fetch(url: str, file: Path, checksum: str | None = None) -> None:
 
     headers, started = {"Accept-Encoding": "identity"}, time.monotonic()
     with requests.get(url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS) as reply, replacing(file) as scratch:
+        if reply.status_code == HTTPStatus.NOT_FOUND:
+            raise FileNotFoundError(f"404: there is no {url}")
         reply.raise_for_status()
         size = int(reply.headers.get("Content-Length", 0))
         _check_size(url, size)

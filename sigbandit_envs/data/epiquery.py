@@ -9,7 +9,7 @@ import numpy as np
 
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.visits import EXPORT_HEADER, EXPORT_STEPS, DailyVisits, export_row
-from sigbandit_envs.errors import DataError
+from sigbandit_envs.errors import MissingDataError
 
 PAPER_SYNDROME = "Vomiting"
 
@@ -73,4 +73,4 @@ def _imported(syndrome: str | None) -> tuple[Path, str]:
         name = list(imported)[-1]
         return imported[name], name
     state = f"only {list(imported)} were imported" if imported else "it has no download address"
-    raise DataError(f"the New York data for {syndrome or PAPER_SYNDROME!r} is missing: {state}. {EXPORT_STEPS}")
+    raise MissingDataError(f"the New York data for {syndrome or PAPER_SYNDROME!r} is missing: {state}. {EXPORT_STEPS}")

@@ -8,8 +8,11 @@ import numpy as np
 from sigbandit_envs.data.visits import EXPORT_SETTINGS, EXPORT_STEPS, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.duplicates import one_row_per_time
-from sigbandit_envs.tables.reading import MissingColumnsError, read_table
-from sigbandit_envs.tables.table import Table, folded
+from sigbandit_envs.tables.header import MissingColumnsError
+from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.reading import read_table
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.times import Clues
 
 SYNDROME, AREA, AGES, DATE, METRIC = "Ind1Name", "Dim1Value", "Dim2Value", "Date", "Select Metric"
 COUNT = ("Chosen metric value", "Count", "Value")
@@ -27,9 +30,11 @@ def read_export(
 ) -> list[DailyVisits]:
     """The citywide daily counts of `syndrome`, or of every syndrome in the file."""
     try:
-        table = read_table(path, [DATE, SYNDROME, AREA, AGES, METRIC], optional=None, sheet=sheet)
+        worded = [SYNDROME, AREA, AGES, METRIC]
+        table = read_table(path, [DATE, *worded], worded=worded, optional=None, sheet=sheet)
     except MissingColumnsError as error:
         raise DataError(f"{error}. Is it an EpiQuery export? {EXPORT_STEPS}") from None
+    table.notes.warn(str(path))
     table = _citywide_daily_counts(table)
     names = {_keyword(text): text for text in reversed(table.texts(SYNDROME))}
     if syndrome is not None and _keyword(syndrome) not in names:
@@ -74,7 +79,7 @@ def _count_column(table: Table) -> int:
     if table.has(COUNT):
         return table.index(COUNT)
     others = [i for i, name in enumerate(table.header) if folded(name) not in KNOWN and any(table.texts(i))]
-    unnamed = [i for i in others if re.fullmatch(r"(unnamed: ?\d+)?", folded(table.header[i]))]
+    unnamed = [i for i in others if re.fullmatch(r"(unnamed: ?\d+|index)?", folded(table.header[i]))]
     if len(unnamed) > 1 and unnamed[0] == 0:  # a saved index comes first
         unnamed = unnamed[1:]
     if len(unnamed) != 1:
@@ -84,13 +89,14 @@ def _count_column(table: Table) -> int:
 
 def _series(table: Table, syndrome: str, dayfirst: bool | None, duplicates: str | None) -> DailyVisits:
     counts = table.numbers(_count_column(table), whole=True)
-    days = table.times(DATE, dayfirst=dayfirst, calendar=True, daily=True).astype("datetime64[D]")
+    days = table.times(DATE, Clues(dayfirst, daily=True), calendar=True).astype("datetime64[D]")
     if (wrong := np.flatnonzero((counts < 0) | (counts > MAX_DAILY_VISITS) | (counts % 1 > 0))).size:
         raise DataError(f"{table.where(wrong[0])}: {counts[wrong[0]]:g} is not a count of visits")
     known = ~np.isnan(counts)
     if not known.any():
         raise DataError(f"{table.source} has no counts for {syndrome!r}")
-    days, values, _ = one_row_per_time(table.select(known), days[known], counts[known, None], duplicates)
+    rows, values = one_row_per_time(table.select(known), days[known], counts[known, None], duplicates)
+    days = days[known][rows]
     if len(days) > 2 and np.diff(days).min() >= np.timedelta64(7, "D"):
         raise DataError(_wrong_settings(table, ["its dates are a week or more apart"]))
     daily = np.full((days[-1] - days[0]).astype(int) + 1, np.nan)

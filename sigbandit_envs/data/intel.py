@@ -10,7 +10,7 @@ import numpy as np
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.download import fetch, with_retries
 from sigbandit_envs.data.temperatures import N_MOTES, Temperatures
-from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.errors import DataError, DataWarning, MissingDataError
 
 BASE_URL = "https://db.csail.mit.edu/labdata"
 READINGS, LOCATIONS = "data.txt.gz", "mote_locs.txt"
@@ -69,7 +69,7 @@ def obtain_intel(*, download: bool = True, mirror: str | None = None) -> Path:
     advice = f"Get {BASE_URL}/{READINGS} and save it as {file}, or pass path= for a copy of your own."
     if not download:
         state = "is incomplete or damaged (its checksum differs)" if file.exists() else "is missing"
-        raise DataError(f"the Intel Lab data {state}, and download=False. {advice}")
+        raise MissingDataError(f"the Intel Lab data {state}, and download=False. {advice}")
     base = (mirror or os.environ.get("SIGBANDIT_INTEL_MIRROR") or BASE_URL).rstrip("/")
     with cache.lock_for(file):
         with_retries(lambda: _fetch(base, file), "the Intel Lab data", advice)

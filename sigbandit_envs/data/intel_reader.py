@@ -10,8 +10,10 @@ import pandas as pd
 from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.files import file_kind, open_text
+from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
-from sigbandit_envs.tables.table import folded
+from sigbandit_envs.tables.time_parts import clock_times
+from sigbandit_envs.tables.times import Clues
 
 FIELDS = ["date", "time", "epoch", "moteid", "temperature", "humidity", "light", "voltage"]
 USED = ["date", "time", "moteid", "temperature"]
@@ -86,9 +88,12 @@ class _Prefixed:
 
 def _read_resaved(path: Path, dayfirst: bool | None) -> Readings:
     table = read_table(path, [TIME_COLUMN, MOTE_COLUMN, TEMPERATURE_COLUMN], optional=["date", "time"])
-    times = table.times(TIME_COLUMN, dayfirst=dayfirst, calendar=True)
+    table.notes.warn(str(path))
+    times = table.times(TIME_COLUMN, Clues(dayfirst, daily=True), calendar=True)
+    if times.dtype.kind != "M":
+        raise DataError(f"{path} has times of day but no dates")
     if table.has("time") and table.index(TIME_COLUMN) == table.index("date"):
-        times = times + table.clock_times("time")
+        times = times + clock_times(table, "time")
     return times, table.numbers(MOTE_COLUMN), table.numbers(TEMPERATURE_COLUMN)
 
 

@@ -10,7 +10,7 @@ from sigbandit_envs import checks
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.download import keep, say_finished, with_retries
 from sigbandit_envs.data.edf import checked_start
-from sigbandit_envs.errors import DataError
+from sigbandit_envs.errors import DataError, MissingDataError
 
 BASE_URL = "https://physionet.org/files/sleep-edfx/1.0.0/sleep-cassette"
 MNE_FOLDER = "physionet-sleep-data"
@@ -76,7 +76,7 @@ def obtain_night(
         return _complete_pair(root, subject, night)
     except DataError as error:
         if not download:
-            raise DataError(f"{error}, and download=False. {advice}") from None
+            raise MissingDataError(f"{error}, and download=False. {advice}") from None
         problem = error
     base = (mirror or os.environ.get("SIGBANDIT_SLEEP_MIRROR") or BASE_URL).rstrip("/")
     with cache.lock_for(folder / stem):

@@ -1,31 +1,55 @@
-"""Reads a column of dates and times, and never guesses between day first and month first."""
+"""The spellings of dates and of times of day. Which reading of an ambiguous date is right, `times` decides."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from sigbandit_envs.tables.numbers import CellError
+from sigbandit_envs.tables.notes import CellError
 
 MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
+ZONE_HOURS = {
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
+    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
 CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d*)?))? ?(?P<half>[ap])?(?:\.?m\.?)? ?"
-    r"(?:z|utc|gmt)? ?(?:(?P<zone>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
+    r"(?P<hour>\d+)(?:(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d*)?))?)|(?= ?[ap]\.?m)) ?(?:(?P<half>[ap])\b|"
+    rf"(?P<whole_half>[ap])\.?m)?\.? ?(?P<zone>{'|'.join(ZONE_HOURS)})? ?"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?"
 )
-TIME = re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)(?:(?:,? |t|^){CLOCK})?")
+TIME = re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)(?:(?:,? |t|_|^){CLOCK})?")
 DATE_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
+PERIOD = re.compile(r"(?P<year>\d{4})[-/ :]?(?P<kind>[qwm])(?P<number>\d\d?)|q(?P<quarter>\d)[-/ ]?(?P<of>\d{4})")
+DAYS = re.compile(r"(\d+) days?")
+INTERVAL = re.compile(r"(?P<start>.*\d.*?)(?: [-–] | to |(?<=[\dZ])/(?=\d{4}-))(?P<end>.*\d.*)")
+TIGHT_INTERVAL = re.compile(r"(?P<start>.*\d:\d\d)[-–](?P<end>\d\d?:\d\d)")
 LOOKS_LIKE_TIME = re.compile(
-    r"\d[-/:]\d|\d\.\d\d?\.\d\d(\d\d)?\b|\d年|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
+    r"\d[-/:]\d|\d\.\d\d?\.\d\d(\d\d)?\b|\d年|\d{4}[-/ :]?[qwm]\d|^q\d[-/ ]?\d{4}|\d{8}t\d|^\d\d? ?[ap]\.?m\.?$|"
+    r"(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)",
+    re.IGNORECASE,
 )
-ISO = re.compile(r"\d{4}-\d\d-\d\d")
-SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
-DAY = np.timedelta64(1, "D")
+ORDERS = {"month first": "mdy", "day first": "dmy", "year first": "ymd", "year, then day": "ydm"}
+NOT_A_DATE = "is not a date in the form of the rest of its column; write it as 2024-01-31"
+HOUR = np.timedelta64(1, "h")
+
+
+class Stamps(NamedTuple):
+    """A column taken apart. Row i has the date `dates[date_of[i]]`, which is empty for a bare time of day."""
+
+    dates: list[str]
+    date_of: np.ndarray
+    clocks: np.ndarray  # since midnight, less the offset from UTC
+    has_zone: np.ndarray
+    is_twelve_hour: bool  # every hour is from 1 to 12, and none says AM or PM
 
 
 def looks_like_time(text: str) -> bool:
@@ -33,105 +57,87 @@ def looks_like_time(text: str) -> bool:
     return bool(LOOKS_LIKE_TIME.search(text))
 
 
-def parse_times(texts: Sequence[str], dayfirst: bool | None, daily: bool) -> np.ndarray:
-    """datetime64; in UTC where the texts have offsets."""
-    if all(map(ISO.match, texts)):
-        try:
-            return pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None).to_numpy()
-        except ValueError:
-            pass
-    if dayfirst is not None:
-        return _parsed(texts, dayfirst)
-    readings, errors = [], []
-    for order in (False, True):
-        try:
-            readings.append(_parsed(texts, order))
-        except CellError as error:
-            errors.append(error)
-    if not readings:
-        raise max(errors, key=lambda error: error.row)
-    if len(readings) == 1 or (differ := readings[0] != readings[1]).sum() == 0:
-        return readings[0]
-    row = int(differ.argmax())
-    if re.match(r"\d\d?\.\d\d?\.", texts[row]):  # dotted dates are day first wherever they are used
-        return readings[1]
-    consecutive = [times for times in readings if np.median(np.r_[np.diff(np.unique(times)), DAY * 2]) < DAY * 2]
-    if daily and len(consecutive) == 1:
-        return consecutive[0]
-    raise CellError(row, "is ambiguous: the day or the month may be first; pass dayfirst=True or dayfirst=False")
+def iso_times(texts: np.ndarray) -> np.ndarray | None:
+    """The fast way, for ISO times that all have a UTC offset or all have none."""
+    for unit, zone in (("us", None), ("us", "UTC"), ("ns", None), ("ns", "UTC")):
+        with suppress(pa.ArrowInvalid, UnicodeError):
+            pa.array(texts[:8], pa.string()).cast(pa.timestamp(unit, zone))  # a failure is slow on a long column
+            return pa.array(texts, pa.string()).cast(pa.timestamp(unit, zone)).to_numpy(zero_copy_only=False)
+    return None
 
 
-def parse_clocks(texts: Sequence[str]) -> np.ndarray:
-    """Times of day, as timedelta64."""
-    matches = [re.fullmatch(CLOCK, text.lower()) for text in texts]
-    return np.array([_clock(match, row) for row, match in enumerate(matches)], dtype="timedelta64[us]")
+def interval_starts(texts: Sequence[str]) -> list[str] | None:
+    """If every cell is "START - END": the starts."""
+    for pattern, least_ends in ((INTERVAL, 1), (TIGHT_INTERVAL, 3)):  # 10:00-05:00 can be an offset from UTC
+        if pattern.fullmatch(texts[0]):
+            matches = [match for text in texts if (match := pattern.fullmatch(text))]
+            if len(matches) == len(texts) and len({match["end"] for match in matches}) >= least_ends:
+                # "15.01.2024 - 10:00" is one time.
+                if ":" in matches[0]["end"] and ":" not in matches[0]["start"]:
+                    return None
+                return [match["start"] for match in matches]
+    return None
 
 
-def from_numbers(values: np.ndarray, calendar: bool) -> np.ndarray:
-    """Dates if the numbers are like 20240131, or if `calendar` makes them a spreadsheet's day numbers."""
-    if ((values > 19e6) & (values < 22e6) & (values % 1 == 0)).all():
-        days = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
-        if not days.isna().any():
-            return days.to_numpy()
-    if not calendar:
-        return values
-    if (wrong := (values < 10_000) | (values > 100_000)).any():
-        raise CellError(int(wrong.argmax()), "is not a date")
-    return SPREADSHEET_EPOCH + np.round(values * 86_400).astype("timedelta64[s]")
-
-
-def _parsed(texts: Sequence[str], dayfirst: bool) -> np.ndarray:
-    days: dict[str, np.datetime64] = {"": np.datetime64(0, "D")}  # a bare time of day orders rows too
-    times = np.empty(len(texts), dtype="datetime64[us]")
+def split_stamps(texts: Sequence[str]) -> Stamps:
+    """Each cell's date, and its time of day."""
+    dates, clocks, has_zone, is_twelve_hour = [], np.zeros(len(texts), np.int64), np.zeros(len(texts), bool), True
     for row, text in enumerate(texts):
-        match = TIME.fullmatch(unicodedata.normalize("NFKC", text).lower())
-        try:
-            if not match or not text:
-                raise ValueError
-            if match["date"] not in days:
-                days[match["date"]] = np.datetime64(_day(match["date"], dayfirst), "D")
-        except (ValueError, OverflowError):
-            raise CellError(
-                row, "is not a date in the form of the rest of its column; write it as 2024-01-31"
-            ) from None
-        times[row] = days[match["date"]] + np.timedelta64(_clock(match, row) if match["hour"] else 0, "us")
-    return times
+        text = text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).lower()
+        text = re.sub(r"(?<=\d{8}t)(\d\d)(\d\d)(\d\d)", r"\1:\2:\3", text) if text[8:9] == "t" else text
+        match = TIME.fullmatch(text)
+        if not match or not text:
+            raise CellError(row, NOT_A_DATE)
+        dates.append(match["date"])
+        if match["hour"]:
+            clocks[row], has_zone[row] = _clock(match, row), bool(match["zone"] or match["sign"])
+            is_twelve_hour = (
+                is_twelve_hour and 1 <= int(match["hour"]) <= 12 and not (match["half"] or match["whole_half"])
+            )
+    date_of, distinct = pd.factorize(np.array(dates, dtype=object))
+    return Stamps(list(distinct), date_of, clocks.astype("timedelta64[us]"), has_zone, is_twelve_hour)
 
 
-def _day(text: str, dayfirst: bool) -> datetime:
-    parts = DATE_PART.findall(text)
-    digits = [number for number, _ in parts if number]
-    named = [_month(word) for _, word in parts if word]
-    if len(digits) + len(named) == 2 and any(len(number) == 4 for number in digits):  # a month
+def read_date(text: str, order: str) -> tuple[date, bool]:
+    """The date, and whether its year has only two digits. Raises ValueError if `order` does not fit it.
+
+    `order` is such as "dmy". It decides only what the spelling leaves open.
+    """
+    if period := PERIOD.fullmatch(text):
+        year, number = int(period["year"] or period["of"]), int(period["number"] or period["quarter"])
+        if period["kind"] == "w":
+            return date.fromisocalendar(year, number, 1), False
+        return date(year, number if period["kind"] == "m" else 3 * number - 2, 1), False
+    parts = DATE_PART.findall(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
+    digits, named = [number for number, _ in parts if number], [month_number(word) for _, word in parts if word]
+    if len(parts) == 2 and any(len(number) == 4 for number in digits):  # a month
         year, month = sorted([*map(int, digits), *named], reverse=True)
-        return datetime(year, month, 1)
-    if len(named) == 1 and len(digits) == 2:
-        day, written_year = reversed(digits) if len(digits[0]) == 4 else digits
-        month = named[0]
-    elif len(digits) == 3 and not named:
-        if len(digits[0]) == 4:
-            digits = [digits[1], digits[2], digits[0]]
-        elif dayfirst:
-            digits = [digits[1], digits[0], digits[2]]
-        month, day, written_year = int(digits[0]), digits[1], digits[2]
-    else:
+        return date(year, month, 1), False
+    if len(parts) != 3 or len(named) > 1:
         raise ValueError
-    year = datetime.strptime(written_year, "%y" if len(written_year) == 2 else "%Y").year
-    return datetime(year, month, int(day))
+    if len(digits[0]) == 4:
+        order = "ydm" if order == "ydm" else "ymd"
+    elif order == "ydm" or (order == "ymd" and (len(digits[-1]) == 4 or parts[0][1])):
+        raise ValueError
+    written = dict(zip(order.replace("m", "") if named else order, digits, strict=True))
+    if len(written["y"]) not in (2, 4):
+        raise ValueError
+    year, is_short = int(written["y"]), len(written["y"]) == 2
+    year += (1900 if year >= 69 else 2000) * is_short
+    return date(year, named[0] if named else int(written["m"]), int(written["d"])), is_short
 
 
-def _month(word: str) -> int:
+def month_number(word: str) -> int:
+    """Of a month's English name, or of at least its first three letters."""
     return [len(word) >= 3 and name.startswith(word) for name in MONTHS].index(True) + 1
 
 
-def _clock(match: re.Match[str] | None, row: int) -> int:
-    """Microseconds after midnight, less the offset from UTC."""
-    if match is None or int(match["hour"]) > 24 or int(match["minute"]) > 59:
+def _clock(match: re.Match[str], row: int) -> int:
+    """Microseconds after midnight, less the offset from UTC. Without a date, the hours may pass 24."""
+    hour, minute, half = int(match["hour"]), int(match["minute"] or 0), match["half"] or match["whole_half"]
+    if hour > (24 if match["date"] else 10**6) or minute > 59:
         raise CellError(row, "has no valid time of day")
-    hour = int(match["hour"])
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "p")
-    minutes = 60 * hour + int(match["minute"])
-    if match["zone"]:
-        minutes -= int(match["zone"] + "1") * (60 * int(match["zone_hours"]) + int(match["zone_minutes"] or 0))
+    minutes = 60 * (hour % 12 + 12 * (half == "p") if half else hour) + minute - 60 * ZONE_HOURS.get(match["zone"], 0)
+    if match["sign"]:
+        minutes -= int(match["sign"] + "1") * (60 * int(match["zone_hours"]) + int(match["zone_minutes"] or 0))
     return round(1e6 * (60 * minutes + float((match["second"] or "0").replace(",", "."))))

@@ -10,26 +10,45 @@ POLICIES = ("first", "last", "mean")
 
 
 def one_row_per_time(
-    table: Table, times: np.ndarray, values: np.ndarray, duplicates: str | None
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Sorted times, their rows of `values`, and notes on what changed. Exact repeats are dropped."""
+    table: Table,
+    times: np.ndarray,
+    values: np.ndarray,
+    duplicates: str | None,
+    series: np.ndarray | None = None,
+    advice: str = "",
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows to keep, by series and then by time, and their `values`. Exact repeats are dropped.
+
+    `advice` replaces the usual one for two different rows with one time.
+    """
     if duplicates not in (None, *POLICIES):
         raise ValueError(f"duplicates must be one of {POLICIES}, not {duplicates!r}")
-    notes = [] if (times[1:] >= times[:-1]).all() else ["the rows were not in time order and are sorted"]
-    order = np.argsort(times, kind="stable")
+    series = np.zeros(len(times), dtype=int) if series is None else series
+    order = np.argsort(series, kind="stable")
+    continues = np.diff(series[order]) == 0
+    if (back := continues & (times[order][1:] < times[order][:-1])).any():
+        is_reversed = not (continues & (times[order][1:] > times[order][:-1])).any()
+        how = "newest first" if is_reversed else f"line {table.lines[order[back.argmax() + 1]]} goes back"
+        table.notes.doubt(f"the rows were not in time order ({how}) and are sorted")
+        order = np.lexsort((times, series))
     times, values = times[order], values[order]
-    repeats = times[1:] == times[:-1]
+    repeats = continues & (times[1:] == times[:-1])
     if not repeats.any():
-        return times, values, notes
+        return order, values
     same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     if duplicates is None and (conflicts := np.flatnonzero(repeats & ~same.all(axis=1))).size:
         earlier, later = order[conflicts[0]], order[conflicts[0] + 1]
+        advice = (
+            advice
+            or f"pass duplicates='first', 'last' or 'mean', which merges {repeats.sum():,} of {len(times):,} rows"
+        )
         raise DataError(
             f"{table.where(later)} and {table.lines[earlier]}: conflicting duplicates, two different rows for "
-            f"{times[conflicts[0]]}; pass duplicates='first', 'last' or 'mean'"
+            f"{times[conflicts[0]]}; {advice}"
         )
-    notes.append(f"{repeats.sum()} rows repeat a time and are merged ({duplicates or 'they were identical'})")
+    table.notes.doubt(f"{repeats.sum()} rows repeat a time and are merged ({duplicates or 'they were identical'})")
     is_first = np.r_[True, ~repeats]
     if duplicates == "mean":
-        return times[is_first], pd.DataFrame(values).groupby(is_first.cumsum()).mean().to_numpy(), notes
-    return times[is_first], values[np.r_[~repeats, True] if duplicates == "last" else is_first], notes
+        return order[is_first], pd.DataFrame(values).groupby(is_first.cumsum()).mean().to_numpy()
+    kept = np.r_[~repeats, True] if duplicates == "last" else is_first
+    return order[kept], values[kept]

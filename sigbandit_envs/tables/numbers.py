@@ -2,35 +2,48 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+
+from sigbandit_envs.tables.notes import CellError, Notes
 
 MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "<na>", "null", "none"}
 SPREADSHEET_ERROR = re.compile(r"#[a-z/0]+[!?]?")
 NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<currency>[$€£¥]?) ?(?P<inner_sign>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)"
-    r"(?P<exponent>e[-+]?\d+)?(?P<trailing_sign>-?) ?(?P<unit>(?:[^\W\d]|[%°$€£¥])\S*)?"
+    r"(?P<exponent>e[-+]?\d+)?(?P<trailing_sign>-?)(?P<unit> ?(?:[^\W\d]|[%°$€£¥])\S*(?: [$€£¥])?)?",
+    re.IGNORECASE,
 )
 WELL_FORMED = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})([{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
 PLAIN = re.compile(r"-?(\d+|\d\.\d{17}e[-+]\d+)")  # includes how typed cells are written as text
+TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0", "on": "1", "off": "0"}
+MULTIPLIERS = {"k": 1e3, "m": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
+CURRENCIES = "$€£¥"
 MINUS_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x00": None, "\udca0": " "})
 
 
-class CellError(Exception):
-    """A cell cannot be read. The table adds the file, line, column and value."""
-
-    def __init__(self, row: int, problem: str) -> None:
-        self.row, self.problem = row, problem
-
-
 def _cleaned(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).translate(MINUS_SIGNS).strip().lower()
-    text = {"true": "1", "false": "0"}.get(text, text)
+    text = unicodedata.normalize("NFKC", cell).translate(MINUS_SIGNS).strip()
+    text = TRUTHS.get(text.lower(), text)
     return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or a usual mark of a missing number."""
+    text = _cleaned(cell).lower()
+    return text in MISSING or bool(SPREADSHEET_ERROR.fullmatch(text))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in some spelling."""
+    return bool(NUMBER.fullmatch(_cleaned(cell)))
 
 
 def _possible_marks(digits: str) -> list[str]:
@@ -47,38 +60,89 @@ def proven_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def parse_numbers(cells: np.ndarray, decimal: str | None, separator: str | None, whole: bool) -> np.ndarray:
+def parse_numbers(
+    cells: np.ndarray, decimal: str | None, separator: str | None, whole: bool, notes: Notes
+) -> np.ndarray:
     """Floats, NaN where missing. `decimal` is the mark to take unless the column proves the other."""
-    mark = proven_mark(cells) or decimal or _unproven_mark(cells, separator, whole)
-    if mark == ".":
-        try:
-            if "_" not in "".join(cells):
-                return cells.astype(float)
-        except ValueError:
-            pass
-    values, units = np.full(len(cells), np.nan), set()
+    joined = "".join(cells)
+    is_marked = "." in joined or "," in joined
+    mark = (proven_mark(cells) or decimal or _unproven_mark(cells, separator, whole)) if is_marked else "."
+    if (mark == "." or not is_marked) and "_" not in joined:
+        with suppress(ValueError):
+            return np.where(cells == "", "nan", cells).astype(float)
+    values, units, has_words = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object), False
     for row, cell in enumerate(cells):
         text = _cleaned(cell)
-        if PLAIN.fullmatch(text) or text.lstrip("+-") in ("inf", "infinity"):
-            values[row] = float(text)
-        elif text not in MISSING and not SPREADSHEET_ERROR.fullmatch(text):
-            values[row], unit = _number(text, mark, row)
-            units.add(unit)
-            if len(units) > 1 or (unit and not _all_carry(cells, unit, row)):
-                raise CellError(row, "has another unit than the rest of its column; write plain numbers")
-    return values
+        if PLAIN.fullmatch(text) or text.lstrip("+-").lower() in ("inf", "infinity"):
+            values[row], has_words = float(text), has_words or cell.strip().lower() in TRUTHS
+        elif not is_missing(text):
+            values[row], units[row] = _number(text, mark, row)
+    if has_words:
+        notes.record("true, yes and on are read as 1, and their opposites as 0")
+    return values * _multipliers(values, units, notes)
 
 
-def _all_carry(cells: np.ndarray, unit: str, row: int) -> bool:
-    """Whether the cells next to `row` are not bare numbers, so that 12k among 900s is not read as 12."""
-    return not any(PLAIN.fullmatch(cell.strip()) and float(cell) for cell in cells[max(row - 1, 0) : row + 2])
+def _multipliers(values: np.ndarray, written: np.ndarray, notes: Notes) -> np.ndarray | float:
+    """K, M and B multiply. Any other unit is left off, and must be the same all along the column."""
+    counted = np.flatnonzero(np.nan_to_num(values))  # 0 needs no unit
+    kinds = {unit: _Unit.of(unit) for unit in dict.fromkeys(written[counted])}
+    if not any(kinds):
+        return 1.0
+    suffixes = {kind.suffix for kind in kinds.values()}
+    has_currency = any(kind.currency for kind in kinds.values())
+    is_spaced = all(kind.is_spaced for kind in kinds.values())
+    # Alone, "300 K" is kelvin, and "5m" metres. Beside another multiplier or a currency they are not.
+    is_a_unit = not has_currency and (suffixes - {""} in ({"m"}, {"b"}) or (len(suffixes) == 1 and is_spaced))
+    scales = {suffix: MULTIPLIERS[suffix.lower()] for suffix in suffixes if suffix.lower() in MULTIPLIERS}
+    if scales and not is_a_unit:
+        readings = ", ".join(f"{suffix} as × {scale:,.0f}" for suffix, scale in sorted(scales.items()))
+        notes.doubt(f"read {readings}; if that is a unit, such as kelvin, write plain numbers")
+    else:
+        if scales:
+            notes.doubt(f"{next(iter(scales))!r} is taken for a unit; if it multiplies, write the numbers out")
+        scales = {}
+    left = {text: "" if kind.suffix in scales else kind.suffix for text, kind in kinds.items()}
+    _check_one_unit(counted, [kinds[text].currency for text in written[counted]], notes, is_optional=True)
+    _check_one_unit(counted, [left[text] for text in written[counted]], notes, is_optional=False)
+    return np.array([scales.get(kinds[text].suffix, 1.0) if text in kinds else 1.0 for text in written])
+
+
+class _Unit(NamedTuple):
+    currency: str
+    suffix: str
+    is_spaced: bool
+
+    @classmethod
+    def of(cls, written: str) -> "_Unit":
+        currency = "".join(sign for sign in written if sign in CURRENCIES)
+        rest = "".join(sign for sign in written if sign not in CURRENCIES)
+        return cls(currency, rest.strip(), rest.startswith(" "))
+
+
+def _check_one_unit(rows: np.ndarray, units: list[str], notes: Notes, *, is_optional: bool) -> None:
+    """Some cells may go without the unit that most of the others have."""
+    counts = Counter(units)
+    named = [unit for unit, _ in counts.most_common() if unit]
+    if not named:
+        return
+    # Letter case is typed loosely, but it tells milli from mega.
+    others = [
+        unit for unit in named if unit.lower() != named[0].lower() or (unit[0] != named[0][0] and unit[0] in "mM")
+    ]
+    may_lack = is_optional or (2 * counts[""] <= len(units) and named[0] != "%" and named[0].lower() not in MULTIPLIERS)
+    if others or (counts[""] and not may_lack):
+        odd = others[0] if others else min(named[0], "", key=counts.__getitem__)
+        raise CellError(rows[units.index(odd)], "has another unit than the rest of its column; write plain numbers")
+    if counts[""] and not is_optional:
+        notes.doubt(f"{counts['']} numbers without a unit are taken to be in {named[0]}, as the others are")
+    notes.record(f"the unit {named[0]!r} is left off")
 
 
 def _number(text: str, mark: str, row: int) -> tuple[float, str]:
     match = NUMBER.fullmatch(text)
     signs = match["sign"] + match["inner_sign"] + match["trailing_sign"] if match else ""
-    if not match or len(signs) > 1:
-        raise CellError(row, "is not a number; correct it, or empty the cell if it is missing")
+    if not match or len(signs) > 1 or re.match(r"[^\W\d]+[-+]?\d\d", match["unit"] or ""):  # as in 1h30
+        raise CellError(row, "is not a number; correct it, or name it in na_values= if it marks a missing one")
     if mark not in _possible_marks(match["digits"]):
         raise CellError(row, f"is not a number with the decimal mark {mark!r} of the rest of its column")
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(mark, ".")

@@ -1,57 +1,21 @@
 """A table's columns, found by name and read as text, numbers or times."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.tables import dates, numbers
-from sigbandit_envs.tables.numbers import CellError
+from sigbandit_envs.tables import dates, numbers, times
+from sigbandit_envs.tables.names import UNDECODED, Column, find_column, tidy
+from sigbandit_envs.tables.notes import CellError, Notes
+from sigbandit_envs.tables.times import Clues
 
-Column = str | tuple[str, ...]  # a name, or its spellings in order of preference
-
-UNDECODED = re.compile("[\udc80-\udcff]")
 NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[^a-zA-Z]*$")  # accents stand among plain letters
-INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
-NO_LABEL = {"nan", "n/a", "#n/a", "<na>", "null"}
-
-
-@lru_cache(maxsize=2**14)
-def tidy(text: str) -> str:
-    """`text` without invisible characters and surplus white space."""
-    return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
-
-
-@lru_cache(maxsize=2**14)
-def folded(text: str) -> str:
-    """`text` for comparing names: no letter case, width or spacing."""
-    return tidy(unicodedata.normalize("NFKC", text).replace("_", " ")).casefold()
-
-
-def _as_western(byte: re.Match[str]) -> str:
-    return byte[0].encode(errors="surrogateescape").decode("cp1252", "replace")
-
-
-def spellings(column: Column) -> tuple[str, ...]:
-    """The names that a column may have."""
-    return (column,) if isinstance(column, str) else column
-
-
-def find_column(header: Sequence[str], column: Column, source: str) -> int:
-    """The position of `column` in `header`, or -1."""
-    for name in spellings(column):
-        matches = [i for i, cell in enumerate(header) if cell.strip() == name.strip()]
-        matches = matches or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
-        if len(matches) > 1:
-            raise DataError(f"{source} has {len(matches)} columns named {name!r}; rename all but one")
-        if matches:
-            return matches[0]
-    return -1
+NO_LABEL = {"na", "nan", "n/a", "#n/a", "<na>", "null", "?"}
 
 
 @dataclass
@@ -62,9 +26,11 @@ class Table:
     header: list[str]
     columns: list[np.ndarray]
     lines: np.ndarray
-    separator: str | None
+    separator: str | None = None
+    layout: dict[str, str] = field(default_factory=dict)  # the format, encoding and so on, for people
+    notes: Notes = field(default_factory=Notes)
     decimal: str | None = None
-    notes: list[str] = field(default_factory=list)  # what reading had to assume
+    na_values: Sequence[str | float] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -82,21 +48,34 @@ class Table:
         return replace(self, columns=[column[rows] for column in self.columns], lines=self.lines[rows])
 
     def texts(self, column: Column | int) -> list[str]:
-        return [tidy(str(cell)) for cell in self.columns[self.index(column)]]
+        places, texts = self.distinct(column)
+        return np.array(texts, dtype=object)[places].tolist()
 
-    def labels(self, column: Column) -> list[str]:
-        """Text whose spelling matters. A missing label is empty."""
-        texts = ["" if text.lower() in NO_LABEL else text for text in self.texts(column)]
-        undecoded = {text: row for row, text in reversed(list(enumerate(texts))) if UNDECODED.search(text)}
-        for text, row in undecoded.items():
-            if NOT_WESTERN.search(text):
-                raise DataError(
-                    f"{self.where(row)}: {text.encode(errors='surrogateescape')!r} is not UTF-8, and the "
-                    "file does not name its code page; pass it, such as encoding='cp1251'"
-                )
-        if undecoded:
-            self.notes.append("labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding=")
-        return [UNDECODED.sub(_as_western, text) for text in texts]
+    def distinct(self, column: Column | int) -> tuple[np.ndarray, list[str]]:
+        """Each row's place among the column's distinct cells, and those as tidy text."""
+        cells = self.columns[self.index(column)]
+        if cells.dtype != object:
+            places, found = pd.factorize(cells, use_na_sentinel=False)
+            return places, ["" if pd.isna(cell) else str(cell) for cell in found]
+        known: dict[str, int] = {}  # pandas takes cells that are not UTF-8 for one another
+        return np.array([known.setdefault(cell, len(known)) for cell in cells]), [tidy(cell) for cell in known]
+
+    def labels(self, column: Column | int, keep_default_na: bool = True) -> tuple[np.ndarray, list[str]]:
+        """As `distinct`, for text whose spelling matters. A missing label is empty."""
+        places, texts = self.distinct(column)
+        with self.located(column) as notes:
+            if marks := sorted({text for text in texts if text.lower() in NO_LABEL and keep_default_na}):
+                notes.doubt(f"{marks} are taken for missing; if they are real names, pass keep_default_na=False")
+            for place, text in enumerate(texts):
+                if UNDECODED.search(text) and NOT_WESTERN.search(text):
+                    problem = (
+                        "is not UTF-8, and the file does not name its code page; pass it, such as encoding='cp1251'"
+                    )
+                    raise CellError((places == place).argmax(), problem)
+                if UNDECODED.search(text):
+                    notes.doubt("labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding=")
+        absent = {*marks, *(text for text in texts if self._is_named_missing(text))}
+        return places, ["" if text in absent else UNDECODED.sub(_as_western, text) for text in texts]
 
     def learn_decimal_mark(self, columns: Sequence[Column], given: str | None) -> None:
         """Take the user's mark, or the one that these columns prove, for columns that prove none."""
@@ -109,52 +88,77 @@ class Table:
     def numbers(self, column: Column | int, *, whole: bool = False) -> np.ndarray:
         """Floats, with NaN for missing values. With `whole`, 1,234 and 1.234 are both thousands."""
         cells = self.columns[self.index(column)]
-
-        def read() -> np.ndarray:
+        with self.located(column) as notes:
             if cells.dtype.kind in "Mm":
                 raise CellError(0, "is a time, not a number")
-            values = cells.astype(float) if cells.dtype != object else self._parsed_numbers(cells, whole)
+            if cells.dtype == object and (words := {mark for mark in self.na_values if isinstance(mark, str)}):
+                cells = np.where([cell.strip() in words for cell in cells], "", cells)
+            is_text = cells.dtype == object
+            values = numbers.parse_numbers(cells, self.decimal, self.separator, whole, notes) if is_text else cells
+            marks = np.array(
+                [_as_number(mark) for mark in self.na_values], values.dtype if values.dtype.kind == "f" else float
+            )
+            values = np.where(np.isin(values, marks), np.nan, values.astype(float))
             if np.isinf(values).any():
-                raise CellError(int(np.isinf(values).argmax()), "is infinite; empty the cell if it is missing")
-            return values
+                raise CellError(np.isinf(values).argmax(), "is infinite; empty the cell if it is missing")
+        return values
 
-        return self._located(column, read)
-
-    def times(
-        self, column: Column, *, dayfirst: bool | None = None, calendar: bool = False, daily: bool = False
-    ) -> np.ndarray:
-        """datetime64, or plain numbers unless `calendar` reads those as spreadsheet dates.
-
-        With `daily`, the reading that gives consecutive days settles day or month first.
-        """
-        if dayfirst not in (None, True, False):
-            raise ValueError(f"dayfirst must be True or False, not {dayfirst!r}")
-        cells = self.columns[self.index(column)]
-
-        def read() -> np.ndarray:
-            values = cells
+    def times(self, column: Column | int, clues: Clues | None = None, *, calendar: bool = False) -> np.ndarray:
+        """datetime64 or timedelta64; or plain numbers, unless `calendar` reads those as spreadsheet dates."""
+        values = cells = self.columns[self.index(column)]
+        with self.located(column) as notes:
+            clues = replace(clues or Clues(), notes=notes)
             if cells.dtype == object:
-                texts = self.texts(column)
-                is_date = any(map(dates.looks_like_time, texts))
-                values = dates.parse_times(texts, dayfirst, daily) if is_date else self._parsed_numbers(cells, False)
+                values = self._times_of_text(column, clues)
             missing = pd.isna(values) if values.dtype.kind in "Mm" else ~np.isfinite(values)
             if missing.any():
-                raise CellError(int(missing.argmax()), "is not a time; fill it in or delete the row")
-            return values if values.dtype.kind in "Mm" else dates.from_numbers(values, calendar)
+                raise CellError(missing.argmax(), "is not a time; fill it in or delete the row")
+            return values if values.dtype.kind in "Mm" else times.from_numbers(values, calendar, clues)
 
-        return self._located(column, read)
+    def is_like_times(self, column: Column | int) -> bool:
+        """Whether a column is typed as times, or some of its first or last cells are spelt as times are."""
+        cells = self.columns[self.index(column)]
+        ends = np.r_[cells[:100], cells[-100:]]
+        return cells.dtype.kind in "Mm" or (cells.dtype == object and any(map(dates.looks_like_time, ends)))
 
-    def clock_times(self, column: Column) -> np.ndarray:
-        return self._located(column, lambda: dates.parse_clocks(self.texts(column)))
-
-    def _parsed_numbers(self, cells: np.ndarray, whole: bool) -> np.ndarray:
-        return numbers.parse_numbers(cells, self.decimal, self.separator, whole)
-
-    def _located(self, column: Column | int, read: Callable[[], np.ndarray]) -> np.ndarray:
+    @contextmanager
+    def located(self, column: Column | int) -> Iterator[Notes]:
+        """Gives a `CellError` its line, column and value, and notes their column."""
+        index, notes = self.index(column), Notes()
+        name = self.header[index].strip()
         try:
-            return read()
+            yield notes
         except CellError as error:
-            index = self.index(column)
             cell = str(self.columns[index][error.row])[:60]
-            name = self.header[index].strip()
-            raise DataError(f"{self.where(error.row)}, column {name!r}: {cell!r} {error.problem}") from None
+            shown = cell.encode(errors="surrogateescape") if UNDECODED.search(cell) else cell
+            raise DataError(f"{self.where(error.row)}, column {name!r}: {shown!r} {error.problem}") from None
+        self.notes.take(notes, f"column {name!r}: ")
+
+    def _times_of_text(self, column: Column | int, clues: Clues) -> np.ndarray:
+        cells = self.columns[self.index(column)]
+        if self.is_like_times(column):
+            plain = dates.iso_times(cells)
+            return (
+                plain if plain is not None and not clues.strays(plain) else times.parse_times(self.texts(column), clues)
+            )
+        values = numbers.parse_numbers(cells, self.decimal, self.separator, False, clues.notes)
+        if (clues.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):
+            months = times.parse_times(list(cells), clues)  # 2023.10 comes after 2023.9
+            if not clues.strays(months):
+                clues.notes.doubt(f"numbers such as {cells[0]} are read as a year and a month")
+                return months
+        return values
+
+    def _is_named_missing(self, text: str) -> bool:
+        return any(text == mark or _as_number(text) == _as_number(mark) for mark in self.na_values)
+
+
+def _as_number(mark: str | float) -> float:
+    try:
+        return float(mark)
+    except ValueError:
+        return np.nan
+
+
+def _as_western(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", "replace")

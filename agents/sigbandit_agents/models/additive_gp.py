@@ -12,7 +12,6 @@ import numpy as np
 
 from sigbandit_agents.compiling import (
     FAST_SUMS,
-    FLOAT,
     INDICES,
     INT,
     MATRIX,
@@ -21,6 +20,7 @@ from sigbandit_agents.compiling import (
     VECTOR,
     compiled,
 )
+from sigbandit_agents.models.whitening import add_covariances, condition, extend_whitener
 
 MIN_NOISE = 1e-4  # of the rewards' variance; it keeps K well conditioned on noise-free tasks
 
@@ -81,14 +81,16 @@ class AdditiveGP:
     def predict(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every action's posterior mean and standard deviation."""
         n, out = int(self.count), np.empty((2, self._arm_kernels.shape[1]))
-        _posterior(self._arm_kernels, self._mixed_row(point), self.actions[:n], self.rewards, self.whitener, out)
+        covariances = np.zeros((out.shape[1], n + 1))
+        add_covariances(self._arm_kernels, self._mixed_row(point), self.actions[:n], covariances)
+        condition(covariances, self.rewards, self.whitener, out)
         return out[0], out[1]
 
     def add(self, point: np.ndarray, action: int, reward: float) -> None:
         n, mixed = int(self.count), self._mixed_row(point)
         self.actions[n], self.rewards[n] = action, reward
         row = np.einsum("gj,gj->j", self._arm_kernels[:, action, self.actions[: n + 1]], mixed)
-        _extend_whitener(row[None], self.noise, n, self.whitener)
+        extend_whitener(row[None], self.noise, n, self.whitener)
         self.count += 1
 
     def refit(self, points: np.ndarray, actions: np.ndarray, rewards: np.ndarray, steps: int) -> None:
@@ -100,7 +102,7 @@ class AdditiveGP:
         covariance, evidence = np.empty((n, n)), np.empty((2, len(self.variances)))
         for step in range(steps + 1):
             _covariance(self._arm_kernels, self.weights, contexts, actions, covariance)
-            _extend_whitener(covariance, self.noise, 0, self.whitener)
+            extend_whitener(covariance, self.noise, 0, self.whitener)
             if step < steps:
                 _evidence_terms(self._arm_kernels, contexts, actions, rewards, self.whitener, evidence)
                 self._follow_evidence(*evidence)
@@ -162,25 +164,6 @@ def _covariance(
                 out[i, j] += mixed[j] * arm_kernels[g, actions[i], actions[j]]
 
 
-@compiled(MATRIX, FLOAT, INT, OUT_MATRIX, fastmath=FAST_SUMS)
-def _extend_whitener(rows: np.ndarray, noise: float, first: int, whitener: np.ndarray) -> None:
-    """For a new row (k, κ) of K: with l = W k and d² = κ + noise − |l|², W gains the row (−lᵀW, 1) / d."""
-    for offset in range(len(rows)):
-        n, row = first + offset, rows[offset]
-        new, variance = np.zeros(n + 1), row[n]
-        for i in range(n):
-            old, projection = whitener[i, : i + 1], 0.0
-            for j in range(len(old)):
-                projection += old[j] * row[j]
-            for j in range(len(old)):
-                new[j] -= projection * old[j]
-            variance -= projection**2
-        new[n] = 1
-        scale = 1 / np.sqrt(max(variance, 0.0) + noise)
-        for j in range(n + 1):
-            whitener[n, j] = scale * new[j]
-
-
 @compiled(STACK, MATRIX, INDICES, VECTOR, MATRIX, OUT_MATRIX, fastmath=FAST_SUMS)
 def _evidence_terms(
     arm_kernels: np.ndarray,
@@ -219,35 +202,3 @@ def _evidence_terms(
                     complexity_sum += complexity[j] * context[j]
                 out[0, g * n_contexts + c] += fit_sum
                 out[1, g * n_contexts + c] += complexity_sum
-
-
-@compiled(STACK, MATRIX, INDICES, VECTOR, MATRIX, OUT_MATRIX, fastmath=FAST_SUMS)
-def _posterior(
-    arm_kernels: np.ndarray,
-    mixed: np.ndarray,
-    actions: np.ndarray,
-    rewards: np.ndarray,
-    whitener: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """For each action's covariances k with the memory: the mean (W k)·(W r) and the deviation √(κ − |W k|²)."""
-    n, n_actions = len(actions), out.shape[1]
-    covariances = np.zeros((n_actions, n))
-    out[:] = 0
-    for a in range(n_actions):
-        for g in range(len(mixed)):
-            out[1, a] += arm_kernels[g, a, a] * mixed[g, n]
-            for j in range(n):
-                covariances[a, j] += arm_kernels[g, a, actions[j]] * mixed[g, j]
-    for i in range(n):
-        row, target = whitener[i, : i + 1], 0.0
-        for j in range(len(row)):
-            target += row[j] * rewards[j]
-        for a in range(n_actions):
-            projection = 0.0
-            for j in range(len(row)):
-                projection += row[j] * covariances[a, j]
-            out[0, a] += projection * target
-            out[1, a] -= projection**2
-    for a in range(n_actions):
-        out[1, a] = np.sqrt(max(out[1, a], 0.0))

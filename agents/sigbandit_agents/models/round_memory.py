@@ -1,4 +1,4 @@
-"""The rounds that AdaSigUCB remembers, and the rule by which it forgets."""
+"""The rounds that an agent remembers, and the rule by which it forgets."""
 
 import numpy as np
 
@@ -31,6 +31,17 @@ class RoundMemory:
         dropped = np.argsort(-later_plays(older), kind="stable")[: max(self.count - size, 0)]
         self.keep(np.delete(np.arange(self.count), dropped))
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a saved agent holds of it. After loading, `restore` takes the count."""
+        held = {name: getattr(self, name) for name in ("features", "times", "actions", "rewards")}
+        return {f"remembered_{name}": array for name, array in {**held, "count": np.array(self.count)}.items()}
+
+    def restore(self, arrays: dict[str, np.ndarray], n_actions: int) -> None:
+        self.count = int(arrays["remembered_count"])
+        # Compiled code indexes by the count and the actions, unchecked.
+        if not 0 <= self.count < len(self.actions) or not np.isin(self.actions, range(n_actions)).all():
+            raise ValueError("its rounds are out of range")
+
     def keep(self, rows: np.ndarray) -> None:
         self.count = len(rows)
         for array in (self.features, self.times, self.actions, self.rewards):
@@ -39,4 +50,18 @@ class RoundMemory:
 
 def later_plays(actions: np.ndarray) -> np.ndarray:
     """For each round, how many later rounds have the same action."""
-    return np.triu(actions[:, None] == actions, 1).sum(axis=1)
+    order = np.argsort(actions, kind="stable")
+    later = np.empty(len(actions), dtype=np.int64)
+    later[order] = actions[order].searchsorted(actions[order], side="right") - 1 - np.arange(len(actions))
+    return later
+
+
+def counts_as_evidence(actions: np.ndarray, rewards: np.ndarray, n_actions: int) -> np.ndarray:
+    """Every round does, but an action that always pays the same counts only twice.
+
+    Its rounds would otherwise prove that no feature matters, for the other actions as well.
+    """
+    varies, some_reward = np.zeros(n_actions, dtype=bool), np.zeros(n_actions)
+    some_reward[actions] = rewards
+    varies[actions[rewards != some_reward[actions]]] = True
+    return varies[actions] | (later_plays(actions) < 2)

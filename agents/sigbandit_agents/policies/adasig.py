@@ -1,4 +1,4 @@
-"""AdaSigUCB: the recommended agent. docs/adasigucb.md gives the model, the ablation and the limits."""
+"""AdaSigUCB: a light agent for graded rewards. docs/adasigucb.md gives the model and the limits."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -11,7 +11,7 @@ from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.multiscale import MultiscaleFeatures, Standardiser
 from sigbandit_agents.models.action_kernels import action_kernels
 from sigbandit_agents.models.additive_gp import AdditiveGP, ContextKernel, Form
-from sigbandit_agents.models.round_memory import RoundMemory, later_plays
+from sigbandit_agents.models.round_memory import RoundMemory, counts_as_evidence
 from sigbandit_agents.storage import Arrays
 
 
@@ -46,6 +46,7 @@ PRIOR_STRENGTH = 0.35
 FAIR_SHARE = 0.4  # of equal play; an action played less gets a bonus
 REFIT_EVERY = 32  # rounds; early on, whenever the rounds have grown by an eighth
 MAX_STANDARD_REWARD = 1e6
+WILD = 100.0  # times as far from the median as nine rounds in ten
 
 
 class AdaSigUCB(Agent):
@@ -120,6 +121,7 @@ class AdaSigUCB(Agent):
 
     def _refit(self) -> None:
         """Forget down to `memory` rounds, standardise by those, and let the weights follow their evidence."""
+        self._forget_outliers()
         self._remembered.forget_down_to(self.memory)
         features, times, actions, rewards = self._remembered.rounds()
         centre, scale = (rewards.mean(), rewards.std()) if np.ptp(rewards) else (rewards[0], 0.0)
@@ -131,16 +133,21 @@ class AdaSigUCB(Agent):
         if not evidence.all():
             self.model.refit(points, actions, rewards, steps=0)
 
-    def _counts_as_evidence(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        """Every round does, but an action that always pays the same counts only twice.
+    def _forget_outliers(self) -> None:
+        """A wild round would set the scales for as long as it stays, so it stays only among the latest quarter."""
+        features, _, actions, rewards = self._remembered.rounds()
+        if len(actions) < self.memory:
+            return
+        level, variation = (features[:, self.features.blocks[name]] for name in ("level", "variation"))
+        wild = _wild(np.column_stack([level, np.sqrt(variation)])).any(axis=1)
+        wild_reward = _wild(rewards)
+        wild |= wild_reward & np.isin(actions, actions[~wild_reward])  # not if that is all that its action pays
+        wild[-(self.memory // 4) :] = False
+        if wild.any():
+            self._remembered.keep(np.flatnonzero(~wild))
 
-        Its rounds would otherwise prove that no feature matters, for the other actions as well.
-        """
-        varies = np.zeros(self.n_actions, dtype=bool)
-        some_reward = np.zeros(self.n_actions)
-        some_reward[actions] = rewards
-        varies[actions[rewards != some_reward[actions]]] = True
-        return varies[actions] | (later_plays(actions) < 2)
+    def _counts_as_evidence(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        return counts_as_evidence(actions, rewards, self.n_actions)
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         """The weight of each kernel in each part of the reward."""
@@ -181,3 +188,9 @@ class AdaSigUCB(Agent):
         vars(self).update(state)
         if packed:
             self._unpack(*packed)
+
+
+def _wild(values: np.ndarray) -> np.ndarray:
+    distances = np.abs(values - np.sort(values, axis=0)[len(values) // 2])
+    usual = np.sort(distances, axis=0)[len(values) * 9 // 10]
+    return (distances > WILD * usual) & (usual > 0)

@@ -110,3 +110,36 @@ class WinStay(Agent):
             "winner": self._winner,
             "rewards": self._rewards,
         }
+
+
+class SampleGreedy(Agent):
+    """Tries a few actions once each, and then plays the one with the best recent mean.
+
+    Arguments:
+        tries: how many actions it ever tries.
+        weight: of an action's latest reward in its mean.
+    """
+
+    grid: ClassVar[Grid] = {"tries": (3, 10, 30), "weight": (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0)}
+
+    def __init__(
+        self, observation_space: Space, action_space: Space, *, tries: int = 10, weight: float = 0.5, **common: Any
+    ) -> None:
+        super().__init__(observation_space, action_space, **common)
+        self.tries, self.weight = checks.whole_number("tries", tries), checks.positive_number("weight", weight)
+        if self.weight > 1:
+            raise ValueError(f"weight must be at most 1, not {weight!r}")
+        self._means, self._tried = np.zeros(self.n_actions), np.zeros(self.n_actions, dtype=bool)
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        return np.where(self._tried, self._means, np.inf if self._tried.sum() < self.tries else -np.inf)
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        self._means[action] += (self.weight if self._tried[action] else 1) * (reward - self._means[action])
+        self._tried[action] = True
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        return Explanation(["tried", "recent mean"], [self._tried, self._means])
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {"means": self._means, "tried": self._tried}

@@ -1,0 +1,34 @@
+"""A window as its own values, averaged down."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sigbandit_agents.features.base import FeatureMap
+
+
+class ResampledWindow(FeatureMap):
+    """The means of at most `points` equal stretches of each channel, point by point."""
+
+    def __init__(self, shape: tuple[int, ...], points: int | None = None) -> None:
+        super().__init__(shape, points)
+        given = shape[0] if len(shape) == 2 else 1
+        self.points = min(points or given, given)
+        self.size = self.points * self.channels
+
+    def _compute(self, window: np.ndarray) -> np.ndarray:
+        return averaged_down(window, self.points).flatten()
+
+
+def averaged_down(window: np.ndarray, points: int) -> np.ndarray:
+    """The means of `points` stretches of (points, channels), as equal in length as they can be."""
+    if points >= len(window):
+        return window
+    starts, lengths = _stretches(len(window), points)
+    return np.add.reduceat(window, starts) / lengths
+
+
+@lru_cache(maxsize=64)
+def _stretches(given: int, points: int) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.arange(points + 1) * given // points
+    return edges[:-1], np.diff(edges)[:, None].astype(float)

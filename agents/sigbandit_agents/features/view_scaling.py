@@ -1,0 +1,59 @@
+"""Takes the units out of PathUCB's views."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sigbandit_agents.features.scaling import robust_moments
+
+CLIP, WIDE_CLIP = 3.0, 12.0  # standard deviations; the second for views that a reward may follow in a straight line
+LINEAR_VIEWS = ("first", "level", "depth 1", "depth 2", "depth 3")
+SAMPLE = 128  # rounds that decide the scales
+FAR = 20.0  # deviations from zero, beyond which zero is taken to mean nothing
+EARLY_SPREAD = 4.0
+
+
+class ViewScaler:
+    """Standardises each feature, and gives each view unit mean square. `blocks` has the views' places.
+
+    It adds the view "height": the level, scaled but measured from zero. Where zero is far from all the data, as in
+    kelvin, it is measured from the first point ever seen.
+    """
+
+    def __init__(self, blocks: Mapping[str, slice]) -> None:
+        size, level = max(block.stop for block in blocks.values()), blocks["level"]
+        self.size = size + level.stop - level.start
+        self.blocks = {**blocks, "height": slice(size, self.size)}
+        self._centres, self._inverse_scales, self._weights = np.zeros((3, self.size))
+        self._origin, self._clips = np.zeros(self.size - size), np.full(self.size, CLIP)
+        for name in (*LINEAR_VIEWS, "height"):
+            self._clips[self.blocks[name]] = WIDE_CLIP
+
+    def fit(self, rows: np.ndarray) -> None:
+        level, height = self.blocks["level"], self.blocks["height"]
+        if len(rows) == 1:
+            self._origin[:] = rows[0, self.blocks["first"]]
+        centres, variances = robust_moments(self._with_height(rows[:: -(-len(rows) // SAMPLE)]))
+        # The first few means can lie close by chance. How far a window moves is a scale from the start.
+        variances[level] += np.square(centres[self.blocks["spread"]]) * (EARLY_SPREAD / len(rows) + 1e-3)
+        origin = np.where(np.square(centres[level]) < FAR**2 * variances[level], 0, self._origin)
+        centres[height], variances[height] = origin, variances[level] + np.square(centres[level] - origin)
+        varies = variances > np.square(1e-7 * centres) + 1e-300  # by more than float32 rounding
+        self._centres[:], self._inverse_scales[:] = centres, np.where(varies, variances, np.inf) ** -0.5
+        for block in self.blocks.values():
+            self._weights[block] = max(np.count_nonzero(varies[block]), 1) ** -0.5
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        values = self._with_height(rows)
+        values -= self._centres
+        values *= self._inverse_scales
+        np.minimum(values, self._clips, out=values)
+        np.maximum(values, -self._clips, out=values)
+        values *= self._weights
+        return values.astype(np.float32)
+
+    def _with_height(self, rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([rows, rows[..., self.blocks["level"]]], axis=-1)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, f"_{name}") for name in ("centres", "inverse_scales", "weights", "origin")}

@@ -1,0 +1,75 @@
+"""One Gaussian process per arm, over a kernel that the caller computes."""
+
+import numpy as np
+
+from sigbandit_agents.compiling import FAST_SUMS, INDICES, MATRIX, OUT_INDICES, OUT_MATRIX, VECTOR, compiled
+
+INTERCEPT_VARIANCES = np.array([[0.03], [1.0]])  # for actions that pay alike on average, and for those that do not
+REWARD_VARIANCE = 0.3  # what a kernel of 1 stands for, as a share of the rewards' squared range
+
+
+class DisjointGP:
+    """Each arm has A = K + ridge × I over its own rounds. Row i of `factor` is round i's row of its arm's Cholesky
+    factor L, and `solved` has L⁻¹r and L⁻¹1, so that the prior mean and an intercept can be added later.
+    The intercepts have the prior variance for which the rounds give more evidence.
+    """
+
+    def __init__(self, arms: int, capacity: int, ridge: float) -> None:
+        self._arms, self._ridge = arms, ridge
+        self.factor, self.solved = np.zeros((capacity, capacity)), np.zeros((capacity, 2))
+
+    def predict(
+        self, similarities: np.ndarray, own: float, actions: np.ndarray, prior_mean: float, span: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each arm's mean and deviation, given the kernel between a point and each round, and with itself."""
+        _, _, (by_rewards, by_ones, explained) = self._project(similarities, actions)
+        rewards, ones = self.solved[: len(actions)].T
+        precision = np.bincount(actions, ones * ones, self._arms)
+        excess = np.bincount(actions, ones * (rewards - prior_mean * ones), self._arms)
+        variances = 1 / (1 / INTERCEPT_VARIANCES + precision)  # of the intercepts, after the rounds
+        fits = variances * (excess / span) ** 2 / REWARD_VARIANCE + np.log(variances / INTERCEPT_VARIANCES)
+        variance = variances[fits.sum(axis=1).argmax()]
+        mean = prior_mean + by_rewards - prior_mean * by_ones + (1 - by_ones) * variance * excess
+        return mean, span * np.sqrt(np.maximum(own - explained, 0) + (1 - by_ones) ** 2 * variance)
+
+    def add(self, similarities: np.ndarray, own: float, actions: np.ndarray, action: int, reward: float) -> None:
+        """The next round. Of `similarities`, only those to its own arm's rounds count."""
+        row, only = len(actions), np.where(actions == action, action, -1)
+        projections, counts, sums = self._project(similarities, only)
+        count, unexplained = counts[action], own - sums[2, action]
+        # An approximate kernel can explain more than there is. The excess counts as noise, which keeps L tame.
+        pivot = np.sqrt(abs(unexplained) + self._ridge)
+        self.factor[row, :count], self.factor[row, count] = projections[action, :count], pivot
+        self.solved[row] = (reward - sums[0, action]) / pivot, (1 - sums[1, action]) / pivot
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"factor": self.factor, "solved": self.solved}
+
+    def _project(self, similarities: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        projections, counts = np.empty((self._arms, len(actions))), np.zeros(self._arms, dtype=np.int64)
+        sums = np.zeros((3, self._arms))
+        _forward(self.factor, self.solved, actions, similarities, projections, counts, sums)
+        return projections, counts, sums
+
+
+@compiled(MATRIX, MATRIX, INDICES, VECTOR, OUT_MATRIX, OUT_INDICES, OUT_MATRIX, fastmath=FAST_SUMS)
+def _forward(
+    factor: np.ndarray,
+    solved: np.ndarray,
+    actions: np.ndarray,
+    similarities: np.ndarray,
+    projections: np.ndarray,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """y = L⁻¹k for every arm, and its products with L⁻¹r, L⁻¹1 and itself. A round of action −1 is passed over."""
+    for i, arm in enumerate(actions):
+        if arm >= 0:
+            row, y, known = factor[i, : counts[arm]], projections[arm], 0.0
+            for j in range(len(row)):
+                known += row[j] * y[j]
+            y[len(row)] = new = (similarities[i] - known) / factor[i, len(row)]
+            counts[arm] += 1
+            sums[0, arm] += new * solved[i, 0]
+            sums[1, arm] += new * solved[i, 1]
+            sums[2, arm] += new * new

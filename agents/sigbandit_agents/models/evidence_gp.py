@@ -1,0 +1,143 @@
+"""The Gaussian process behind PathUCB. docs/pathucb.md has the same model in symbols.
+
+The covariance of two rounds is  Σ weights[g, c] × arm_kernels[g][a, a'] × kernel c of their windows,  plus
+noise / count on the diagonal. The caller computes the kernels.
+"""
+
+import numpy as np
+
+from sigbandit_agents.compiling import FAST_SUMS, INDICES, MATRIX, OUT_MATRIX, SINGLE_STACK, STACK, VECTOR, compiled
+from sigbandit_agents.models.whitening import add_covariances, condition, extend_whitener
+
+MIN_NOISE = 1e-4  # of the rewards' variance
+PRIOR_TAIL = 0.4  # 1 would be a gamma prior; this one lets a weight grow far past its prior value
+JITTER = 2e-5  # of a round's own variance; it covers the rounding of kernels in float32
+
+
+class EvidenceGP:
+    """`weights` has a row per arm kernel and a column per kernel on windows."""
+
+    def __init__(self, arm_kernels: np.ndarray, kernels: int, capacity: int) -> None:
+        self._arm_kernels = arm_kernels
+        self._prior, self._variances = np.zeros((2, len(arm_kernels) * kernels + 1))  # the weights, then the noise
+        self._rewards, self._whitener = np.zeros(capacity), np.zeros((capacity, capacity))
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self._variances[:-1].reshape(len(self._arm_kernels), -1)
+
+    @property
+    def noise(self) -> float:
+        return float(self._variances[-1])
+
+    def believe(self, weights: np.ndarray, noise: float, strength: float) -> None:
+        """Start again from this prior, unless it is the one in use. Rows without an arm kernel are left out."""
+        prior, self._strength = np.append(weights[: len(self._arm_kernels)], noise), strength
+        if (prior != self._prior).any():
+            self._prior[:] = self._variances[:] = prior
+
+    def covariances(self, row: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """For each action on a new window: its covariance with each round of `actions`, and then its own variance.
+
+        `row` has each kernel between that window and the rounds, and then itself.
+        """
+        out = np.zeros((self._arm_kernels.shape[1], len(actions) + 1))
+        add_covariances(self._arm_kernels, self.weights @ row, actions, out)
+        return out
+
+    def predict(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every action's mean and deviation."""
+        out = np.empty((2, len(covariances)))
+        condition(covariances, self._rewards, self._whitener, out)
+        return out[0], out[1]
+
+    def add(self, covariances: np.ndarray, reward: float) -> None:
+        """One more round, given the covariances of its action."""
+        n = len(covariances) - 1
+        self._rewards[n] = reward
+        extend_whitener(covariances[None], self.noise + JITTER * covariances[n], n, self._whitener)
+
+    def refit(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
+        """Replace the rounds."""
+        n = len(actions)
+        self._rewards[:n], self._whitener[:n, :n] = rewards, self._whiten(kernels, actions, counts)
+
+    def follow_evidence(
+        self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray
+    ) -> None:
+        """One of MacKay's fixed-point steps towards the variances that make these rounds likeliest."""
+        from scipy.linalg.lapack import dlauum
+
+        whitener = self._whiten(kernels, actions, counts)
+        alpha = whitener @ rewards @ whitener
+        inverse = dlauum(whitener.T, overwrite_c=True)[0].T
+        terms = np.zeros((2, len(self._variances)))
+        _evidence_terms(self._arm_kernels, kernels, actions, alpha, inverse, terms)
+        terms[:, -1] = alpha**2 @ (1 / counts), inverse.diagonal() @ (1 / counts)
+        v, strength = self._variances, self._strength
+        fit, complexity = v * np.maximum(terms, 0)
+        relative = np.divide(v, self._prior, out=np.ones_like(v), where=self._prior > 0)
+        v *= (fit + strength) / (complexity + strength * relative**PRIOR_TAIL)
+        v[-1] = max(self.noise, MIN_NOISE)
+
+    def among_rounds(self, kernels: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The lower triangle of the rounds' covariance, without the noise."""
+        out = np.zeros((len(actions), len(actions)))
+        _covariance(self._arm_kernels, self.weights, kernels, actions, out)
+        return out
+
+    def _whiten(self, kernels: np.ndarray, actions: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        for jitter in JITTER * 30.0 ** np.arange(6):
+            covariance = self.among_rounds(kernels, actions)
+            covariance.flat[:: len(actions) + 1] += self.noise / counts + jitter * np.abs(covariance.diagonal())
+            factor, failed = dpotrf(covariance.T, clean=False, overwrite_a=True)
+            if not failed:
+                return dtrtri(factor, overwrite_c=True)[0].T
+        raise FloatingPointError("the rounds' covariance is not positive")
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {f"model_{name}": getattr(self, f"_{name}") for name in ("prior", "variances", "rewards", "whitener")}
+
+
+@compiled(STACK, MATRIX, SINGLE_STACK, INDICES, OUT_MATRIX, fastmath=FAST_SUMS)
+def _covariance(
+    arm_kernels: np.ndarray, weights: np.ndarray, kernels: np.ndarray, actions: np.ndarray, out: np.ndarray
+) -> None:
+    mixed = np.empty(len(actions))
+    for i, action in enumerate(actions):
+        for g in range(len(weights)):
+            mixed[: i + 1] = 0
+            for c in range(len(kernels)):
+                row, weight = kernels[c, i], weights[g, c]
+                for j in range(i + 1 if weight else 0):
+                    mixed[j] += weight * row[j]
+            arms, total = arm_kernels[g, action], out[i]
+            for j in range(i + 1):
+                total[j] += mixed[j] * arms[actions[j]]
+
+
+@compiled(STACK, SINGLE_STACK, INDICES, VECTOR, MATRIX, OUT_MATRIX, fastmath=FAST_SUMS)
+def _evidence_terms(
+    arm_kernels: np.ndarray,
+    kernels: np.ndarray,
+    actions: np.ndarray,
+    alpha: np.ndarray,
+    inverse: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Adds αᵀKⱼα and trace(K⁻¹Kⱼ) for each part Kⱼ of K, from the lower triangle of K⁻¹ and α = K⁻¹r."""
+    fit, complexity = np.empty(len(actions)), np.empty(len(actions))
+    for i, action in enumerate(actions):
+        for g in range(len(arm_kernels)):
+            for j in range(i + 1):
+                arms = arm_kernels[g, action, actions[j]] * (1 if i == j else 2)  # both triangles
+                fit[j], complexity[j] = arms * alpha[i] * alpha[j], arms * inverse[i, j]
+            for c in range(len(kernels)):
+                row, fit_sum, complexity_sum = kernels[c, i], 0.0, 0.0
+                for j in range(i + 1):
+                    fit_sum += fit[j] * row[j]
+                    complexity_sum += complexity[j] * row[j]
+                out[0, g * len(kernels) + c] += fit_sum
+                out[1, g * len(kernels) + c] += complexity_sum

@@ -1,0 +1,58 @@
+"""What PathUCB believes before its first round. `python -m benchmarks.choose_pathucb` tries other values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigbandit_agents.models.view_kernels import Kernel
+
+
+class Term(NamedTuple):
+    """A kernel's prior weights. The first three are for graded rewards, and the last for wins and losses."""
+
+    kernel: Kernel
+    shared: float  # the part of the reward that all actions have in common
+    own: float  # each action's own part
+    nearby: float  # the part that varies smoothly with action_features, at each of two lengths
+    win: float  # each action's own part, and the nearby one
+
+
+TERMS = (
+    Term(Kernel("constant"), 2.5, 0.05, 0.2, 0.03),
+    Term(Kernel("linear", "height"), 1, 2.5, 0.05, 0.003),
+    Term(Kernel("linear", "level"), 0.01, 0.01, 0.05, 0.01),
+    Term(Kernel("smooth", "level", 1), 0.5, 0.02, 0.2, 0.01),
+    Term(Kernel("linear", "depth 1"), 0.05, 0.1, 0.005, 0.003),
+    Term(Kernel("linear", "depth 2"), 0.05, 0.05, 0.003, 0.003),
+    Term(Kernel("linear", "depth 3"), 0.03, 0.05, 0.003, 0.003),
+    Term(Kernel("linear", "variation"), 0.03, 0.1, 0.01, 0.01),
+    Term(Kernel("contrast", "variation", 2), 0.01, 0.02, 0.003, 0.06),
+    Term(Kernel("contrast", "window", 2), 0.01, 0.01, 0.003, 0.06),
+    Term(Kernel("contrast", "quantiles", 2), 0.01, 0.01, 0.001, 0.2),
+    Term(Kernel("contrast", "convolutions", 2), 0.01, 0.01, 0.001, 0.4),
+    Term(Kernel("contrast", "shapes", 2), 0.003, 0.003, 0.001, 0.2),
+    Term(Kernel("contrast", "areas", 2), 0.003, 0.003, 0.001, 0.06),
+    Term(Kernel("recent", length=4), 0.02, 0.02, 0.01, 0.02),
+    Term(Kernel("recent", length=32), 0.02, 0.02, 0.01, 0.02),
+    Term(Kernel("relative", length=0.5), 1, 0, 0, 0),
+)
+
+
+class Prior(NamedTuple):
+    """The weights, the noise, and how firmly they hold against the evidence. Variances are of standardised rewards."""
+
+    terms: tuple[Term, ...] = TERMS
+    action_lengths: tuple[float, float] = (0.3, 1.0)  # in standard deviations of action_features
+    graded_noise: float = 0.05
+    graded_strength: float = 0.35
+    win_noise: float = 0.03
+    win_strength: float = 1.5
+    win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
+    evidence_steps: int = 2  # per refit
+
+    def belief(self, two_valued: bool) -> tuple[np.ndarray, float, float]:
+        """The weights (shared, own and two nearby, by kernel), the noise and the strength."""
+        shared, own, nearby, win = np.array([term[1:] for term in self.terms], dtype=float).T
+        if two_valued:
+            return np.array([self.win_shared * win, win, win / 2, win / 2]), self.win_noise, self.win_strength
+        return np.array([shared, own, nearby, nearby]), self.graded_noise, self.graded_strength

@@ -1,0 +1,65 @@
+"""Takes the units out of rewards, and the sting out of a wild one."""
+
+import numpy as np
+
+from sigbandit_agents.models.round_memory import counts_as_evidence
+
+REACH = 10.0  # typical distances from the middle, within which a reward is taken as it is
+RECURRING = 3  # a reward beyond that is believed once so many have come
+
+
+class RewardScale:
+    """Rewards that take two values are wins and losses: an action's prior is one win in K, as among K classes."""
+
+    def __init__(self, n_actions: int) -> None:
+        self._n_actions = n_actions
+        self.centre, self.unit, self.low, self.high, self.two_valued = 0.0, 1.0, -np.inf, np.inf, False
+        self.loss, self.span = 0.0, 1.0  # of two values: the lower, and the step to the higher
+
+    def fit(self, rewards: np.ndarray, actions: np.ndarray, counts: np.ndarray) -> None:
+        single = counts == 1
+        values, times = np.unique(rewards[single], return_counts=True)
+        self.low, self.high = _believable(values, rewards[single], actions[single])
+        tamed = self.tamed(rewards, counts)
+        settled = self.two_valued and not single.all()  # averages can hide a rare win
+        self.two_valued = len(values) <= 2 and bool(
+            settled or set(values) <= {0, 1} or (len(values) == 2 and times.min() > 1)
+        )
+        if self.two_valued:
+            worst, best = tamed.min(), tamed.max()
+            if worst == best:
+                worst, best = (0, best) if best > 0 else (worst, worst + max(-worst, 1))
+            self.loss, self.span = worst, best - worst
+            chance = 1 / max(self._n_actions, 2)
+            self.centre, self.unit = worst + chance * (best - worst), (best - worst) * (chance * (1 - chance)) ** 0.5
+        else:
+            tamed = tamed[counts_as_evidence(actions, rewards, self._n_actions)]
+            self.centre = tamed.mean()
+            self.unit = (tamed.std() if np.ptp(tamed) else 0) or abs(self.centre) or 1.0
+
+    def tamed(self, rewards: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Averages were tamed before they were taken."""
+        return np.where(counts > 1, rewards, rewards.clip(self.low, self.high))
+
+    def __call__(self, tamed: np.ndarray) -> np.ndarray:
+        return (tamed - self.centre) / self.unit
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        bounds = np.nan_to_num([self.low, self.high])
+        return {"reward_scale": np.array([self.centre, self.unit, self.loss, self.span, *bounds, self.two_valued])}
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        self.centre, self.unit, self.loss, self.span, self.low, self.high, two_valued = arrays["reward_scale"].tolist()
+        self.two_valued = bool(two_valued)
+
+
+def _believable(values: np.ndarray, rewards: np.ndarray, actions: np.ndarray) -> tuple[float, float]:
+    """The range to which rewards are clipped. `values` are the distinct ones, so that rare wins are not wild."""
+    if len(values) < 3:
+        return -np.inf, np.inf
+    middle = values[len(values) // 2]
+    reach = REACH * np.sort(np.abs(values - middle))[len(values) * 2 // 3 - (len(values) == 3)]
+    # An action that is always far below the rest is bad enough at the bound, and would swamp the scale beyond it.
+    usual = np.sort(rewards[np.isin(actions, actions[rewards >= middle - reach])])
+    rank = min(RECURRING, len(usual))
+    return min(middle - reach, usual[rank - 1]), max(middle + reach, usual[-rank])

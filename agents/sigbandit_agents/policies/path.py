@@ -1,0 +1,89 @@
+"""PathUCB: the recommended agent. docs/pathucb.md gives the model, how it was chosen, and its limits."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from sigbandit_agents import checks
+from sigbandit_agents.base import Agent, Estimates, Explanation
+from sigbandit_agents.features.views import PathViews
+from sigbandit_agents.models.path_model import PathModel
+from sigbandit_agents.models.path_prior import Prior
+from sigbandit_agents.storage import Arrays
+
+
+class PathUCB(Agent):
+    """Ours, and the recommended one: UCB on a Gaussian process over many views of the window. It needs no tuning.
+
+    score(a) = mean(a) + exploration × (deviation(a) + neglect(a) + claim(a)). The weight of each view follows the
+    evidence, and old rounds are averaged, not forgotten.
+
+    Arguments:
+        exploration: about how many standard deviations are added to the mean.
+        memory: rows that the model keeps, and a quarter more between refits. A round's time grows as its square.
+    """
+
+    prior: ClassVar[Prior] = Prior()
+    neglect_bonus: ClassVar[float] = 0.3
+    fair_share: ClassVar[float] = 0.4  # of equal play; an action played less is neglected
+    claim_bonus: ClassVar[float] = 1.0
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        *,
+        exploration: float = 0.7,
+        memory: int = 448,
+        **common: Any,
+    ) -> None:
+        super().__init__(observation_space, action_space, **common)
+        self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
+        self.memory = checks.whole_number("memory", memory, minimum=8)
+        self.features = views = PathViews(self.observation_shape)
+        self.model = PathModel(views, self.n_actions, self.action_features, self.memory, self.prior, self.rng)
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        plays, totals = self.model.remembered.by_action(self.n_actions)
+        two_valued = self.model.reward_scale.two_valued
+        if self.model.rounds < 2 and not two_valued:  # rewards have no scale yet: try a new action
+            return 0.0 - plays
+        mean, deviation = self.model.predict(features)
+        claim = self._claim(plays, totals, mean, deviation) if two_valued else 0
+        return mean + self.exploration * (deviation + self._neglect(plays) + claim)
+
+    def _neglect(self, plays: np.ndarray) -> np.ndarray:
+        """The deviation trusts weights that the favourite action's rounds decided. This term does not."""
+        plays, due = np.maximum(plays, 1), self.fair_share * self.model.rounds / self.n_actions
+        return self.neglect_bonus * self.model.reward_scale.unit * np.sqrt(np.log(np.maximum(due / plays, 1)) / plays)
+
+    def _claim(self, plays: np.ndarray, totals: np.ndarray, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+        """The chance of a win that the best action does not account for goes to those that have seldom won.
+
+        That fades after about K² rounds, in which elimination would have found every common class.
+        """
+        scale = self.model.reward_scale
+        wins = np.maximum(totals - scale.loss * plays, 0) / scale.span
+        unclaimed = min(max(scale.loss + scale.span - mean.max(), 0), scale.span)
+        fading = 1 + self.model.rounds / self.n_actions**2
+        return self.claim_bonus * unclaimed * (deviation / scale.unit) / (1 + wins) ** 2 / fading
+
+    def _estimates(self, features: np.ndarray) -> Estimates:
+        return self.model.predict(features)
+
+    def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        self.model.learn(features, action, reward)
+
+    def _explanation(self, channels: Sequence[str]) -> Explanation:
+        """The weight of each kernel in each part of the reward."""
+        weights, parts = self.model.process.weights, ["shared", "own", "near", "far"]
+        return Explanation([str(term.kernel) for term in self.prior.terms], weights.T, parts[: len(weights)])
+
+    def _arrays(self) -> Arrays:
+        return self.model.arrays()
+
+    def _load_arrays(self, arrays: Arrays) -> None:
+        super()._load_arrays(arrays)
+        self.model.restore(arrays)

@@ -1,0 +1,113 @@
+"""The tasks on which PathUCB may be chosen: the `development` files, and simulations with seeds from 10,000 on."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from sigbandit_agents.features import FeatureMap
+from sigbandit_envs import ENVIRONMENTS
+
+FIRST_SEED = 10_000
+ROUNDS = 600
+
+
+class Episode(NamedTuple):
+    """Every round of one run, so that many variants can play it."""
+
+    windows: np.ndarray
+    rewards: np.ndarray
+    action_features: np.ndarray | None = None
+
+
+def recorded(env_id: str, seed: int, shift: float = 0.0, **arguments: Any) -> Episode:
+    env = gym.make(env_id, **arguments).unwrapped
+    window, _ = env.reset(seed=seed)
+    windows, rewards = [], []
+    for _ in range(min(env.horizon, ROUNDS)):
+        windows.append(window + np.float32(shift))
+        window, *_, info = env.step(0)
+        rewards.append(info["expected_rewards"])
+    return Episode(np.array(windows), np.array(rewards), env.action_features)
+
+
+def misplaced(env_id: str, seed: int) -> Episode:
+    """With `action_features` that tell nothing."""
+    episode = recorded(env_id, seed)
+    return episode._replace(action_features=np.random.default_rng(seed).permutation(episode.action_features))
+
+
+def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: int) -> Episode:
+    """A set's cases in a simulated order in which the class persists. Unless `telling`, windows are shuffled apart."""
+    (windows, rewards, _), rng = make(seed), np.random.default_rng(seed)
+    left = [list(np.flatnonzero(column)) for column in rewards.T]
+    order, label = [], 0
+    while any(left):
+        if not left[label] or rng.random() > stay:
+            label = rng.choice([i for i, cases in enumerate(left) if cases])
+        order.append(left[label].pop())
+    return Episode(windows[order] if telling else windows, rewards[order])
+
+
+def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
+    """By group and name: a function from a seed to an episode."""
+    data = Path(os.environ["SIGBANDIT_REAL_DATA"])
+    sets, records = data / "archive/development", data / "ecg/development"
+    archive = {
+        folder.name: partial(recorded, "TimeSeriesArchive-v0", name=folder.name, path=sets, split="all")
+        for folder in sorted(sets.iterdir())
+    }
+    diffusions = [name for name, (entry, _) in ENVIRONMENTS.items() if entry.startswith(("diffusion", "path_tasks"))]
+    sensors = "IntelLabMeanSim-v0", "IntelLabMaxSim-v0"
+    return {
+        "archive": archive,
+        "ecg": {
+            file.stem: partial(recorded, "MITBIH-v0", record=int(file.stem), path=records, split="all")
+            for file in sorted(records.glob("*.hea"))
+        },
+        "runs": {
+            "Sleep": partial(recorded, "SleepEDFSim-v0"),
+            "Worms": partial(in_runs, archive["Worms"], 0.9, True),
+            "ECG200": partial(in_runs, archive["ECG200"], 0.85, True),
+            "blind 2": partial(in_runs, archive["ItalyPowerDemand"], 0.95, False),
+            "blind 4": partial(in_runs, archive["Epilepsy"], 0.85, False),
+        },
+        "diffusions": {name: partial(recorded, name) for name in diffusions},
+        "shifted": {name: partial(recorded, name, shift=273.0) for name in diffusions},
+        "applications": {
+            **{name: partial(recorded, name) for name in (*sensors, "NYCNewsvendorSim-v0")},
+            **{f"{name}, positions shuffled": partial(misplaced, name) for name in sensors},
+        },
+    }
+
+
+class Recalled:
+    """A feature map that keeps every window's features, for the next variant to use."""
+
+    def __init__(self, features: FeatureMap, windows: np.ndarray) -> None:
+        self._rows = list(map(features, windows))
+
+    def __call__(self, index: int) -> np.ndarray:
+        return self._rows[index]
+
+
+def regrets(agents: list[Callable[..., Any]], make: Callable[[int], Episode], seed: int) -> list[float]:
+    """Each agent's regret on one episode."""
+    windows, rewards, positions = make(FIRST_SEED + seed)
+    spaces = gym.spaces.Box(-np.inf, np.inf, windows.shape[1:]), gym.spaces.Discrete(rewards.shape[1])
+    totals, recalled = [], {}
+    for factory in agents:
+        agent, total = factory(*spaces, seed=seed, action_features=positions), 0.0
+        if (key := agent.features.identity) not in recalled:
+            recalled[key] = Recalled(agent.features, windows)
+        agent.features = recalled[key]
+        for index, row in enumerate(rewards):
+            action = agent.act(index)
+            agent.update(index, action, row[action])
+            total += row.max() - row[action]
+        totals.append(total)
+    return totals

@@ -1,0 +1,1 @@
+"""The leaderboard. `python -m benchmarks.leaderboard` prints it."""

@@ -1,0 +1,23 @@
+"""python -m benchmarks.leaderboard [PART...]: prints Markdown tables. Without a PART it runs them all.
+
+It needs SIGBANDIT_REAL_DATA (see docs/data.md). Trials are kept in results/leaderboard.
+"""
+
+import sys
+import warnings
+
+from benchmarks.leaderboard.boards import ablation, applications, simulations, suites
+from benchmarks.leaderboard.targets import targets
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (targets, suites, applications, simulations, ablation)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    warnings.filterwarnings("ignore", "this folder held")  # each part adds its own run to a group's folder
+    for name in sys.argv[1:] or parts:
+        print(f"## {name}\n", *(table.markdown() for table in parts[name]()), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

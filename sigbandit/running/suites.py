@@ -1,0 +1,110 @@
+"""Suites: named, versioned lists of tasks, in TOML files. docs/runner.md gives the format."""
+
+import inspect
+import tomllib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sigbandit.running.env_specs import Task, resolve_task
+from sigbandit.settings import unknown
+from sigbandit_envs.errors import DataWarning, MissingDataError
+
+BUILT_IN = Path(__file__).with_name("suite_files")
+FORMAT = 1
+SUITE_KEYS = {"format": int, "name": str, "version": int, "baseline": str, "tasks": list}
+TASK_KEYS = {"name": str, "env": str, "arguments": dict}
+FILE_ARGUMENTS = ("path", "table", "psg", "hypnogram")
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A list of tasks, which `compare` takes in place of environments. `load_suite` makes one."""
+
+    name: str
+    version: int
+    baseline: str | None
+    tasks: tuple[Task, ...]
+
+    def with_arguments(self, arguments: Mapping[str, Any]) -> list[Task]:
+        """The tasks, each with those of `arguments` that its environment takes."""
+        taken = [{name: v for name, v in arguments.items() if _takes(task, name)} for task in self.tasks]
+        for name in arguments:
+            if not any(name in given for given in taken):
+                raise ValueError(f"no task of the suite {self.name} has an argument {name!r}")
+        return [replace(task, arguments=task.arguments | given) for task, given in zip(self.tasks, taken, strict=True)]
+
+    def playable(self, arguments: Mapping[str, Any]) -> tuple[list[Task], dict[str, Any]]:
+        """The tasks whose data is here or can be had, and what a result says of the suite. It warns of the others."""
+        tasks, missing = [], {}
+        for task in self.with_arguments(arguments):
+            try:
+                with warnings.catch_warnings(action="ignore"):  # planning shows them
+                    task.make().close()
+                tasks.append(task)
+            except MissingDataError as error:
+                missing[task.name] = str(error)
+        reasons = "".join(f"\n  {name}: {reason}" for name, reason in missing.items())
+        if not tasks:
+            raise MissingDataError(f"no task of the suite {self.name} has its data:{reasons}")
+        if missing:
+            warnings.warn(
+                f"the suite {self.name} leaves out the tasks without data:{reasons}", DataWarning, stacklevel=3
+            )
+        names = [task.name for task in self.tasks]
+        return tasks, {"name": self.name, "version": self.version, "baseline": self.baseline, "tasks": names}
+
+
+def suite_names() -> list[str]:
+    """The built-in suites."""
+    return sorted(file.stem for file in BUILT_IN.glob("*.toml"))
+
+
+def load_suite(name: str | Path) -> Suite:
+    """A built-in suite by its name, or your own from a TOML file."""
+    file = BUILT_IN / f"{name}.toml" if name in suite_names() else Path(name).expanduser()
+    if not file.is_file():
+        raise unknown("there is no suite or file", str(name), suite_names())
+    try:
+        content = _checked(tomllib.loads(file.read_text("utf-8-sig")), SUITE_KEYS, "tasks")
+        if content.get("format", FORMAT) > FORMAT:
+            raise ValueError(f"its format {content['format']} is newer than this release's; upgrade sigbandit")
+        tasks = [_task(_checked(entry, TASK_KEYS, "env"), file.parent) for entry in content["tasks"]]
+        names = [task.name for task in tasks]
+        if repeated := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"two tasks are named {repeated!r}; give each a name")
+    except ValueError as error:
+        example = 'A suite is a TOML file such as: tasks = [{ name = "gun", env = "TimeSeriesArchive-v0" }]'
+        raise ValueError(f"{file}: {error}. {example}") from None
+    return Suite(content.get("name", file.stem), content.get("version", 1), content.get("baseline"), tuple(tasks))
+
+
+def _checked(entry: Any, kinds: Mapping[str, type], needed: str) -> dict[str, Any]:
+    if not isinstance(entry, dict):
+        raise ValueError(f"a task is a table in braces, not {entry!r}")
+    for key, value in entry.items():
+        if key not in kinds:
+            raise unknown("unknown key", key, kinds)
+        if not isinstance(value, kinds[key]):
+            raise ValueError(f"{key} must be a {kinds[key].__name__}, not {value!r}")
+    if not entry.get(needed):
+        raise ValueError(f"{needed} is missing")
+    return entry
+
+
+def _task(entry: Mapping[str, Any], folder: Path) -> Task:
+    """Its files are found from the suite's own folder."""
+    arguments = {
+        name: str(folder / Path(value).expanduser()) if name in FILE_ARGUMENTS and isinstance(value, str) else value
+        for name, value in entry.get("arguments", {}).items()
+    }
+    task = resolve_task(entry["env"], arguments)
+    return replace(task, name=entry.get("name", task.name))
+
+
+def _takes(task: Task, argument: str) -> bool:
+    parameters = inspect.signature(task.creator).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return argument in parameters or takes_any

@@ -1,0 +1,134 @@
+"""Parses the labelled cases of a .ts file (aeon's and sktime's format) or a .tsv file (the UCR archive's)."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.files import open_text
+
+STAMPED = re.compile(r"\(([^()]*),([^(),]*)\)")
+BETWEEN_CHANNELS = re.compile(r"(?<=\))\s*:")
+
+
+class Case(NamedTuple):
+    """An array of values per channel, with NaN where one is missing."""
+
+    channels: list[np.ndarray]
+    label: str
+    line: int
+
+
+def read_cases(path: Path) -> list[Case]:
+    """Every case of a file, whose content tells its format."""
+    with open_text(path) as text:
+        lines = [(n, line.strip(" \r\n")) for n, line in enumerate(text, 1) if line.strip() and line[0] not in "#%"]
+    if not lines:
+        raise DataError(f"{path} is empty")
+    cases = list(_ts_cases(lines, path) if lines[0][1].startswith("@") else _tsv_cases(lines, path))
+    if not cases:
+        raise DataError(f"{path} has no cases; it may be truncated")
+    for case in cases:
+        if len(case.channels) != len(cases[0].channels):
+            raise _damaged(path, case.line, f"{len(case.channels)} channels, not {len(cases[0].channels)} as before")
+        if any(np.isnan(values).all() or (np.abs(values) > 1e30).any() for values in case.channels):
+            raise _damaged(path, case.line, "a channel has no values, or one beyond ±1e30")
+    return cases
+
+
+def _ts_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
+    header: dict[str, list[str]] = {}
+    remaining = iter(lines)
+    for number, line in remaining:
+        if not line.startswith("@"):
+            raise _damaged(path, number, "a case stands before @data")
+        name, *words = line.split()
+        header[name.lower()] = words
+        if name.lower() == "@data":
+            break
+
+    def says(name: str) -> bool:
+        return [word.lower() for word in header.get(name, [])[:1]] == ["true"]
+
+    if not says("@classlabel"):
+        raise DataError(f"{path} has no classes (its header lacks '@classLabel true'); a bandit needs one per case")
+    declared = {class_key(label) for label in header["@classlabel"][1:]}
+    length = header.get("@serieslength", [""])[:1] if says("@equallength") else []
+    for number, line in remaining:
+        body, _, label = line.rpartition(":")
+        if not body or not label.strip() or (declared and class_key(label) not in declared):
+            raise _damaged(path, number, "it does not end in ':' and one of the header's classes")
+        if says("@timestamps"):
+            channels = [_stamped(channel, path, number) for channel in BETWEEN_CHANNELS.split(body)]
+        else:
+            channels = [_numbers(channel.split(","), path, number) for channel in body.split(":")]
+        if length and length[0].isdigit() and any(len(values) != int(length[0]) for values in channels):
+            raise _damaged(path, number, f"a channel does not have the {length[0]} values that the header states")
+        yield Case(channels, label.strip(), number)
+
+
+def _tsv_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
+    separator = next((mark for mark in "\t;," if mark in lines[0][1]), None)  # older files have commas or spaces
+    rows = [(number, line.split(separator)) for number, line in lines if line.strip(f" {separator or ''}")]
+    if len(rows) > 2 and len({len(cells) for _, cells in rows[:-1]}) == 1 and len(rows[-1][1]) < len(rows[0][1]):
+        raise _damaged(path, rows[-1][0], "it is shorter than all other lines (pad a short case with NaN)")
+    if _is_header(rows[0][1]):
+        raise DataError(f"{path}, line {rows[0][0]} looks like a header; each line must be a class and then its values")
+    for number, (label, *cells) in rows:
+        if not label.strip():
+            raise _damaged(path, number, "it has no class in front")
+        values = _numbers(cells, path, number)
+        known = np.flatnonzero(~np.isnan(values))
+        yield Case([values[: known.max(initial=0) + 1]], label.strip().strip('"'), number)  # NaN at the end is padding
+
+
+def _is_header(cells: list[str]) -> bool:
+    """pandas names unnamed columns 0, 1, 2, and so on."""
+    counts_up = any(
+        [cell.strip() for cell in cells[1:]] == list(map(str, range(n, n + len(cells) - 1))) for n in (0, 1)
+    )
+    return len(cells) > 8 and counts_up
+
+
+def _numbers(cells: Iterable[str], path: Path, line: int) -> np.ndarray:
+    texts = [cell.strip(' "') for cell in cells]
+    try:
+        return np.array(["nan" if text in ("?", "", "NA") else text for text in texts], dtype=float)
+    except ValueError as error:
+        raise _damaged(path, line, f"a value is no plain number with a decimal point ({str(error)[-40:]})") from None
+
+
+def _stamped(channel: str, path: Path, line: int) -> np.ndarray:
+    """(time, value) pairs, interpolated to as many evenly spaced times."""
+    pairs = STAMPED.findall(channel)
+    values = _numbers([value for _, value in pairs], path, line)
+    stamps = [stamp.strip() for stamp, _ in pairs]
+    try:
+        times = np.array(stamps, dtype=float)
+    except ValueError:
+        try:
+            times = np.array(stamps, dtype="datetime64[us]").astype(np.int64).astype(float)
+        except ValueError:
+            raise _damaged(path, line, "a time stamp is no number and no ISO date") from None
+    if (np.diff(times) < 0).any():
+        raise _damaged(path, line, "its time stamps are out of order")
+    known = ~np.isnan(values)
+    return (
+        np.interp(np.linspace(times[0], times[-1], len(times)), times[known], values[known]) if known.any() else values
+    )
+
+
+def class_key(label: str) -> tuple[int, float, str]:
+    """Numbers sort by value and before words; 1 and 1.0 are one class, and letter case does not count."""
+    with suppress(ValueError):
+        if np.isfinite(number := float(label)):
+            return 0, number, ""
+    return 1, 0.0, label.strip().casefold()
+
+
+def _damaged(path: Path, line: int, problem: str) -> DataError:
+    return DataError(f"{path}, line {line}: {problem}. If the file is damaged or truncated, get it again")

@@ -1,0 +1,60 @@
+"""A DataFrame or a Parquet file as a table. Their columns have types already."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.files import check_size
+from sigbandit_envs.tables.header import missing_columns
+from sigbandit_envs.tables.names import Column, names_all
+from sigbandit_envs.tables.rows import as_text
+from sigbandit_envs.tables.table import Table
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    """The whole file, if it is within the limit."""
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        with path.open("rb") as stream:
+            file = pyarrow.parquet.ParquetFile(stream)
+            groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+            # Repeated values are stored once, so the stored size alone understates the unpacked one.
+            check_size(path, sum(max(g.total_byte_size, 8 * g.num_rows * g.num_columns) for g in groups))
+            return file.read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise DataError(f"{path} is a damaged Parquet file ({error})") from None
+
+
+def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kind: str) -> Table:
+    """An index is a column too. One without a name is called "index"."""
+    is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    is_telling = names_all(["index"], columns[:1]) if columns else not isinstance(frame.index, pd.RangeIndex)
+    if is_named or (is_telling and "index" not in frame.columns and frame.index.names == [None]):
+        frame = frame.reset_index()
+    header = [str(name) for name in frame.columns]
+    if isinstance(frame.columns, pd.MultiIndex) and not names_all(header, columns):
+        tops = [levels[0] for levels in frame.columns]
+        header = [str(n[0]) if tops.count(n[0]) == 1 else " ".join(map(str, n)) for n in frame.columns]
+    if not names_all(header, columns):
+        raise missing_columns(source, [header], columns)
+    data = [_frame_column(frame.iloc[:, i]) for i in range(len(header))]
+    filled = np.flatnonzero(frame.notna().any(axis=1))
+    if not len(filled):
+        raise DataError(f"{source} has no rows")
+    table = Table(source, header, data, np.arange(len(frame)) + 1, layout={"format": kind})
+    if len(filled) < len(frame):
+        table.notes.record("empty rows are skipped")
+    return table.select(filled)
+
+
+def _frame_column(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufMm":
+        return column.to_numpy()
+    return np.array([as_text(cell) for cell in column.tolist()], dtype=object)

@@ -1,0 +1,87 @@
+"""Finds the header among a file's first rows."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables import dates, numbers
+from sigbandit_envs.tables.names import UNDECODED, Column, names_all, spellings
+
+HEADER_WITHIN = 200
+MAX_HEADER_ROWS = 4
+
+
+class MissingColumnsError(DataError):
+    """No row names all the wanted columns."""
+
+
+class Header(NamedTuple):
+    """The columns' names, which take the rows from `first` up to `stop`."""
+
+    names: list[str]
+    first: int
+    stop: int
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a time, and not words that mention one."""
+    words = sum(len(word) > 3 and word.isalpha() for word in cell.split())
+    has_digit = any(map(str.isdigit, cell))
+    return numbers.is_number(cell) or (has_digit and words <= 2 and ": " not in cell and dates.looks_like_time(cell))
+
+
+def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> Header | None:
+    """The first that names all of `columns`. With no `columns`: the first row of words as wide as the values below."""
+    if columns:
+        return next((header for header in _candidates(rows) if names_all(header.names, columns)), None)
+    widths = Counter(len(row) for row in rows if any(map(is_value, row)))
+    for header in _candidates(rows) if widths else ():
+        named, width = [name for name in header.names if name.strip()], widths.most_common(1)[0][0]
+        is_wide = width - 1 <= len(header.names) <= width + 1 and 2 * len(named) > width - (len(header.names) < width)
+        below = rows[header.stop : header.stop + MAX_HEADER_ROWS]
+        if is_wide and 2 * sum(map(is_value, named)) < len(named) and any(any(map(is_value, row)) for row in below):
+            return header
+    return None
+
+
+def missing_columns(source: object, rows: Iterable[Sequence[str]], columns: Sequence[Column]) -> DataError:
+    """The error for rows without such a header."""
+    filled = [row for row in rows if any(cell.strip() for cell in row)]
+    if not filled:
+        return DataError(f"{source} is empty")
+    if not columns:
+        return MissingColumnsError(f"{source} has no header above rows of numbers; add a line that names the columns")
+    nearest = max(filled, key=lambda row: (sum(names_all(row, [column]) for column in columns), len(row)))
+    absent = dict.fromkeys(spellings(column)[0] for column in columns if not names_all(nearest, [column]))
+    hint = "; it is not UTF-8, so pass its encoding=" if UNDECODED.search("".join(nearest)) else ""
+    hint = hint or "; it seems to have no header, so add one" * all(map(is_value, nearest))
+    shown = [cell[:40] for cell in nearest[:20]]
+    return MissingColumnsError(f"{source} has no column {', '.join(map(repr, absent))}: its columns are {shown}{hint}")
+
+
+def _candidates(rows: Sequence[Sequence[str]]) -> Iterator[Header]:
+    for first, row in enumerate(rows):
+        if not row:
+            continue
+        yield from _stacked(rows, first)
+        names = list(row)
+        if names[0].startswith("#") and len(names[0]) > 1:  # a header that is written as a comment
+            yield Header([names[0].lstrip("# "), *names[1:]], first, first + 1)
+        if not names[0].strip() and len(names) > 1 and not names_all(names, ["index"]):
+            yield Header(["index", *names[1:]], first, first + 1)
+        yield Header(names, first, first + 1)
+
+
+def _stacked(rows: Sequence[Sequence[str]], first: int) -> Iterator[Header]:
+    """pandas writes a row for each level of names, and then one that has only the name of the index."""
+    top = rows[first]
+    for last in range(first + 1, min(first + MAX_HEADER_ROWS, len(rows))):
+        row = rows[last]
+        if len(row) != len(top) or len(row) < 2 or not all(top[1:]) or is_value(row[0]):
+            return
+        if last > first + 1 and row[0].strip() and not "".join(row[1:]).strip():
+            levels = list(zip(*rows[first:last], strict=True))[1:]
+            names = [level[0] if top[1:].count(level[0]) == 1 else " ".join(level) for level in levels]
+            yield Header([row[0], *names], first, last + 1)
+            return

@@ -1,0 +1,119 @@
+"""Cuts a text file or a spreadsheet into rows of cells, in the way under which a row names the wanted columns."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.header import HEADER_WITHIN, find_header, missing_columns
+from sigbandit_envs.tables.names import UNDECODED, Column, folded
+
+SPACES = " "
+SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", SPACES: "spaces"}
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949", "big5")
+
+Row = tuple[int, list[str]]  # its line's number, and its cells
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A file's rows, which can be gone through once, and how they were cut."""
+
+    source: str
+    rows: Iterator[Row]
+    separator: str | None
+    layout: dict[str, str]
+    quoted_lines: frozenset[int] = frozenset()  # among the first: those that start with a quotation mark
+
+
+def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
+    """Tries each separator on the first lines and, if they are not UTF-8, each code page."""
+    head = list(islice(text, HEADER_WITHIN))
+    is_undecoded = any(map(UNDECODED.search, head))
+    seen: list[list[str]] = []
+    for page in (None, *(CODE_PAGES if is_undecoded else ())):  # one is taken only if the wanted names prove it
+        lines, widths = list(_recoded(head, page)), {}
+        for separator in SEPARATORS:
+            if separator == SPACES and max(widths.values(), default=0) > (0 if columns else 1):
+                break
+            rows = [_split(line, separator) for line in _tidied(lines, separator)]
+            seen += [row for row in rows if page is None and (separator != SPACES or "," not in "".join(row))]
+            if header := find_header(rows, columns):
+                widths[separator] = len(header.names)
+        if widths:
+            separator = max(widths, key=lambda separator: widths[separator])
+            encoding = page or ("not UTF-8" if is_undecoded else text.encoding)
+            layout = {"format": "text", "encoding": encoding, "separator": SEPARATORS[separator]}
+            quoted = frozenset(number for number, line in enumerate(lines, 1) if line.startswith('"'))
+            every = _csv_rows(_tidied(chain(lines, _recoded(text, page)), separator), separator, path)
+            return Rows(str(path), every, separator, layout, quoted)
+    raise missing_columns(path, seen, columns)
+
+
+def sheet_rows(path: Path, columns: Sequence[Column], sheet: str | None) -> Rows:
+    """Those of the one sheet that has the columns."""
+    import python_calamine
+
+    try:
+        with path.open("rb") as file:
+            book = python_calamine.CalamineWorkbook.from_filelike(file)
+        names = [name for name in book.sheet_names if sheet is None or folded(name) == folded(str(sheet))]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except python_calamine.CalamineError as error:
+        raise DataError(f"{path} is a damaged or protected spreadsheet ({error})") from None
+    if not names:
+        raise DataError(f"{path} has no sheet {sheet!r}, only {book.sheet_names}")
+    heads = {name: [list(map(as_text, row)) for row in rows[:HEADER_WITHIN]] for name, rows in sheets.items()}
+    matches = [name for name, head in heads.items() if find_header(head, columns)]
+    if not matches:
+        raise missing_columns(path, [row for head in heads.values() for row in head], columns)
+    if len(matches) > 1:
+        raise DataError(f"the sheets {matches} of {path} all have the columns; choose one with sheet=")
+    rows = ((number, list(map(as_text, row))) for number, row in enumerate(sheets[matches[0]], start=1))
+    return Rows(str(path), rows, None, {"format": "spreadsheet", "sheet": matches[0]})
+
+
+def as_text(cell: Any) -> str:
+    """A typed cell as text that reads back to the same value and is never ambiguous."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else f"{cell:.0f}" if float(cell).is_integer() else f"{cell:.17e}"
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return cell.isoformat() if isinstance(cell, date | time) else str(cell)
+
+
+def _recoded(lines: Iterable[str], page: str | None) -> Iterable[str]:
+    return (line.encode(errors="surrogateescape").decode(page, "replace") for line in lines) if page else lines
+
+
+def _tidied(lines: Iterable[str], separator: str) -> Iterable[str]:
+    if separator != SPACES:
+        return lines
+    return (("#" + line[1:].strip() if line[0] == "#" else line.strip()).replace("\t", " ") + "\n" for line in lines)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
+
+
+def _csv_rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if len(cells) > 1 and cells[-1].endswith("\n") and cells[-1].count(separator) >= len(cells):
+                raise csv.Error("a quotation mark is never closed")
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise DataError(f"{path}, line {reader.line_num}: {error}; check the quotation marks above it") from None

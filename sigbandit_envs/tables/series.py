@@ -1,0 +1,132 @@
+"""The last step: a table's typed columns as rows in time order."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.gaps import carry_forward
+from sigbandit_envs.tables import suspects
+from sigbandit_envs.tables.classes import classes_of
+from sigbandit_envs.tables.duplicates import one_row_per_time
+from sigbandit_envs.tables.notes import CellError, Notes
+from sigbandit_envs.tables.reading import read_table
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.time_parts import combined_times
+from sigbandit_envs.tables.times import Clues
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's answers to what a file can leave ambiguous."""
+
+    duplicates: str | None = None
+    dayfirst: bool | None = None
+    yearfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    series: str | None = None
+    na_values: Any = None
+    keep_default_na: bool = True
+
+    @property
+    def missing_marks(self) -> list[str | float]:
+        marks = [] if self.na_values is None else self.na_values
+        marks = list(marks) if isinstance(marks, list | tuple | set | np.ndarray) else [marks]
+        if not all(isinstance(mark, str | int | float | np.number) for mark in marks):
+            raise ValueError(f"na_values must be a list of numbers or words, not {self.na_values!r}")
+        return marks
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows by series, and then in time order. `context` has NaN only before a channel's first value in a series."""
+
+    times: np.ndarray
+    has_times: bool  # otherwise `times` counts the rows
+    series: np.ndarray  # each row's, as a number
+    lines: np.ndarray
+    context: np.ndarray
+    outcomes: np.ndarray  # a column for each that was asked for, NaN where missing
+    classes: np.ndarray  # of the label, NaN where missing
+    class_names: list[str]
+    notes: Notes
+    description: str
+    checksum: str
+
+
+def read_series(
+    source: Path | pd.DataFrame,
+    time: Sequence[str],
+    context: Sequence[str],
+    outcomes: Sequence[str],
+    label: str | None,
+    how: Reading,
+) -> Series:
+    """The named columns of a DataFrame or a file."""
+    if label is not None and how.duplicates == "mean":
+        raise ValueError("labels cannot be averaged; use duplicates='first' or 'last'")
+    numeric, worded = [*context, *outcomes], [str(name) for name in (label, how.series) if name is not None]
+    used, only_words = [*time, *numeric, *worded], [name for name in worded if name not in numeric]
+    table = read_table(
+        source, used, worded=only_words, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet
+    )
+    table.learn_decimal_mark(numeric, how.decimal)
+    values = {name: _checked_numbers(table, name) for name in dict.fromkeys(numeric)}
+    names, classes = ([], np.zeros(len(table))) if label is None else classes_of(table, str(label), how.keep_default_na)
+    series = None if how.series is None else _series_numbers(table, str(how.series))
+    clues = Clues(how.dayfirst, how.yearfirst, series=series)
+    times = _in_one_unit(combined_times(table, time, clues)) if time else np.arange(len(table))
+    advice = "; or ".join(
+        line for line in suspects.better_arguments(table, used, time, times) if series is None or "time=" in line
+    )
+    stacked = np.column_stack([*(values[name] for name in numeric), classes])
+    order, rows = one_row_per_time(table, times, stacked, how.duplicates, series, advice)
+    if advice:
+        table.notes.doubt(advice)
+    times, series = times[order], np.zeros(len(order), dtype=int) if series is None else series[order]
+    observed = rows[:, : len(context)]
+    for name, missing in zip(context, np.isnan(observed).sum(axis=0), strict=True):
+        if missing:
+            table.notes.doubt(f"{missing} missing values of {name!r} take the last earlier value")
+    filled = np.concatenate([carry_forward(part) for part in np.split(observed, np.flatnonzero(np.diff(series)) + 1)])
+    digest = hashlib.sha256(times.tobytes() + series.tobytes() + np.where(np.isnan(rows), np.nan, rows).tobytes())
+    description = f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
+    return Series(
+        times, bool(time), series, table.lines[order], filled, rows[:, len(context) : -1], rows[:, -1], names,
+        table.notes, description, digest.hexdigest(),
+    )  # fmt: skip
+
+
+def _checked_numbers(table: Table, column: str) -> np.ndarray:
+    values = table.numbers(column)
+    if np.isnan(values).all():
+        raise DataError(f"column {column!r} of {table.source} has no values")
+    if (code := suspects.missing_code(values)) is not None:
+        count = (values == code).sum()
+        table.notes.doubt(f"{column!r} is {code:g} in {count} rows; if that means missing, pass na_values=[{code:g}]")
+    return values
+
+
+def _series_numbers(table: Table, column: str) -> np.ndarray:
+    """In the order in which the series first appear."""
+    places, texts = table.distinct(column)
+    with table.located(column):
+        if "" in texts:
+            raise CellError((places == texts.index("")).argmax(), "names no series; fill it in or delete the row")
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+    return np.array([numbers[text] for text in texts])[places]
+
+
+def _in_one_unit(times: np.ndarray) -> np.ndarray:
+    """Microseconds, unless that loses digits. Versions of pandas differ in their unit, and so would checksums."""
+    if times.dtype.kind not in "Mm":
+        return times.astype(float) if np.abs(times).max() < 2**53 else times
+    micro = times.astype(f"{times.dtype.kind}8[us]")
+    return micro if (micro == times).all() else times

@@ -1,0 +1,141 @@
+"""A time that is spread over several columns: a date and a clock, or a year, a month, a day and so on."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables import dates
+from sigbandit_envs.tables.names import Column, folded
+from sigbandit_envs.tables.notes import CellError
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.times import Clues, with_centuries
+
+PARTS = {
+    "year": r"y|yr|yy|yyyy|year",
+    "month": r"mo|mon|mnth|month",
+    "day": r"d|dd|dy|day|day of month",
+    "hour": r"h|hh|hr|hours?|hour of day|hour ending",
+    "minute": r"mi|mn|min|minutes?",
+    "second": r"s|ss|sec|seconds?",
+    "quarter": r"q|qtr|quarter",
+    "week": r"wk|week",
+    "day of year": r"doy|yday|day ?of ?year|julian day",
+}
+IN_ORDER = list(PARTS)[:6]
+LIMITS = {"year": 9999, "month": 12, "day": 31, "quarter": 4, "week": 53, "day of year": 366}
+SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+
+
+def part_named(name: str) -> str | None:
+    """The part of a time that a column's name stands for."""
+    return next((part for part, names in PARTS.items() if re.fullmatch(names, folded(name))), None)
+
+
+def combined_times(table: Table, columns: Sequence[str], clues: Clues, *, calendar: bool = False) -> np.ndarray:
+    """The times in one or several columns. Parts are known by their names, or else run from the year down."""
+    if len(columns) == 1:
+        return table.times(columns[0], clues, calendar=calendar)
+    clocks = [name for name in columns if holds_clocks(table, name)]
+    others = [name for name in columns if name not in clocks]
+    if len(clocks) > 1 or not others:
+        raise DataError(f"time= names several times of day, {clocks}; it takes one date and one clock")
+    first = table.columns[table.index(others[0])][0]
+    if len(others) == 1 or table.is_like_times(others[0]) or re.match(r"\d{5}", str(first)):
+        days, parts = _dates(table, others[0], clues, calendar), _parts(others[1:], IN_ORDER[3:])
+    else:
+        parts = _parts(others, IN_ORDER)
+        days = _calendar_days(table, parts)
+    if unknown := [name for part, name in parts.items() if part not in SECONDS]:
+        raise DataError(f"time= has more columns than a time has parts: what is {unknown[0]!r}?")
+    times = days + sum((_elapsed(table, name, part) for part, name in parts.items()), np.timedelta64(0, "us"))
+    return times + clock_times(table, clocks[0]) if clocks else times
+
+
+def holds_clocks(table: Table, column: Column | int) -> bool:
+    """Whether a column has times of day, such as 18:00 or 18.00.00."""
+    cells = table.columns[table.index(column)]
+    if cells.dtype != object:
+        return cells.dtype.kind == "m"
+    is_dotted = all(re.fullmatch(r"\d\d?\.\d\d\.\d\d", cell) for cell in cells[:50])
+    if is_dotted and any(not 1 <= int(cell.split(".")[1]) <= 12 for cell in cells[:50]):  # or it may be a date
+        return True
+    return bool(re.match(r"\s*\d\d?(:\d\d| ?[ap]\.?m)", cells[0], re.IGNORECASE))
+
+
+def clock_times(table: Table, column: Column) -> np.ndarray:
+    """Times of day, as timedelta64."""
+    cells = table.columns[table.index(column)]
+    if cells.dtype.kind == "m":
+        return cells
+    places, texts = table.distinct(column)
+    texts = [re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", text) for text in texts]
+    with table.located(column):
+        try:
+            stamps = dates.split_stamps(dates.interval_starts(texts) or texts)
+            if dated := [place for place, date in enumerate(stamps.date_of) if stamps.dates[date]]:
+                raise CellError(dated[0], "")
+        except CellError as error:
+            raise CellError((places == error.row).argmax(), "has no valid time of day") from None
+    return stamps.clocks[places]
+
+
+def _parts(columns: Sequence[str], by_place: Sequence[str]) -> dict[str, str]:
+    named = {part_named(name) or "": name for name in columns}
+    if len(named) == len(columns) and "" not in named:
+        return named
+    return dict(zip([*by_place, *columns], columns, strict=False))
+
+
+def _dates(table: Table, column: str, clues: Clues, calendar: bool) -> np.ndarray:
+    days = table.times(column, clues, calendar=calendar)
+    return days if days.dtype.kind in "Mm" else np.round(days * 86_400e6).astype("timedelta64[us]")  # days, counted
+
+
+def _calendar_days(table: Table, parts: dict[str, str]) -> np.ndarray:
+    """Takes the parts of a date out of `parts`."""
+    names = {part: parts.pop(part) for part in LIMITS if part in parts}
+    values = {part: _whole_numbers(table, name, part) for part, name in names.items()}
+    years = values.get("year", np.full(len(table), 2000))  # a leap year, so that any date fits
+    if "year" not in values and set(values) != {"day"}:
+        table.notes.doubt("time= has no year, so all rows are taken to lie in one")
+    if years.max() < 100:
+        years = with_centuries(years + np.where(years < 69, 2000, 1900))
+        table.notes.record(f"two-digit years are read as {years.min()} to {years.max()}")
+    months = 12 * (years - 1970) + values.get("month", 3 * values.get("quarter", 1) - 2) - 1
+    starts = np.asarray(months).astype("datetime64[M]")
+    within = values.get("day", values.get("day of year", 7 * values.get("week", 1) - 6)) - 1
+    days = starts + np.asarray(within).astype("timedelta64[D]")
+    if "month" in values and "day" in values and (beyond := days.astype("datetime64[M]") != starts).any():
+        with table.located(names["day"]):
+            raise CellError(beyond.argmax(), "is no day of its month")
+    return days
+
+
+def _whole_numbers(table: Table, column: str, part: str) -> np.ndarray:
+    places, texts = table.distinct(column)
+    values = np.full(len(texts), -1)
+    for place, text in enumerate(texts):
+        if match := re.fullmatch(r"[qwm]?(\d{1,6})(\.0*)?", text.lower()):
+            values[place] = int(match[1])
+        elif part == "month" and any(len(text) > 2 and name.startswith(text.lower()) for name in dates.MONTHS):
+            values[place] = dates.month_number(text.lower())
+    with table.located(column):
+        if (wrong := ((values < (part != "year")) | (values > LIMITS[part]))[places]).any():
+            raise CellError(wrong.argmax(), f"is no {part}; time= lists its columns from the year down")
+    return values[places]
+
+
+def _elapsed(table: Table, column: str, part: str) -> np.ndarray:
+    values = table.numbers(column)
+    with table.located(column) as notes:
+        if part == "hour" and np.nanmax(values, initial=0) >= 100 and (values % 100 < 60).all():
+            notes.record("numbers such as 1830 are read as 18:30")
+            values = values // 100 + values % 100 / 60
+        elif part == "hour" and (values < 1).all() and values.any():
+            notes.doubt("numbers below 1 are read as a spreadsheet's fractions of a day")
+            values = 24 * values
+        if (wrong := ~((values >= 0) & (values < (25 if part == "hour" else 61)))).any():
+            raise CellError(wrong.argmax(), f"is no {part}; time= lists its columns from the year down")
+    return np.round(values * SECONDS[part] * 1e6).astype("timedelta64[us]")

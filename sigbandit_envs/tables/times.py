@@ -1,0 +1,285 @@
+"""Reads a column of times. Where a spelling has several readings, the file's own order is the evidence."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sigbandit_envs.tables import dates
+from sigbandit_envs.tables.dates import HOUR, Stamps
+from sigbandit_envs.tables.notes import CellError, Notes
+
+DAY = np.timedelta64(1, "D")
+SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
+STRAY_SHARE = 0.05  # of a file's steps, which may go the wrong way in a file that counts as ordered
+SEVERAL = "several of those keep"
+CENTURY_JUMP = 75  # years between two rows
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What can settle a reading. With `daily`, so can consecutive days. Order counts only within each of `series`."""
+
+    dayfirst: bool | None = None
+    yearfirst: bool | None = None
+    daily: bool = False
+    series: np.ndarray | None = None
+    notes: Notes = field(default_factory=Notes)
+
+    def __post_init__(self) -> None:
+        for name in ("dayfirst", "yearfirst"):
+            if getattr(self, name) not in (None, True, False):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+
+    def steps(self, times: np.ndarray) -> np.ndarray:
+        """From each row to the next of its series, as plain numbers."""
+        values = times if times.dtype.kind == "f" else times.astype(np.int64)
+        if self.series is None:
+            return np.diff(values)
+        order = np.argsort(self.series, kind="stable")
+        return np.diff(values[order])[np.diff(self.series[order]) == 0]
+
+    def strays(self, times: np.ndarray) -> int:
+        """How many steps go against the file's direction, which may be newest first."""
+        steps = self.steps(times)
+        return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+    def is_ordered(self, times: np.ndarray) -> bool:
+        """Whether all but a few steps go one way."""
+        return self.strays(times) <= STRAY_SHARE * np.count_nonzero(self.steps(times))
+
+
+def parse_times(texts: Sequence[str], clues: Clues) -> np.ndarray:
+    """datetime64, in UTC where the texts have offsets; or timedelta64 for times of day with no dates."""
+    if starts := dates.interval_starts(texts):
+        clues.notes.record("each interval is read as its start")
+    stamps = dates.split_stamps(starts or texts)
+    times = (
+        _without_dates(stamps, clues)
+        if _has_no_calendar(stamps)
+        else _best_reading(_readings(stamps, clues), texts, clues)
+    )
+    if stamps.has_zone.any() and not stamps.has_zone.all():
+        if clues.strays(times):
+            row = int((stamps.has_zone != stamps.has_zone[0]).argmax())
+            raise CellError(row, "mixes times with and without a UTC offset, out of order; give every time its offset")
+        clues.notes.doubt("only some times have a UTC offset, and the others are read as UTC")
+    if stamps.is_twelve_hour and clues.is_ordered(times - stamps.clocks):
+        hours = stamps.clocks // HOUR
+        is_wrap = (np.diff(stamps.date_of) == 0) & (np.abs(np.diff(hours)) >= 6) & (clues.series is None)
+        if clues.strays(times) and (wraps := np.flatnonzero(is_wrap)).size:
+            raise CellError(wraps[0] + 1, "seems to be on a 12-hour clock; add AM and PM, or write hours up to 23")
+    return times
+
+
+def from_numbers(values: np.ndarray, calendar: bool, clues: Clues) -> np.ndarray:
+    """Dates if the numbers are like 20240131, or if `calendar` makes them a spreadsheet's day numbers.
+
+    Numbers that are out of order, but in order as 31012024 or 2359 would be, are read as those.
+    """
+    is_whole = bool(((values >= 0) & (values % 1 == 0)).all())
+    spellings = [("{:08d}", r"((?:19|2[01])\d\d)(..)(..)", r"\1-\2-\3")] if is_whole and values.min() > 19e6 else []
+    if is_whole and (clues.steps(values) < 0).any():
+        if values.min() > 10**6:
+            spellings += [("{:08d}", r"(..)(..)((?:19|20)..)", r"\1/\2/\3")]
+        if values.max() > 10**4:
+            spellings += [("{:06d}", r"(..)((?:19|20)..)", r"\2-\1"), ("{:06d}", r"(..)(..)(..)", r"\1/\2/\3")]
+        if np.ptp(values) > 1200:
+            spellings += [("{:04d}", r"([012].)(..)", r"\1:\2"), ("{:06d}", r"([012].)([0-5].)([0-5].)", r"\1:\2:\3")]
+    for form, pattern, template in spellings:
+        if (times := _respelt(values, form, re.compile(pattern), template, clues)) is not None:
+            return times
+    if not calendar:
+        return values
+    if (wrong := (values < 10_000) | (values > 100_000)).any():
+        raise CellError(wrong.argmax(), "is not a date")
+    return SPREADSHEET_EPOCH + np.round(values * 86_400).astype("timedelta64[s]")
+
+
+def with_centuries(years: np.ndarray) -> np.ndarray:
+    """Years that were written with two digits, without jumps of nearly a century. The latest keeps its own."""
+    steps = np.diff(years)
+    unwrapped = years - 100 * np.r_[0, np.cumsum(np.sign(steps) * (np.abs(steps) > CENTURY_JUMP))]
+    return unwrapped - (unwrapped - years)[unwrapped.argmax()]
+
+
+def _respelt(values: np.ndarray, form: str, pattern: re.Pattern[str], template: str, clues: Clues) -> np.ndarray | None:
+    distinct, place = np.unique(values, return_inverse=True)
+    texts = []
+    for value in distinct:
+        if not (match := pattern.fullmatch(form.format(int(value)))):
+            return None
+        texts.append(match.expand(template))
+    cells, is_usual = np.array(texts, dtype=object)[place], template == r"\1-\2-\3"
+    if is_usual:
+        return dates.iso_times(cells)
+    trial = replace(clues, notes=Notes())
+    try:
+        times = parse_times(list(cells), trial)
+    except CellError as error:
+        if SEVERAL in error.problem and clues.strays(values):
+            raise
+        return None
+    if clues.strays(times) or ((clues.steps(times) < 0).any() and not clues.strays(values)):
+        return None
+    clues.notes.doubt(f"numbers such as {int(values[0])} are read as {cells[0]}, which keeps the file's order")
+    clues.notes.take(trial.notes)
+    return times
+
+
+def _has_no_calendar(stamps: Stamps) -> bool:
+    """Spreadsheets date the hours past 24 to early 1900, and pandas writes them as "1 days"."""
+    if "" not in stamps.dates:
+        return all(map(dates.DAYS.fullmatch, stamps.dates))
+    if any(_elapsed_days(text) is None for text in stamps.dates):
+        row = int((stamps.date_of == stamps.dates.index("")).argmax())
+        raise CellError(row, "is a time of day among dates; write its date too, or delete the row")
+    return True
+
+
+def _elapsed_days(text: str) -> int | None:
+    if match := dates.DAYS.fullmatch(text or "0 days"):
+        return int(match[1])
+    return int(text[-2:]) if re.fullmatch(r"1900-01-\d\d", text) else None
+
+
+def _without_dates(stamps: Stamps, clues: Clues) -> np.ndarray:
+    times = stamps.clocks + np.array([_elapsed_days(text) for text in stamps.dates])[stamps.date_of] * DAY
+    series = np.zeros(len(times)) if clues.series is None else clues.series
+    for name in np.unique(series) if stamps.dates == [""] else ():
+        rows = np.flatnonzero(series == name)
+        steps = np.diff(times[rows])
+        is_back = steps < 0 * HOUR
+        if not is_back.any() or ((steps <= 0 * HOUR) & (steps > -6 * HOUR)).all():  # in order, or newest first
+            continue
+        if (doubtful := is_back & ((steps > -12 * HOUR) | (steps < -24 * HOUR))).any():
+            problem = (
+                "goes back in time, or begins a new day; add the dates, or leave time= out to keep the file's order"
+            )
+            raise CellError(rows[doubtful.argmax() + 1], problem)
+        times[rows[1:]] += is_back.cumsum() * DAY
+        clues.notes.doubt("the times of day have no dates, and roll over at midnight")
+    return times
+
+
+def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
+    """The column under each order of day, month and year that fits all of it, without repeats."""
+    readings: dict[str, np.ndarray] = {}
+    errors = []
+    for name, order in dates.ORDERS.items():
+        is_long = bool(re.match(r"\d{4}", stamps.dates[0]))  # then only "year, then day" is another reading
+        is_ruled_out = (
+            (clues.yearfirst is not None and clues.yearfirst != (order[0] == "y") and not is_long)
+            or (clues.dayfirst is not None and order == ("mdy" if clues.dayfirst else "dmy"))
+            or (clues.dayfirst is True and order == "ymd" and not clues.yearfirst)
+            or (order == "ydm" and (clues.dayfirst is False or not is_long))
+        )
+        try:
+            if not is_ruled_out:
+                times = _days(stamps, order, clues) + stamps.clocks
+                if not any((times == known).all() for known in readings.values()):
+                    readings[name] = times
+        except CellError as error:
+            errors.append(error)
+    if not readings or (list(readings) == ["year, then day"] and not clues.dayfirst):
+        raise max(errors, key=lambda error: error.row)
+    return readings
+
+
+def _days(stamps: Stamps, order: str, clues: Clues) -> np.ndarray:
+    read = []
+    for index, text in enumerate(stamps.dates):
+        try:
+            read.append(dates.read_date(text, order))
+        except (ValueError, OverflowError):
+            raise CellError((stamps.date_of == index).argmax(), dates.NOT_A_DATE) from None
+    days = np.array([day for day, _ in read], dtype="datetime64[D]")[stamps.date_of]
+    years = np.array([day.year for day, _ in read])[stamps.date_of]
+    if not all(is_short for _, is_short in read) or np.ptp(years) <= CENTURY_JUMP:
+        return days
+    moved = _moved(days, with_centuries(years) - years)
+    if not clues.is_ordered(moved) and clues.series is not None:  # each series may start again
+        moved = _moved(days, -100 * (years > 2000 + _widest_gap(years % 100)))
+    if not clues.is_ordered(moved):
+        raise CellError(
+            years.argmax(), "is ambiguous: its century is not plain from the file's order; write four digits"
+        )
+    return moved
+
+
+def _widest_gap(years: np.ndarray) -> int:
+    distinct = np.unique(years)
+    return int(distinct[np.diff(distinct, append=distinct[0] + 100).argmax()])
+
+
+def _moved(days: np.ndarray, years: np.ndarray) -> np.ndarray:
+    months = days.astype("datetime64[M]")
+    return (months + (12 * years).astype("timedelta64[M]")) + (days - months)
+
+
+def _best_reading(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues) -> np.ndarray:
+    name, times = _chosen(readings, texts, clues)
+    if times.min() < np.datetime64("1969") and not any(re.search(r"(?<![.\d])\d{4}", text) for text in texts[:9]):
+        years = times.astype("datetime64[Y]")
+        clues.notes.doubt(f"two-digit years are read as {years.min()} to {years.max()}, which keeps the file's order")
+    if name in ("year first", "year, then day"):
+        clues.notes.record(f"dates are read {name}")
+    return times
+
+
+def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues) -> tuple[str, np.ndarray]:
+    (usual, first), *others = readings.items()
+    if not others:
+        return usual, first
+    row = int(np.any([times != first for _, times in others], axis=0).argmax())
+    if "year, then day" in readings:  # so rare that it is never taken unasked
+        if clues.strays(readings["year, then day"]) or not clues.strays(first):
+            return usual, first
+        if clues.dayfirst:
+            return "year, then day", readings["year, then day"]
+        raise CellError(row, "is ambiguous: the file is in order only if the day precedes the month; pass dayfirst=")
+    fitting = _fitting(readings, bool(re.match(r"\d\d?\.\d\d?\.", texts[row])), clues)
+    if len(fitting) == 1:
+        is_plain = fitting[0] != "year first" and (clues.daily or "." in texts[row] or "year first" in readings)
+        note = clues.notes.record if is_plain and len(readings) == 2 else clues.notes.doubt
+        note(f"dates are read {fitting[0]}, which fits the file's order best")
+        return fitting[0], readings[fitting[0]]
+    kept = SEVERAL if fitting else "none of those keeps"
+    settings = {"month first": "dayfirst=False", "day first": "dayfirst=True", "year first": "yearfirst=True"}
+    raise CellError(
+        row,
+        f"is ambiguous: it may be {' or '.join(readings)}, and {kept} the file's order; "
+        f"pass {' or '.join(settings[name] for name in readings)}",
+    )
+
+
+def _fitting(readings: dict[str, np.ndarray], is_dotted: bool, clues: Clues) -> list[str]:
+    """The readings that the evidence leaves."""
+
+    def usual_step(name: str) -> np.timedelta64:
+        days = np.unique(readings[name].astype("datetime64[D]"))
+        return np.median(np.diff(days)) if len(days) > 1 else 10**5 * DAY
+
+    if clues.daily and len(daily := [name for name in readings if usual_step(name) < 2 * DAY]) == 1:
+        return daily
+    strays = {name: clues.strays(times) for name, times in readings.items() if clues.is_ordered(times)}
+    names = [name for name in strays if strays[name] == min(strays.values())]
+    if not names and "year first" not in readings and is_dotted:
+        return ["day first"]  # dotted dates are day first wherever they are used
+    if not names and clues.dayfirst is False:
+        return ["month first"]
+    if len({np.sign(clues.steps(readings[name]).sum()) for name in names}) > 1 and clues.dayfirst is None:
+        return names  # one reading has the file oldest first, and another newest first
+    if is_dotted and "day first" in names:
+        names = [name for name in names if name != "month first"]
+    rivals = [name for name in names if name != "year first"]
+    # The year is seldom first. That reading stays only if it puts the rows closer together.
+    if (
+        rivals
+        and rivals != names
+        and clues.dayfirst is None
+        and usual_step("year first") < min(map(usual_step, rivals))
+    ):
+        return names
+    return rivals or names
