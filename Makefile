@@ -12,9 +12,9 @@ export SIGBANDIT_REAL_DATA
 .PHONY: demo test lint installs test-newest test-lowest test-libraries bench leaderboard
 
 demo: .venv/core
-	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 20 --out results/demo \
-		--agent adasigucb --agent dissigucb --agent dislinucb --agent dislinucb:intercept=True \
-		--agent random --agent ucb1 --agent win-stay
+	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 10 --out results/demo \
+		--agent pathucb --agent rocketucb --agent dissigucb --agent dislinucb:intercept=True \
+		--agent random --agent win-stay
 
 test: .venv/test
 	SIGBANDIT_ALL_EXTRAS=1 $(BIN)/pytest $(WORKERS)

@@ -43,7 +43,7 @@ def variants(part: str) -> Agents:
     for factor, times in ((1 / 3, "÷ 3"), (3, "× 3")):
         for names in WEIGHTS[part]:
             found[f"{names.replace('|', ', ')} {times}"] = path_ucb(terms=weighted(names, factor, columns))
-        for name in (f"{kind}_strength", f"{kind}_noise"):
+        for name in (f"{kind}_strength", f"{kind}_noise", *["win_floor"] * (part == "wins")):
             found[f"{name} {times}"] = path_ucb(**{name: factor * getattr(prior, name)})
         bonus = "claim_bonus" if part == "wins" else "neglect_bonus"
         found[f"{bonus} {times}"] = path_ucb(**{bonus: factor * getattr(PathUCB, bonus)})

@@ -24,11 +24,11 @@ class Episode(NamedTuple):
     action_features: np.ndarray | None = None
 
 
-def recorded(env_id: str, seed: int, shift: float = 0.0, **arguments: Any) -> Episode:
+def recorded(env_id: str, seed: int, shift: float = 0.0, rounds: int = ROUNDS, **arguments: Any) -> Episode:
     env = gym.make(env_id, **arguments).unwrapped
     window, _ = env.reset(seed=seed)
     windows, rewards = [], []
-    for _ in range(min(env.horizon, ROUNDS)):
+    for _ in range(min(env.horizon, rounds)):
         windows.append(window + np.float32(shift))
         window, *_, info = env.step(0)
         rewards.append(info["expected_rewards"])
@@ -39,6 +39,17 @@ def misplaced(env_id: str, seed: int) -> Episode:
     """With `action_features` that tell nothing."""
     episode = recorded(env_id, seed)
     return episode._replace(action_features=np.random.default_rng(seed).permutation(episode.action_features))
+
+
+def with_epidemics(seed: int) -> Episode:
+    """The simulated newsvendor, with a wave in each year that multiplies the visits by up to four."""
+    env, rng = gym.make("NYCNewsvendorSim-v0").unwrapped, np.random.default_rng(seed)
+    windows, _, levels = recorded("NYCNewsvendorSim-v0", seed)
+    env.reset(seed=seed)
+    weeks = np.arange(201)
+    waves = 0.7 + sum(rng.uniform(0, 2) * np.exp(-(((weeks - 52 * n - 20) / 6) ** 2)) for n in range(4))
+    shortfall = (env.demand[:200] * waves[1:])[:, None] - env.levels
+    return Episode(windows[:200] * waves[:-1, None, None], -np.maximum(0.7 * shortfall, -0.3 * shortfall), levels)
 
 
 def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: int) -> Episode:
@@ -66,7 +77,7 @@ def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
     return {
         "archive": archive,
         "ecg": {
-            file.stem: partial(recorded, "MITBIH-v0", record=int(file.stem), path=records, split="all")
+            file.stem: partial(recorded, "MITBIH-v0", rounds=1500, record=int(file.stem), path=records)
             for file in sorted(records.glob("*.hea"))
         },
         "runs": {
@@ -81,6 +92,7 @@ def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
         "applications": {
             **{name: partial(recorded, name) for name in (*sensors, "NYCNewsvendorSim-v0")},
             **{f"{name}, positions shuffled": partial(misplaced, name) for name in sensors},
+            "newsvendor with epidemics": with_epidemics,
         },
     }
 

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 from sigbandit.released_paths import MovedModules
 
 if TYPE_CHECKING:
+    from sigbandit import offline
     from sigbandit.results import Results, list_runs, load_results
     from sigbandit.running.own_loop import OwnLoop
     from sigbandit.running.runner import TrialsFailedError, compare
     from sigbandit.running.suites import load_suite
 
-__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results", "load_suite"]
+__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results", "load_suite", "offline"]
 __version__ = "0.2.0"
 
 _MODULES = {
@@ -30,6 +31,8 @@ sys.meta_path.append(MovedModules())
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `sigbandit --help` does not wait for pandas and numba.
+    if name == "offline":
+        return import_module("sigbandit.offline")
     if name not in _MODULES:
         raise AttributeError(f"module 'sigbandit' has no attribute {name!r}")
     return getattr(import_module(f"sigbandit.{_MODULES[name]}"), name)

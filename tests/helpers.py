@@ -70,6 +70,36 @@ def write_night(folder, stages, stem="SC4001", signal=None):
     return files
 
 
+def write_set(folder, name, cases=16, seed=0):
+    """Two .ts files of cases that rise or fall, with two channels."""
+    folder.mkdir(parents=True, exist_ok=True)
+    slopes = np.resize([1, -1], cases)
+    values = (
+        (np.random.default_rng(seed).standard_normal((cases, 2, 12)) + slopes[:, None, None]).cumsum(axis=2).round(3)
+    )
+    lines = [
+        ":".join([*(",".join(map(str, row)) for row in case), "up" if s > 0 else "down"])
+        for case, s in zip(values, slopes, strict=True)
+    ]
+    for part, rows in (("TRAIN", lines[:6]), ("TEST", lines[6:])):
+        (folder / f"{name}_{part}.ts").write_text(
+            "\n".join(["# made up", "@problemName Toy", "@classLabel true up down", "@data", *rows])
+        )
+    return values.transpose(0, 2, 1), slopes
+
+
+def write_record(folder, record, symbols):
+    """A beat every 400 samples, from sample 100 on. Returns the signal in mV."""
+    import wfdb
+
+    folder.mkdir(parents=True, exist_ok=True)
+    stored = np.random.default_rng(record).integers(-400, 400, (400 * len(symbols) - 250, 2))
+    scales = {"fmt": ["212"] * 2, "adc_gain": [200.0] * 2, "baseline": [0] * 2}
+    wfdb.wrsamp(str(record), 360, ["mV"] * 2, ["MLII", "V1"], d_signal=stored, write_dir=str(folder), **scales)
+    wfdb.wrann(str(record), "atr", 100 + 400 * np.arange(len(symbols)), list(symbols), write_dir=str(folder))
+    return stored / 200
+
+
 def small_arguments(env_id, folder):
     """Arguments that give any registered id a short episode in each split, on files written to `folder`."""
     if env_id.startswith("IntelLab"):
@@ -86,6 +116,12 @@ def small_arguments(env_id, folder):
         return {"path": folder / "nyc.csv", "syndrome": "Vomiting (simulated)", "tune_weeks": 4}
     if env_id == "NYCNewsvendorSim-v0":
         return {"end": "2019-12-31"}
+    if env_id == "TimeSeriesArchive-v0":
+        write_set(folder / "Toy", "Toy")
+        return {"name": "Toy", "path": folder, "tune_share": 0.25}
+    if env_id == "MITBIH-v0":
+        write_record(folder, 200, "NNVN+ANVNFNNQN")
+        return {"path": folder, "tune_rounds": 4}
     if env_id == "PathBandit-v0":
         windows, rewards = random_rounds(12)
         return {"windows": windows, "rewards": rewards, "tune_rounds": 4}

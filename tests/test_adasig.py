@@ -131,3 +131,15 @@ def test_the_path_decides_where_the_mean_cannot(name):
         "mean_regret"
     ]
     assert ours < 0.5 * by_mean
+
+
+@pytest.mark.parametrize(("sample", "reward"), [(1e6, -2.0), (0.0, -1e6)])
+def test_one_outlier_does_no_lasting_damage(sample, reward):
+    rng = np.random.default_rng(0)
+    windows = rng.standard_normal((700, 1, 1)) + 0.1 * rng.standard_normal((700, 8, 1)).cumsum(axis=1)
+    rewards = windows.mean(axis=1) * [1, -1, 0] - [0, 0, 2]
+    agent = AdaSigUCB(*spaces((8, 1), 3), seed=0)
+    drive(agent, windows[:50], rewards[:50])
+    agent.update(windows[50] + sample * np.eye(8, 1, -3), 2, reward)
+    drive(agent, windows[51:500], rewards[51:500])
+    assert regret(drive(agent, windows[500:], rewards[500:]), rewards[500:]) < 1

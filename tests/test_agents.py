@@ -45,6 +45,16 @@ def test_scores_foretell_the_action_and_change_nothing(make):
     np.testing.assert_array_equal(actions, drive(make(), WINDOWS, REWARDS))
 
 
+def test_fit_is_as_many_updates_or_none(make):
+    fitted, updated, actions = make(), make(), np.arange(20) % 3
+    with pytest.raises(ValueError, match="reward"):
+        fitted.fit(WINDOWS[:20], actions, np.r_[REWARDS[:19, 0], np.nan])
+    assert fitted.fit(WINDOWS[:20], actions, REWARDS[:20, 0]) is fitted
+    for window, action, reward in zip(WINDOWS, actions, REWARDS[:, 0], strict=False):
+        updated.update(window, action, reward)
+    np.testing.assert_array_equal(fitted.scores(WINDOWS[30]), updated.scores(WINDOWS[30]))
+
+
 def test_a_mask_is_obeyed(make):
     agent, rng = make(), np.random.default_rng(0)
     for window, rewards in zip(WINDOWS, REWARDS, strict=True):

@@ -2,6 +2,7 @@
 
 from sigbandit_agents import released_paths
 from sigbandit_agents.base import Agent
+from sigbandit_agents.exploring import EpsilonGreedy
 from sigbandit_agents.policies.adasig import AdaSigUCB
 from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
 from sigbandit_agents.policies.glm import GLMUCB
@@ -22,6 +23,7 @@ __all__ = [
     "Agent",
     "DisLinUCB",
     "DisSigUCB",
+    "EpsilonGreedy",
     "KernelUCB",
     "LinTS",
     "PathUCB",

@@ -122,6 +122,21 @@ class Agent(ABC):
             reward = _checked_reward(reward)
         self._learn(self.features(observation), action, reward)
 
+    def fit(self, windows: ArrayLike, actions: ArrayLike, rewards: ArrayLike) -> Self:
+        """Learn from many rounds, as that many calls of `update` would. If one is invalid, none is learnt."""
+        stack, taken = np.asarray(windows), np.asarray(actions)
+        earned = checks.real_array("rewards", rewards)
+        if taken.ndim != 1 or earned.shape != taken.shape or stack.shape != (len(taken), *self.observation_shape):
+            raise ValueError(
+                f"fit needs T windows of shape {self.observation_shape}, T actions and T rewards, "
+                f"not {stack.shape}, {taken.shape} and {earned.shape}"
+            )
+        checks.finite("windows", stack if stack.dtype.kind == "f" else checks.real_array("windows", stack))
+        rounds = list(zip(stack, map(self._checked_action, taken), map(_checked_reward, earned), strict=True))
+        for window, action, reward in rounds:
+            self.update(window, action, reward)
+        return self
+
     @classmethod
     def parameters(cls) -> list[str]:
         """The names of the keyword arguments."""

@@ -46,9 +46,9 @@ def write(path: str | Path, header: dict[str, Any], arrays: Arrays) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def read(path: str | Path) -> tuple[dict[str, Any], Arrays]:
-    """The header and the arrays. Raises ValueError for a damaged, foreign or newer file."""
-    with Path(path).expanduser().open("rb") as file:
+def read(path: str | Path, content: bytes | None = None) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays of a file, or of its `content`. Refuses a damaged, foreign or newer one."""
+    with Path(path).expanduser().open("rb") if content is None else io.BytesIO(content) as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 size = sum(member.file_size for member in archive.infolist())

@@ -21,7 +21,7 @@ SB3 = named(*(name for name in AGENTS if name.startswith("sb3")))
 OTHERS = named(*(name for name in AGENTS if name not in SB3), LINEAR)
 TUNABLE = tuple(name for name in OTHERS if AGENTS[name.partition(":")[0]].grid)
 WHOLE_WINDOW = ("rocketucb", "windowucb", "sigkernelucb")
-FEW = 5  # trials, where all the agents would take too long
+FEW = 3  # trials, where all the agents would take too long
 HEADLINE = ["pathucb", "rocketucb", "rocketucb, tuned", "adasigucb", "dissigucb, tuned", "win-stay"]
 
 
@@ -89,11 +89,11 @@ def simulations() -> list[Table]:
 def ablation() -> list[Table]:
     """Regret without a part, as a multiple of the whole agent's: a geometric mean over each group's tasks."""
     groups = {
-        "archive": (tasks.reporting("archive"), 3),
+        "archive": (tasks.reporting("archive"), 2),
         "ecg": (tasks.reporting("ecg"), 1),
-        "streams": (tasks.streams(), 2),
-        "Intel, ILI": (tasks.applications(), 6),
-        "paths, simulated": (tasks.paths(), 16),
+        "streams": (tasks.streams(), 1),
+        "Intel, ILI": (tasks.applications(), 4),
+        "paths, simulated": (tasks.paths(), 10),
     }
     columns = {}
     for name, (group, trials) in groups.items():

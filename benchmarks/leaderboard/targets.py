@@ -80,7 +80,7 @@ def on_hard_cases() -> Iterator[Row]:
         )
         if case.forced:
             agents |= {label: hard_cases.with_forced_round(label) for label in ("pathucb", "adasigucb")}
-        results = Group(tasks.own_suite("hard", {name: (case.make, {})}), 5).play(agents)
+        results = Group(tasks.own_suite("hard", {name: (case.make, {})}), 3).play(agents)
         late[name] = {a: np.mean([r[case.late :].sum() for r in results.by_trial(name, a, "regret")]) for a in agents}
     clean = late.pop("clean")
     for name, regret in late.items():

@@ -50,8 +50,10 @@ def own_suite(name: str, tasks: Mapping[str, tuple[Any, dict[str, Any]]]) -> Sui
 @cache
 def reporting(name: str) -> Group:
     """The suite `archive` or `ecg`."""
-    suite = load_suite(name)
-    return Group(replace(suite, tasks=tuple(suite.with_arguments({"path": data_folder() / name / "reporting"}))), 10)
+    suite, trials = load_suite(name), {"archive": 10, "ecg": 5}[name]
+    return Group(
+        replace(suite, tasks=tuple(suite.with_arguments({"path": data_folder() / name / "reporting"}))), trials
+    )
 
 
 @cache
@@ -65,12 +67,18 @@ def streams() -> Group:
     changes = pd.read_csv(folder / "sleep_eeg_stages.csv")
     stages = changes["Stage"].to_numpy()[changes["Time"].searchsorted(25 + 30 * np.arange(167)) - 1]
     tasks = {
-        "occupancy": {"table": folder / "occupancy.txt", "context": sensors, "label": "Occupancy", "window": 30, "stride": 10},
+        "occupancy": {
+            "table": folder / "occupancy.txt",
+            "context": sensors,
+            "label": "Occupancy",
+            "window": 30,
+            "stride": 10,
+        },
         "eye state": {"table": eyes, "context": list(eyes)[:-1], "label": "class", "window": 64, "stride": 16},
         "rain": {"table": weather, "context": list(weather)[:-1], "label": "target", "window": 14, "stride": 3},
         "sleep EEG": {"windows": eeg.reshape(167, 750, 4).mean(axis=2)[..., None], "labels": stages},
-    }  # fmt: skip
-    return Group(own_suite("streams", {name: ("PathBandit-v0", arguments) for name, arguments in tasks.items()}), 10)
+    }
+    return Group(own_suite("streams", {name: ("PathBandit-v0", arguments) for name, arguments in tasks.items()}), 5)
 
 
 @cache
@@ -89,14 +97,14 @@ def applications() -> Group:
 @cache
 def diffusions() -> Group:
     """The paper's six simulated tasks."""
-    return Group(replace(paper := load_suite("paper"), name="diffusions", tasks=paper.tasks[:6]), 100)
+    return Group(replace(paper := load_suite("paper"), name="diffusions", tasks=paper.tasks[:6]), 50)
 
 
 @cache
 def paths() -> Group:
-    return Group(load_suite("paths"), 100)
+    return Group(load_suite("paths"), 50)
 
 
 @cache
 def sleep() -> Group:
-    return Group(own_suite("sleep", {"SleepEDFSim-v0": ("SleepEDFSim-v0", {})}), 10)
+    return Group(own_suite("sleep", {"SleepEDFSim-v0": ("SleepEDFSim-v0", {})}), 5)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
 
+import gymnasium as gym
 import numpy as np
+import pandas as pd
 
-from benchmarks.speed.timing import Row, in_new_process, megabytes, under
+from benchmarks.speed.timing import Row, in_new_process, megabytes, seconds, speedup, under
 from sigbandit_envs.data.cache import data_home
 from sigbandit_envs.simulate import intel, sleep
 
@@ -32,7 +34,20 @@ def opening(env_id: str, arguments: dict[str, object]) -> tuple[float, float]:
     return elapsed, peak
 
 
+def long_table() -> Row:
+    rng, path = np.random.default_rng(0), str(data_home() / "table.csv")
+    frame = pd.DataFrame(rng.standard_normal((10**6, 3)).round(3), columns=["x", "y", "z"])
+    frame.assign(t=pd.date_range("2020", periods=10**6, freq="min"), state=rng.choice(["up", "down"], 10**6)).to_csv(
+        path
+    )
+    arguments = {"table": path, "time": "t", "context": ["x", "y", "z"], "label": "state", "window": 10}
+    ours = seconds(lambda: gym.make("PathBandit-v0", **arguments))
+    theirs = seconds(lambda: pd.read_csv(path, parse_dates=["t"]))
+    return speedup("opening a simulated table of a million rows", ours, {"a bare `pandas.read_csv`": theirs}, None)
+
+
 def measure() -> Iterator[Row]:
+    yield long_table()
     path, data = (
         data_home() / "simulated.txt.gz",
         intel.simulate_temperatures("2004-02-28 01:00", 900),

@@ -15,6 +15,7 @@ from sigbandit.reporting.tables import number
 PACKAGES = (
     "numpy",
     "numba",
+    "aeon",
     "pysiglib",
     "iisignature",
     "esig",

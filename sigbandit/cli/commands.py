@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from sigbandit import __version__
 from sigbandit.cli.data import data_app
+from sigbandit.cli.evaluating import evaluate
 from sigbandit.cli.options import env_arguments, tuning_grids
 
 if TYPE_CHECKING:
@@ -134,6 +135,9 @@ def report(
     from sigbandit.results import load_results
 
     print(*load_results(folder, run).report(out or folder, baseline), sep="\n")
+
+
+app.command()(evaluate)
 
 
 @app.command()

@@ -78,6 +78,18 @@ def get_ecg(
         print(datasets.prepare_ecg(record, path, mirror))
 
 
+@data_app.command("inspect")
+def inspect(
+    file: Annotated[Path, Argument(help="A CSV, TSV, xlsx or Parquet file.")],
+    env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of PathBandit-v0.")] = None,
+) -> None:
+    """Show how a table of yours is read, and a command to play it."""
+    from sigbandit.cli.inspecting import inspect_table
+    from sigbandit.cli.options import env_arguments
+
+    print(inspect_table(file, env_arguments(env_arg or [])))
+
+
 @data_app.command("import")
 def import_nyc(
     file: Annotated[Path, Argument(help="An EpiQuery export, as downloaded or re-saved.")],

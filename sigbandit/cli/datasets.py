@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs.data import archive, cache, epiquery, intel, mitbih, sleep, sleep_files
+from sigbandit_envs.data.stages import STAGES
 from sigbandit_envs.data.visits import EXPORT_STEPS
 
 
@@ -26,7 +27,7 @@ def prepare_sleep(
     for subject, night in nights:
         recording = sleep.load_night(*sleep_files.obtain_night(subject, night, path, mirror=mirror))
         epochs = recording.stages[:: sleep.EPOCH_SAMPLES]
-        counts = ", ".join(f"{(epochs == stage).sum()} {name}" for stage, name in enumerate(sleep.STAGES))
+        counts = ", ".join(f"{(epochs == stage).sum()} {name}" for stage, name in enumerate(STAGES))
         yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"
 
 

@@ -11,25 +11,29 @@ TEXT_ARGUMENTS = {
     "hypnogram",
     "table",
     "mirror",
-    "time",
+    "series",
+    "signal_unit",
     "label",
     "sheet",
     "syndrome",
     "encoding",
     "name",
 }
-NAME_LISTS = {"context", "rewards", "channel_names", "action_names"}
+NAME_LISTS = {"context", "rewards", "channel_names", "action_names", "channels"}
 
 
 def env_arguments(pairs: list[str]) -> dict[str, Any]:
     """The values of --env-arg."""
     arguments: dict[str, Any] = {}
     for key, text in parse_texts(pairs).items():
-        if key in NAME_LISTS:
+        if key in NAME_LISTS or (key == "time" and text[:1] + text[-1:] == "[]"):
             names = split_commas(text[1:-1] if text[:1] + text[-1:] == "[]" else text)
             arguments[key] = [name.strip().strip("'\"") for name in names]
+        elif key == "stage_codes":
+            codes = (pair.partition(":") for pair in split_commas(text.strip("{}")))
+            arguments[key] = {code.strip(" '\""): stage.strip(" '\"") for code, _, stage in codes}
         else:
-            arguments[key] = text if key in TEXT_ARGUMENTS else parse_value(text)
+            arguments[key] = text if key in (*TEXT_ARGUMENTS, "time") else parse_value(text)
     return arguments
 
 

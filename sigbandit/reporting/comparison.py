@@ -69,7 +69,7 @@ class Comparison:
         if baseline is not None and baseline not in regrets:
             raise unknown("not every task was played by the baseline", baseline, regrets.columns)
         defaults = _baselines(self.environments[regrets.index[0]])
-        reference = next(name for name in (baseline, *defaults, *regrets) if name in regrets)
+        reference = str(next(name for name in (baseline, *defaults, *regrets) if name in regrets))
         ratios, ranks, rows = (
             across_tasks.ratios(regrets, random_regrets, reference),
             across_tasks.mean_ranks(regrets),
@@ -125,7 +125,7 @@ def _baselines(about: dict[str, Any]) -> tuple[str | None, str]:
 
 def _with_samples(trials: pd.DataFrame, about: dict[str, Any]) -> tuple[pd.DataFrame, str]:
     """Numbers the independent samples: the trials or, where they sweep nights, the nights."""
-    nights = [str([episode.get("subject"), episode.get("night")]) for episode in about["episodes"]]
+    nights = [str([episode.get(name) for name in ("subject", "night", "recording")]) for episode in about["episodes"]]
     is_sweep = about.get("is_sweep", len(set(nights)) > 1)
     samples = np.array(nights)[trials["trial"]] if is_sweep else trials["trial"]
     # Format version 1 has no worst regret. With two actions it is twice the random one.

@@ -29,6 +29,9 @@ TEXT_COLUMNS = {
     "estimator",
     "against",
     "without",
+    "column",
+    "type",
+    "content",
 }
 LATEX_LINE_CHARACTERS, LATEX_PAGE_LINES = 64, 40
 

@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 import uuid
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -18,11 +19,13 @@ from typing import Any
 import gymnasium as gym
 
 from sigbandit.running.own_loop import OwnLoop, is_stable_baselines, learn_with
+from sigbandit.running.trained import Saved
 from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
 from sigbandit.storing.digests import SCALARS, digest
 from sigbandit.storing.identity import Identity, identify
 from sigbandit.storing.modules import FILE_AGENT_PREFIX
 from sigbandit_agents import AGENTS
+from sigbandit_envs.data.cache import existing_file
 
 ENTRY_POINTS = "sigbandit.agents"
 DEFAULT_AGENTS = (
@@ -34,7 +37,7 @@ FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[\w.]+))?")
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
 
 Factory = Callable[..., Any] | OwnLoop
-AgentLike = str | Factory
+AgentLike = str | Path | Factory
 Grid = Mapping[str, Sequence[Any]]
 
 
@@ -114,7 +117,7 @@ def resolve_agents(
         specs = [replace(_resolve(agent), label=str(label)) for label, agent in agents.items()]
     else:
         specs = []
-        for agent in [agents] if isinstance(agents, str | OwnLoop) or callable(agents) else agents:
+        for agent in [agents] if isinstance(agents, str | Path | OwnLoop) or callable(agents) else agents:
             spec = _resolve(agent)
             if not isinstance(agent, str) and any(other.label == spec.label for other in specs):  # two lambdas, say
                 spec = replace(spec, label=f"{spec.label} {len(specs) + 1}")
@@ -136,11 +139,23 @@ def installed_plugins() -> dict[str, metadata.EntryPoint]:
 
 
 def _resolve(agent: AgentLike) -> AgentSpec:
+    if isinstance(agent, Path) or (isinstance(agent, str) and _is_saved(agent)):
+        file = existing_file(agent, "saved agent")
+        return AgentSpec(str(agent), Saved(file.name, file.read_bytes()))
     if callable(agent) or isinstance(agent, OwnLoop):
         return AgentSpec(name_of(agent.train if isinstance(agent, OwnLoop) else agent), agent)
     if not isinstance(agent, str) or not (match := WITH_SETTINGS.fullmatch(agent)):
-        raise ValueError(f"an agent is a name, a class or a factory, not {agent!r}: each trial needs a fresh one")
+        raise ValueError(
+            f"an agent is a name, a class, a factory or a saved file, not {agent!r}: each trial needs a fresh one"
+        )
     return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
+
+
+def _is_saved(target: str) -> bool:
+    """Settings can end in a file's name too. A saved agent under another suffix is known by its first bytes."""
+    if Path(target[:255]).is_file() and target not in AGENTS:
+        return zipfile.is_zipfile(target) or target.lower().endswith(".npz")
+    return target.lower().endswith(".npz") and "=" not in target
 
 
 def _find(target: str) -> Factory | InFile:

@@ -124,12 +124,17 @@ def one_per_night(task: Task, nights: Nights) -> list[Task]:
         raise ValueError(f"nights is for the sleep environments, not {task.id}")
     if clash := sorted({"subject", "night", "psg", "hypnogram"} & set(task.arguments)):
         raise ValueError(f"nights chooses the recordings, so leave out {' and '.join(clash)}")
+    pairs = []
     if isinstance(nights, str):
         if nights not in ("all", "local"):
             raise ValueError(f"nights must be 'all' or 'local', not {nights!r}")
+        if nights == "local" and hasattr(task.creator, "pairs_on_disk"):
+            pairs = task.creator.pairs_on_disk(task.arguments.get("path"))
         nights = NIGHTS if nights == "all" else task.creator.nights_on_disk(task.arguments.get("path"))
-    if not nights:
+    if not nights and not pairs:
         raise MissingDataError(
             "no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`"
         )
-    return [replace(task, night={"subject": s, "night": n}) for s, n in nights]
+    official: list[dict[str, Any]] = [{"subject": subject, "night": night} for subject, night in nights]
+    own = [{"psg": str(psg), "hypnogram": str(hypnogram)} for psg, hypnogram in pairs]
+    return [replace(task, night=night) for night in official + own]

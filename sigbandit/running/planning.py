@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.env_specs import Task, data_checksums
+from sigbandit.running.trained import Saved
 from sigbandit.running.trials import Trial, seeds
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.identity import Identity
@@ -41,6 +43,7 @@ def plan(
             checksums = data_checksums(env)
         night = plain({name: v for name, v in (task.arguments | task.night).items() if name in ("subject", "night")})
         task_key = digest([env_identity.key, night, checksums])
+        night |= {"recording": Path(task.night["psg"]).name} if "psg" in task.night else {}
         # Every night has its first trial before any has its second, so more trials only lengthen the list.
         for number in range(position, repeats * len(tasks), len(tasks)):
             env_seed, agent_seed = seeds(seed, number)
@@ -80,7 +83,7 @@ def _check_early(task: Task, env: gym.Env, agents: Sequence[AgentSpec], budget: 
             splits = [getattr(made.unwrapped, "split", None) for made in (tune_env, env)]
         if splits not in (["tune", "eval"], [None, None]):
             raise ValueError(f"tuning would see the rounds that {task.name} evaluates; it must pass split= on")
-    for agent in (agent for agent in agents if agent.is_built_in):
+    for agent in (agent for agent in agents if agent.is_built_in or isinstance(agent.source, Saved)):
         variations = [{name: value} for name, values in agent.grid.items() for value in values] if budget else []
         try:
             for tuned in variations or [{}]:

@@ -61,8 +61,8 @@ def compare(
     Arguments:
         envs: an id, a factory that takes `env_kwargs`, several of those, a dict from a name to either, or a
             suite of `load_suite`.
-        agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", classes, factories or
-            `OwnLoop`s; or a dict from a name of your choice to any of those. Default: `DEFAULT_AGENTS`.
+        agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", "saved.npz", classes,
+            factories or `OwnLoop`s; or a dict from a name to any of those. Default: `DEFAULT_AGENTS`.
         trials: episodes per environment (default 10), or per night with `nights` (default 1).
         tune: per trial, try up to `budget` points of each agent's grid on the tune split, and evaluate a
             fresh agent with the best. `grids` replaces the grids of the agents that it names.

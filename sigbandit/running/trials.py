@@ -109,15 +109,15 @@ def _worker_witness(run: str) -> Witness:
 
 def _seeded_play(trial: Trial) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     factory, seed = trial.agent.factory, trial.agent_seed
-    with _seeded_globals(seed):
+    with seeded_globals(seed):
         tuned, ties = _tuned(trial) if trial.budget else ({}, 0)
         with _environment(trial, tuning=False) as env:
             if isinstance(factory, OwnLoop):
-                with _one_thread():
+                with one_thread():
                     episode = factory.play(env, trial.env_seed, seed, trial.agent.settings)
             else:
                 agent = trial.agent.build(env, seed, tuned)
-                with _one_thread():
+                with one_thread():
                     episode = play(env, agent, trial.env_seed)
     facts = {name: value for name, value in vars(episode).items() if name != "columns"}
     return episode.columns, facts | {"tuned": plain(tuned), "tuning_ties": ties}
@@ -133,7 +133,7 @@ def _tuned(trial: Trial) -> tuple[dict[str, Any], int]:
         rivals = [trial.agent.build(envs[0], trial.agent_seed, point) for point in points]
         if trial.task.is_plain:
             envs = side_by_side(envs[0], len(points))
-        with _one_thread():
+        with one_thread():
             winner, ties = best_earner(envs, rivals, trial.env_seed, trial.agent_seed)
     return points[winner], ties
 
@@ -154,7 +154,7 @@ def _environment(trial: Trial, *, tuning: bool) -> Any:
 
 
 @contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
+def seeded_globals(seed: int) -> Iterator[None]:
     """Makes agents that draw from the global generators reproducible, and puts the caller's back."""
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
@@ -167,7 +167,7 @@ def _seeded_globals(seed: int) -> Iterator[None]:
         yield
 
 
-def _one_thread() -> Any:
+def one_thread() -> Any:
     """One BLAS thread avoids oversubscription, and keeps sums in the same order for any number of jobs."""
     return _thread_pools(len(sys.modules)).limit(limits=1)
 

@@ -1,6 +1,7 @@
 """The MIT-BIH Arrhythmia Database: find or download a record, and read its beats through wfdb."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,6 +104,12 @@ def _download(files: list[Path], base: str) -> None:
 
 
 def _parsed(files: list[Path]) -> cache.Arrays:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="wfdb")  # of how it calls pandas
+        return _read(files)
+
+
+def _read(files: list[Path]) -> cache.Arrays:
     try:
         import wfdb
     except ModuleNotFoundError as error:

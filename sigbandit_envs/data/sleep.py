@@ -1,141 +1,135 @@
-"""Reads a Sleep-EDF recording and its hypnogram through MNE, and aligns them."""
+"""Reads a night's recording in µV at one rate, and aligns it with its hypnogram."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import datetime
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from sigbandit_envs.data import cache
-from sigbandit_envs.data.edf import checked_start
+from sigbandit_envs.data.edf import ANONYMOUS_DAY, Edf, Signal, open_edf
+from sigbandit_envs.data.stages import EPOCH_SECONDS, UNSCORED, Codes, Hypnogram
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.notes import Notes
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
-STAGES = ("Wake", "N1", "N2", "N3", "REM", "Movement")
-SLEEP_STAGES = (1, 2, 3, 4)
-UNSCORED = -1
-ANNOTATIONS = {
-    "Sleep stage W": 0,
-    "Sleep stage 1": 1,
-    "Sleep stage 2": 2,
-    "Sleep stage 4": 3,
-    "Sleep stage 3": 3,
-    "Sleep stage R": 4,
-    "Movement time": 5,
-    "Sleep stage ?": UNSCORED,
-}
 RATE = 25
-EPOCH_SECONDS = 30
 EPOCH_SAMPLES = RATE * EPOCH_SECONDS
-MAX_HYPNOGRAM_SECONDS = 30 * 86_400
-
-
-@dataclass(frozen=True)
-class Hypnogram:
-    """Runs of one stage each, in seconds from `start`."""
-
-    start: datetime
-    onsets: np.ndarray
-    ends: np.ndarray
-    stages: np.ndarray
-
-    @property
-    def seconds(self) -> float:
-        return float(self.ends.max())
-
-    def stages_at(self, seconds: np.ndarray) -> np.ndarray:
-        run = np.searchsorted(self.onsets, seconds, side="right") - 1
-        return np.where((run >= 0) & (seconds < self.ends[run]), self.stages[run], UNSCORED).astype(np.int8)
+MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "μv": 1.0, "microv": 1.0, "mv": 1e3, "milliv": 1e3, "v": 1e6}
+MAX_MICROVOLTS = 1e7
+MAX_VALUES = 2**29
 
 
 @dataclass(frozen=True)
 class Night:
-    """The signal in µV at 25 Hz from its first whole epoch on, and the stage of each sample."""
+    """The signal in µV from its first whole epoch on, and the stage of each sample."""
 
     signal: np.ndarray
     stages: np.ndarray
     checksums: dict[str, str]
+    notes: Notes
 
 
-def load_night(psg: str | Path, hypnogram: str | Path) -> Night:
-    """A recording with its stages, from the cache if it was read before."""
-    files = {
-        "psg": cache.existing_file(psg, "recording"),
-        "hypnogram": cache.existing_file(hypnogram, "hypnogram"),
-    }
+def load_night(
+    psg: str | Path,
+    hypnogram: str | Path,
+    channels: Sequence[str] = CHANNELS,
+    rate: float = RATE,
+    unit: str | None = None,
+    codes: Codes | None = None,
+) -> Night:
+    """A recording with its stages, from the cache if it was read before. `unit` is for channels that state none."""
+    files = {"psg": cache.existing_file(psg, "recording"), "hypnogram": cache.existing_file(hypnogram, "hypnogram")}
     checksums = {role: cache.file_digest(file) for role, file in files.items()}
-    arrays = cache.cached("sleep", checksums, lambda: _aligned(**files))
-    return Night(arrays["signal"], arrays["stages"], checksums)
+    key = [checksums, list(channels), rate, unit, repr(codes)]
+    arrays = cache.cached("sleep", key, lambda: _aligned(files["psg"], files["hypnogram"], channels, rate, unit, codes))
+    return Night(
+        arrays["signal"], arrays["stages"], checksums, Notes(arrays["notes"].tolist(), arrays["doubts"].tolist())
+    )
 
 
-def read_hypnogram(path: str | Path) -> Hypnogram:
-    """The stages in an EDF+ file."""
-    import mne
+def read_hypnogram(path: str | Path, codes: Codes | None = None, start: datetime | None = None) -> Hypnogram:
+    """The stages in an EDF+, text or CSV file."""
+    from sigbandit_envs.data import hypnograms  # it needs pandas, which a night in the cache does not
 
-    path = cache.existing_file(path, "hypnogram")
-    start = checked_start(path)
-    with _through_mne(path) as file:
-        annotations = mne.read_annotations(file)
-    texts = np.array(annotations.description.tolist(), dtype=str)
-    staged = np.isin(texts, list(ANNOTATIONS))
-    unknown = sorted({text for text in texts[~staged].tolist() if text.startswith("Sleep stage")})
-    if unknown or not staged.any():
-        found = f"has the unknown stages {unknown}" if unknown else "has no sleep stages"
-        raise DataError(f"the hypnogram {path} {found}; Sleep-EDF's are {', '.join(ANNOTATIONS)}")
-    onsets = annotations.onset[staged]
-    stages = np.array([ANNOTATIONS[text] for text in texts[staged]])
-    hypnogram = Hypnogram(start, onsets, onsets + annotations.duration[staged], stages)
-    if hypnogram.seconds > MAX_HYPNOGRAM_SECONDS:
-        raise DataError(f"the hypnogram {path} lasts {hypnogram.seconds / 86_400:,.0f} days; the limit is 30")
-    return hypnogram
+    return hypnograms.read_hypnogram(path, codes, start)
 
 
-def read_signal(path: Path) -> np.ndarray:
-    """The three channels in µV, averaged down to 25 Hz."""
-    import mne
+def resampled(values: np.ndarray, first: float, step: float, count: int) -> np.ndarray:
+    """The means of `count` stretches of `step` samples, from sample `first` on. Both may be fractions.
 
-    with _through_mne(path) as file:
-        # Without `include`, MNE would resample the slow channels too.
-        raw = mne.io.read_raw_edf(file, include=list(CHANNELS), verbose="error")
-        if missing := [name for name in CHANNELS if name not in raw.ch_names]:
-            raise DataError(f"{path} has no channel {' or '.join(map(repr, missing))}; it needs {CHANNELS}")
-        factor, rest = divmod(raw.info["sfreq"], RATE)
-        if rest or not factor:
-            raise DataError(f"{path} is sampled at {raw.info['sfreq']:g} Hz; it needs a multiple of {RATE} Hz")
-        volts = raw.get_data(picks=list(CHANNELS), stop=int(raw.n_times // factor * factor))
-    means = volts.reshape(len(CHANNELS), -1, int(factor)) @ np.full(int(factor), 1e6 / factor)
-    return np.ascontiguousarray(means.T, dtype=np.float32)
+    A sample holds until the next, so no mean looks past the end of its stretch.
+    """
+    edges = np.round(first + step * np.arange(count + 1), 6)
+    whole = np.minimum(edges.astype(np.int64), len(values) - 1)
+    before = values.cumsum(dtype=np.int64)[whole] - values[whole]
+    return (np.diff(before) + np.diff((edges - whole) * values[whole])) / np.diff(edges)
 
 
-def _aligned(psg: Path, hypnogram: Path) -> cache.Arrays:
-    start = checked_start(psg)
-    signal, scoring = read_signal(psg), read_hypnogram(hypnogram)
-    lag = round((start - scoring.start).total_seconds() * RATE)
-    to_grid = -lag % EPOCH_SAMPLES
-    signal = signal[to_grid:]
-    stages = scoring.stages_at((lag + to_grid + np.arange(len(signal))) / RATE)
+def _aligned(
+    psg: Path, hypnogram: Path, channels: Sequence[str], rate: float, unit: str | None, codes: Codes | None
+) -> cache.Arrays:
+    edf = open_edf(psg)
+    signals, start = [_channel(edf, name) for name in channels], edf.first_sample_time()
+    scoring = read_hypnogram(hypnogram, codes, start)
+    lag = _lag(start, scoring)
+    skipped = round(scoring.phase - lag, 6) % EPOCH_SECONDS
+    count = max(int((len(edf.records) * edf.record_seconds - skipped) * rate + 1e-6), 0)
+    if count * len(signals) > MAX_VALUES:
+        raise DataError(f"{psg} gives {count * len(signals):,} values, past the limit of {MAX_VALUES:,}; lower rate")
+    if scoring.is_open:
+        scoring = replace(scoring, ends=np.r_[scoring.ends[:-1], np.inf])
+        scoring.notes.record("the last stage has no end, and lasts to the end of the recording")
+    stages = scoring.stages_at(lag + skipped + (np.arange(count) + 0.5) / rate)
     if (stages == UNSCORED).all():
         raise DataError(
-            f"the hypnogram {hypnogram} (from {scoring.start}) scores no part of {psg} (from {start}); "
+            f"the hypnogram {hypnogram} (from {scoring.start or 'the start'}) scores no part of {psg} (from {start}); "
             "are they from the same night?"
         )
-    return {"signal": signal, "stages": stages}
+    excess = scoring.seconds - lag - skipped - count / rate
+    if scoring.start is None and not scoring.is_open and abs(excess) > max(0.2 * count / rate, 2 * EPOCH_SECONDS):
+        lengths = f"{scoring.seconds / 60:.0f} minutes, and the signal {count / rate / 60:.0f}"
+        scoring.notes.doubt(f"the hypnogram lasts {lengths}; it is taken to start with the signal, in epochs of 30 s")
+    columns = np.empty((count, len(signals)), np.float32)
+    for column, signal in zip(columns.T, signals, strict=True):
+        hertz = signal.samples / edf.record_seconds
+        means = resampled(edf.stored(signal), skipped * hertz, hertz / rate, count)
+        column[:] = (signal.gain * means + signal.offset) * _microvolts(signal, unit, psg)
+        if not np.abs(column).max() < MAX_MICROVOLTS:
+            raise DataError(f"{signal.label!r} of {psg} has no valid range, or is beyond 10 V; its header is wrong")
+    notes = {"notes": np.array(scoring.notes.lines, dtype=str), "doubts": np.array(scoring.notes.doubts, dtype=str)}
+    return {"signal": columns, "stages": stages, **notes}
 
 
-@contextmanager
-def _through_mne(path: Path) -> Iterator[Path]:
-    """`path` under the suffix that MNE insists on, with MNE's errors turned into ours."""
-    try:
-        if path.suffix == ".edf":
-            yield path
-        else:
-            with tempfile.TemporaryDirectory() as folder:
-                yield Path(shutil.copyfile(path, Path(folder) / "copy.edf"))
-    except DataError:
-        raise
-    except (ValueError, RuntimeError, IndexError, AssertionError) as error:
-        raise DataError(f"MNE cannot read {path} as EDF with the channels {CHANNELS}: {error}") from error
+def _channel(edf: Edf, name: str) -> Signal:
+    found = [signal for signal in edf.signals if signal.label == name]
+    found = found or [signal for signal in edf.signals if signal.label.casefold() == name.strip().casefold()]
+    if len(found) != 1 or not found[0].samples or not edf.record_seconds:
+        problem = f"{len(found)} channels named {name!r}" if len(found) > 1 else f"no channel {name!r}"
+        raise DataError(f"{edf.path} has {problem}; choose with channels= from {[s.label for s in edf.signals]}")
+    return found[0]
+
+
+def _microvolts(signal: Signal, unit: str | None, path: Path) -> float:
+    for written in (signal.unit, unit or ""):
+        key = unicodedata.normalize("NFKC", written).lower().replace(" ", "").removesuffix("s").removesuffix("olt")
+        if key in MICROVOLTS:
+            return MICROVOLTS[key]
+    stated = f"the unit {signal.unit!r}, which is no voltage" if signal.unit else "no unit"
+    raise DataError(f"{signal.label!r} of {path} has {stated}; if you know it, pass signal_unit='uV', 'mV' or 'V'")
+
+
+def _lag(start: datetime, scoring: Hypnogram) -> float:
+    """The seconds from the hypnogram's start to the recording's first sample."""
+    if scoring.start is None:
+        return 0.0
+    lag = start - scoring.start
+    if ANONYMOUS_DAY.date() in (start.date(), scoring.start.date()) and abs(lag) > timedelta(days=2):
+        if ANONYMOUS_DAY in (start, scoring.start):
+            scoring.notes.doubt("one file has no start time, so both are taken to start together")
+            return 0.0
+        scoring.notes.doubt("one file has no date, so the two are aligned by their times of day")
+        return (lag.total_seconds() + 43_200) % 86_400 - 43_200
+    return lag.total_seconds()

@@ -9,7 +9,7 @@ from pathlib import Path
 from sigbandit_envs import checks
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.download import keep, say_finished, with_retries
-from sigbandit_envs.data.edf import checked_start
+from sigbandit_envs.data.edf import open_edf
 from sigbandit_envs.errors import DataError, MissingDataError
 
 BASE_URL = "https://physionet.org/files/sleep-edfx/1.0.0/sleep-cassette"
@@ -103,8 +103,8 @@ def _complete_pair(root: Path, subject: int, night: int) -> tuple[Path, Path]:
     psg, hypnogram = _find(files, subject, night, "PSG"), _find(files, subject, night, "Hypnogram")
     if psg is None or hypnogram is None:
         raise DataError(f"night {night} of subject {subject} is not in {root}")
-    checked_start(psg)
-    checked_start(hypnogram)
+    open_edf(psg)  # refuses a truncated file
+    open_edf(hypnogram)
     return psg, hypnogram
 
 

@@ -12,6 +12,7 @@ from sigbandit_envs import checks
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.user_arrays import OwnRounds
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.header import MissingColumnsError
 from sigbandit_envs.tables.series import Reading, Series, read_series
 
 GAP_FACTOR = 1.5
@@ -61,7 +62,13 @@ def load_series(source: Any, time: Any, context: Any, outcomes: Any, label: str 
     targets = [] if outcomes is None else column_names("rewards", outcomes)
     if not isinstance(source, pd.DataFrame):
         source = cache.existing_file(source, "table")
-    return read_series(source, [] if time is None else column_names("time", time), channels, targets, label, how)
+    times = [] if time is None else column_names("time", time)
+    try:
+        return read_series(source, times, channels, targets, label, how)
+    except MissingColumnsError as error:
+        if not (isinstance(time, str) and "," in time and repr(time) in str(error)):
+            raise
+    return read_series(source, time.split(","), channels, targets, label, how)  # as a command line lists columns
 
 
 def column_names(argument: str, names: Any) -> list[str]:
@@ -72,8 +79,13 @@ def column_names(argument: str, names: Any) -> list[str]:
     return [str(name) for name in listed]
 
 
-def cut_rounds(data: Series, window: int, stride: int, lead: int, max_gap: Any, lacking: str) -> Rounds:
-    """No round spans two series. Those that are left out, such as for `lacking` an outcome, go into the notes."""
+def cut_rounds(
+    data: Series, window: int, stride: int, lead: int, max_gap: Any, lacking: str, only: np.ndarray | None = None
+) -> Rounds:
+    """No round spans two series. Those that are left out, such as for `lacking` an outcome, go into the notes.
+
+    With `only`, a round's outcomes must be in one of those rows.
+    """
     reach = window - 1 + checks.whole_number("lead", lead, minimum=0)
     edges = np.r_[0, np.flatnonzero(np.diff(data.series)) + 1, len(data.series)]
     stride = checks.whole_number("stride", stride)
@@ -83,6 +95,10 @@ def cut_rounds(data: Series, window: int, stride: int, lead: int, max_gap: Any, 
         raise DataError(f"{which} has {np.diff(edges).max()} rows, and one round needs {reach + 1}; lower window")
     if short := int((np.diff(edges) <= reach).sum()):
         data.notes.doubt(f"{short} series are too short for one round")
+    if only is not None:
+        if early := int(only.sum() - only[firsts + reach].sum()):
+            data.notes.record(f"{early} decisions come before a whole window, and are left out")
+        firsts = firsts[only[firsts + reach]]
     steps, within = np.diff(data.times), np.diff(data.series) == 0
     usable = {
         "start before a channel's first value": ~np.isnan(data.context[firsts]).any(axis=1),
@@ -91,7 +107,7 @@ def cut_rounds(data: Series, window: int, stride: int, lead: int, max_gap: Any, 
     if max_gap is not None:
         gaps_before = np.r_[0, np.cumsum(steps > _duration(max_gap, data))]
         usable["span a step longer than max_gap"] = gaps_before[firsts] == gaps_before[firsts + reach]
-    elif data.has_times and within.any():
+    elif data.has_times and within.any() and reach:
         long = np.flatnonzero(within & (steps > GAP_FACTOR * np.median(steps[within])))
         if long.size:
             data.notes.doubt(
@@ -104,6 +120,8 @@ def cut_rounds(data: Series, window: int, stride: int, lead: int, max_gap: Any, 
     firsts = firsts[np.logical_and.reduce(list(usable.values()))]
     if not len(firsts):
         raise DataError(f"the table gives no rounds: {'; '.join(data.notes.lines)}")
+    if len(edges) == 2 and lead <= 1:
+        return Rounds(firsts, firsts + reach, 0)
     firsts = firsts[np.argsort(data.times[firsts + window - 1], kind="stable")]
     known_at = np.searchsorted(data.times[firsts + window - 1], data.times[firsts + reach])
     return Rounds(firsts, firsts + reach, max(int((known_at - np.arange(len(firsts))).max()) - 1, 0))

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sigbandit_envs.data.sleep import ANNOTATIONS, CHANNELS, EPOCH_SECONDS, RATE, UNSCORED
+from sigbandit_envs.data.sleep import CHANNELS, RATE
+from sigbandit_envs.data.stages import EPOCH_SECONDS, UNSCORED
 from sigbandit_envs.simulate.autoregression import smooth_noise
 
 NIGHT_EPOCHS = 1440
@@ -115,7 +116,9 @@ def write_hypnogram(path: str | Path, stages: np.ndarray, start: datetime) -> No
     """Write one stage per 30-second epoch as EDF+ annotations."""
     import edfio
 
-    texts = {stage: text for text, stage in ANNOTATIONS.items()}
+    texts = {stage: f"Sleep stage {mark}" for stage, mark in enumerate("?W123R", UNSCORED)} | {
+        MOVEMENT: "Movement time"
+    }
     annotations, onset = [], 0
     for stage, run in groupby(stages.tolist()):
         duration = EPOCH_SECONDS * len(list(run))

@@ -47,13 +47,14 @@ def to_table(
     kept = [i for i, name in enumerate(names) if optional is None or i in wanted or folded(name) in extra]
     sample = [cells for _, cells in below if len(cells) == len(names) and sorter.is_data(cells)]
     kept = sorted({*kept, *suspects.worth_keeping(names, sample[0] if sample else names)})
-    lines, picked, pick = [], [], itemgetter(*kept, kept[0])  # with one index it would give no tuple
+    lines, pick = [], itemgetter(*kept, kept[0])  # with one index it would give no tuple
+    picked: list[str] = []
     for line, cells in sorter.data(chain(below, rows.rows)):
         lines.append(line)
-        picked.append(pick(cells))
+        picked += pick(cells)
     if not lines:
         raise DataError(f"{rows.source} has a header and no rows")
-    data = [np.array(list(map(itemgetter(i), picked)), dtype=object) for i in range(len(kept))]
+    data = [np.array(picked[i :: len(kept) + 1], dtype=object) for i in range(len(kept))]
     layout = rows.layout | {"header": f"line {head[header.first][0]}"}
     return Table(rows.source, [names[i] for i in kept], data, np.array(lines), rows.separator, layout, notes)
 
@@ -110,7 +111,10 @@ class _Sorter:
         for row in rows:
             line, cells = row
             is_plain = (
-                len(cells) == width and cells[lead][:1].isdigit() and cells[0][:1] != "#" and cells != self._written
+                len(cells) == width
+                and cells[lead].lstrip("+-.")[:1].isdigit()
+                and cells[0][:1] != "#"
+                and cells != self._written
             )
             if not is_plain and not ("".join(cells).strip() and not _is_comment(cells) and self.is_data(cells)):
                 held.append(row)

@@ -6,7 +6,7 @@ import pandas as pd
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.table import Table
 
-POLICIES = ("first", "last", "mean")
+POLICIES = ("first", "last", "mean", "keep")
 
 
 def one_row_per_time(
@@ -23,6 +23,8 @@ def one_row_per_time(
     """
     if duplicates not in (None, *POLICIES):
         raise ValueError(f"duplicates must be one of {POLICIES}, not {duplicates!r}")
+    if series is None and (times[1:] > times[:-1]).all():
+        return np.arange(len(times)), values
     series = np.zeros(len(times), dtype=int) if series is None else series
     order = np.argsort(series, kind="stable")
     continues = np.diff(series[order]) == 0
@@ -33,7 +35,9 @@ def one_row_per_time(
         order = np.lexsort((times, series))
     times, values = times[order], values[order]
     repeats = continues & (times[1:] == times[:-1])
-    if not repeats.any():
+    if duplicates == "keep" and repeats.any():
+        table.notes.record(f"{repeats.sum()} rows repeat a time, and keep the file's order")
+    if duplicates == "keep" or not repeats.any():
         return order, values
     same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     if duplicates is None and (conflicts := np.flatnonzero(repeats & ~same.all(axis=1))).size:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from sigbandit_envs.errors import DataWarning
 
@@ -9,7 +10,7 @@ from sigbandit_envs.errors import DataWarning
 class CellError(Exception):
     """A cell cannot be read. The table adds the file, line, column and value."""
 
-    def __init__(self, row: int, problem: str) -> None:
+    def __init__(self, row: SupportsInt, problem: str) -> None:
         self.row, self.problem = int(row), problem
 
 

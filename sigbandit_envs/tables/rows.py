@@ -37,9 +37,12 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
     """Tries each separator on the first lines and, if they are not UTF-8, each code page."""
     head = list(islice(text, HEADER_WITHIN))
     is_undecoded = any(map(UNDECODED.search, head))
+    # A code page is taken only if the wanted names prove it. With none wanted, the Western one is the guess.
+    pages = [None] if not is_undecoded else [None, *CODE_PAGES] if columns else CODE_PAGES[:1]
     seen: list[list[str]] = []
-    for page in (None, *(CODE_PAGES if is_undecoded else ())):  # one is taken only if the wanted names prove it
-        lines, widths = list(_recoded(head, page)), {}
+    for page in pages:
+        lines = list(_recoded(head, page))
+        widths: dict[str, int] = {}
         for separator in SEPARATORS:
             if separator == SPACES and max(widths.values(), default=0) > (0 if columns else 1):
                 break
@@ -50,6 +53,7 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
         if widths:
             separator = max(widths, key=lambda separator: widths[separator])
             encoding = page or ("not UTF-8" if is_undecoded else text.encoding)
+            encoding += "" if columns or not page else ", as a guess; encoding= names another"
             layout = {"format": "text", "encoding": encoding, "separator": SEPARATORS[separator]}
             quoted = frozenset(number for number, line in enumerate(lines, 1) if line.startswith('"'))
             every = _csv_rows(_tidied(chain(lines, _recoded(text, page)), separator), separator, path)

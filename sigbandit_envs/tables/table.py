@@ -98,7 +98,7 @@ class Table:
             marks = np.array(
                 [_as_number(mark) for mark in self.na_values], values.dtype if values.dtype.kind == "f" else float
             )
-            values = np.where(np.isin(values, marks), np.nan, values.astype(float))
+            values = np.where(np.isin(values, marks) | np.isnan(values), np.nan, values.astype(float, copy=False))
             if np.isinf(values).any():
                 raise CellError(np.isinf(values).argmax(), "is infinite; empty the cell if it is missing")
         return values

@@ -64,7 +64,7 @@ def holds_clocks(table: Table, column: Column | int) -> bool:
     return bool(re.match(r"\s*\d\d?(:\d\d| ?[ap]\.?m)", cells[0], re.IGNORECASE))
 
 
-def clock_times(table: Table, column: Column) -> np.ndarray:
+def clock_times(table: Table, column: Column | int) -> np.ndarray:
     """Times of day, as timedelta64."""
     cells = table.columns[table.index(column)]
     if cells.dtype.kind == "m":

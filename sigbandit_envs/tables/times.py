@@ -47,7 +47,7 @@ class Clues:
 
     def is_ordered(self, times: np.ndarray) -> bool:
         """Whether all but a few steps go one way."""
-        return self.strays(times) <= STRAY_SHARE * np.count_nonzero(self.steps(times))
+        return self.strays(times) <= STRAY_SHARE * int(np.count_nonzero(self.steps(times)))
 
 
 def parse_times(texts: Sequence[str], clues: Clues) -> np.ndarray:
@@ -181,7 +181,7 @@ def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
                 if not any((times == known).all() for known in readings.values()):
                     readings[name] = times
         except CellError as error:
-            errors.append(error)
+            errors += [error] * (order != "ydm")
     if not readings or (list(readings) == ["year, then day"] and not clues.dayfirst):
         raise max(errors, key=lambda error: error.row)
     return readings
@@ -223,7 +223,7 @@ def _best_reading(readings: dict[str, np.ndarray], texts: Sequence[str], clues: 
     if times.min() < np.datetime64("1969") and not any(re.search(r"(?<![.\d])\d{4}", text) for text in texts[:9]):
         years = times.astype("datetime64[Y]")
         clues.notes.doubt(f"two-digit years are read as {years.min()} to {years.max()}, which keeps the file's order")
-    if name in ("year first", "year, then day"):
+    if name in ("year first", "year, then day") and len(readings) == 1:
         clues.notes.record(f"dates are read {name}")
     return times
 

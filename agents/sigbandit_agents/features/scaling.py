@@ -11,6 +11,11 @@ class Scaler:
     def __init__(self, size: int) -> None:
         self.centres, self.inverse_scales = np.zeros((2, size))
 
+    @property
+    def varying(self) -> int:
+        """How many columns varied; at least 1."""
+        return max(int(np.count_nonzero(self.inverse_scales)), 1)
+
     def fit(self, rows: np.ndarray) -> None:
         centres, deviations = rows.mean(axis=0, dtype=float), rows.std(axis=0, dtype=float)
         varies = deviations > 1e-7 * np.abs(centres) + 1e-150  # by more than float32 rounding

@@ -41,7 +41,7 @@ class ViewScaler:
         varies = variances > np.square(1e-7 * centres) + 1e-300  # by more than float32 rounding
         self._centres[:], self._inverse_scales[:] = centres, np.where(varies, variances, np.inf) ** -0.5
         for block in self.blocks.values():
-            self._weights[block] = max(np.count_nonzero(varies[block]), 1) ** -0.5
+            self._weights[block] = max(int(varies[block].sum()), 1) ** -0.5
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         values = self._with_height(rows)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+MAX_SIZE = 30.0  # times the usual level
+
 
 def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[float, ...] = (0.65,)) -> np.ndarray:
     """Shared, own and, given positions, nearby at each length. All but the first say only how actions differ."""
@@ -17,20 +19,36 @@ def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[
 
 
 class RelativeKernel:
-    """Where actions are positive amounts, such as orders or bids: two rounds are alike if they took the same amount
-    relative to their windows' levels. It is a Matérn kernel on log(amount / level), and 0 where that is undefined.
+    """For actions that are positive amounts, such as orders or bids: reward = level × f(amount / level).
+
+    f has a Matérn kernel on the ratio's logarithm. The level is the sum of a window's channel means, and a window
+    whose level is not positive has no part in this kernel.
     """
 
     def __init__(self, positions: np.ndarray | None, length: float) -> None:
         self.applies = bool(positions is not None and positions.shape[1] == 1 and 0 < positions.min() < positions.max())
         self._logs = np.log(positions[:, 0]) if positions is not None and self.applies else np.arange(2.0)
-        self._rate = 1 / (length * self._logs.std())
+        self._length, self._usual_level = length * self._logs.std(), np.ones(())
 
-    def ratios(self, levels: np.ndarray, actions: np.ndarray | slice) -> np.ndarray:
-        """For windows with these channel means, in units of the kernel's length."""
-        totals = levels.sum(axis=-1)
-        return (self._logs[actions] - np.log(np.where(totals > 0, totals, np.nan))) * self._rate
+    def matrix(self, means: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Between rounds with these channel means. It takes their median level as the unit."""
+        self._usual_level[...] = np.median(np.abs(means.sum(axis=1))) or 1
+        rounds = self._placed(means, actions)
+        return self._between(rounds, rounds)
 
-    def __call__(self, ratios: np.ndarray, others: np.ndarray) -> np.ndarray:
-        distances = np.fmin(np.abs(ratios[:, None] - others), 40)
-        return (1 + distances) * np.exp(-distances)
+    def rows(self, new: np.ndarray, means: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """For each action on a new window: the kernel with each of those rounds, and then with itself."""
+        ratios, size = own = self._placed(new, slice(None))
+        return np.column_stack([self._between(own, self._placed(means, actions)), np.full(len(ratios), size**2)])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"usual_level": self._usual_level}
+
+    def _placed(self, means: np.ndarray, actions: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        sizes = (means.sum(axis=-1) / self._usual_level).clip(0, MAX_SIZE)
+        return (self._logs[actions] - np.log(sizes + 1e-30)) / self._length, sizes
+
+    @staticmethod
+    def _between(first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        distances = np.minimum(np.abs(first[0][:, None] - second[0]), 40)
+        return (1 + distances) * np.exp(-distances) * first[1][..., None] * second[1]

@@ -21,6 +21,7 @@ class EvidenceGP:
         self._arm_kernels = arm_kernels
         self._prior, self._variances = np.zeros((2, len(arm_kernels) * kernels + 1))  # the weights, then the noise
         self._rewards, self._whitener = np.zeros(capacity), np.zeros((capacity, capacity))
+        self.covariance = np.zeros((capacity, capacity), np.float32)  # of the rounds: its lower triangle, without noise
 
     @property
     def weights(self) -> np.ndarray:
@@ -54,7 +55,7 @@ class EvidenceGP:
     def add(self, covariances: np.ndarray, reward: float) -> None:
         """One more round, given the covariances of its action."""
         n = len(covariances) - 1
-        self._rewards[n] = reward
+        self._rewards[n], self.covariance[n, : n + 1] = reward, covariances
         extend_whitener(covariances[None], self.noise + JITTER * covariances[n], n, self._whitener)
 
     def refit(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
@@ -80,7 +81,11 @@ class EvidenceGP:
         v *= (fit + strength) / (complexity + strength * relative**PRIOR_TAIL)
         v[-1] = max(self.noise, MIN_NOISE)
 
-    def among_rounds(self, kernels: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    def keep_at_least(self, share: float) -> None:
+        """Raise each variance to this share of its prior value."""
+        np.maximum(self._variances, share * self._prior, out=self._variances)
+
+    def _among_rounds(self, kernels: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The lower triangle of the rounds' covariance, without the noise."""
         out = np.zeros((len(actions), len(actions)))
         _covariance(self._arm_kernels, self.weights, kernels, actions, out)
@@ -90,7 +95,7 @@ class EvidenceGP:
         from scipy.linalg.lapack import dpotrf, dtrtri
 
         for jitter in JITTER * 30.0 ** np.arange(6):
-            covariance = self.among_rounds(kernels, actions)
+            self.covariance[: len(actions), : len(actions)] = covariance = self._among_rounds(kernels, actions)
             covariance.flat[:: len(actions) + 1] += self.noise / counts + jitter * np.abs(covariance.diagonal())
             factor, failed = dpotrf(covariance.T, clean=False, overwrite_a=True)
             if not failed:
@@ -98,7 +103,8 @@ class EvidenceGP:
         raise FloatingPointError("the rounds' covariance is not positive")
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {f"model_{name}": getattr(self, f"_{name}") for name in ("prior", "variances", "rewards", "whitener")}
+        held = {name: getattr(self, f"_{name}") for name in ("prior", "variances", "rewards", "whitener")}
+        return {f"model_{name}": array for name, array in (held | {"covariance": self.covariance}).items()}
 
 
 @compiled(STACK, MATRIX, SINGLE_STACK, INDICES, OUT_MATRIX, fastmath=FAST_SUMS)

@@ -17,6 +17,7 @@ from sigbandit_agents.storage import Arrays
 
 CONVOLUTIONS = 1008
 FIRST_WINDOWS = 128  # to which the convolutions' biases are fitted
+CHANCE = 0.04  # the variance, due to noise and to time, beyond which the floor under the weights gives way
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
 
@@ -49,6 +50,7 @@ class PathModel:
         kernels = [term.kernel for term in prior.terms]
         self._kernels = ViewKernels(kernels, self._scaler.blocks, capacity)
         self._relative_at = [kernel.form for kernel in kernels].index("relative")
+        self._is_recent = [kernel.form == "recent" for kernel in kernels]
         self._relative = RelativeKernel(positions, kernels[self._relative_at].length)
         self.process = EvidenceGP(action_kernels(n_actions, positions, prior.action_lengths), len(kernels), capacity)
         self.process.believe(*prior.belief(two_valued=False))
@@ -68,10 +70,9 @@ class PathModel:
         convolved = self._convolutions.observe(time, features[self._values], self._rng)
         if convolved is not None:
             self.remembered.features[: len(convolved), self._values.start :] = convolved
-        if time < self._next_refit and convolved is None:
-            standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
-            self.process.add(covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
-        else:
+        standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
+        self.process.add(covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
+        if time >= self._next_refit or convolved is not None:
             self._refit()
             self._next_refit = time + min(max(time // 6, 1), self._memory // 4)
 
@@ -83,16 +84,17 @@ class PathModel:
             row = self._kernels.row(self._scaler(views), self.remembered.ages(self.rounds))
             covariances = self.process.covariances(row, actions)
             if self._relative.applies:
-                ratios = self._relative.ratios(views[self._level], slice(None))
-                past, weight = self._relative.ratios(earlier[:, self._level], actions), self.process.weights[0]
-                covariances[:, :-1] += weight[self._relative_at] * self._relative(ratios, past)
-                covariances[:, -1] += weight[self._relative_at] * np.isfinite(ratios)
+                weight = self.process.weights[0, self._relative_at]
+                covariances += weight * self._relative.rows(views[self._level], earlier[:, self._level], actions)
             self._latest = features, views, covariances
         return self._latest[1:]
 
     def _refit(self) -> None:
-        """Scale by the rounds in memory, let the weights follow their evidence, and merge down to `memory` rows."""
+        """Merge down to `memory` rows, scale by those, and let the weights follow their evidence."""
         remembered, scale = self.remembered, self.reward_scale
+        if remembered.count > self._memory:
+            tamed = scale.tamed(remembered.rounds()[-1], remembered.weights)
+            remembered.merge_down_to(self._memory, self.process.covariance.astype(float), tamed)
         views, _, actions, rewards = remembered.rounds()
         self._scaler.fit(views)
         scale.fit(rewards, actions, remembered.weights)
@@ -102,10 +104,10 @@ class PathModel:
         evidence = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)
         for _ in range(self._prior.evidence_steps if np.ptp(tamed) else 0):
             self.process.follow_evidence(evidence, actions[rows], scale(tamed[rows]), remembered.weights[rows])
-        if remembered.count > self._memory:
-            remembered.merge_down_to(self._memory, self.process.among_rounds(kernels, actions), tamed)
-            _, _, actions, rewards = remembered.rounds()
-            kernels, tamed = self._matrices(), scale.tamed(rewards, remembered.weights)
+        if scale.two_valued:
+            # Labels without noise let the evidence settle on one view, which fails when a new kind of window comes.
+            chance = self.process.noise + self.process.weights[1, self._is_recent].sum()
+            self.process.keep_at_least(self._prior.win_floor / (1 + (chance / CHANCE) ** 2))
         self.process.refit(kernels, actions, scale(tamed), remembered.weights)
 
     def _matrices(self) -> np.ndarray:
@@ -113,12 +115,19 @@ class PathModel:
         views, times, actions, _ = self.remembered.rounds()
         matrices = self._kernels.matrices(self._scaler(views), times, self.remembered.weights)
         if self._relative.applies:
-            ratios = self._relative.ratios(views[:, self._level], actions)
-            matrices[self._relative_at] = self._relative(ratios, ratios)
+            matrices[self._relative_at] = self._relative.matrix(views[:, self._level], actions)
         return matrices
 
     def arrays(self) -> Arrays:
-        parts = self._convolutions, self._scaler, self.reward_scale, self.remembered, self._kernels, self.process
+        parts = (
+            self._convolutions,
+            self._scaler,
+            self.reward_scale,
+            self.remembered,
+            self._kernels,
+            self._relative,
+            self.process,
+        )
         clock = {"rounds": np.array(self.rounds), "next_refit": np.array(self._next_refit)}
         return clock | {name: array for part in parts for name, array in part.arrays().items()}
 

@@ -18,7 +18,7 @@ class Term(NamedTuple):
 
 
 TERMS = (
-    Term(Kernel("constant"), 2.5, 0.05, 0.2, 0.03),
+    Term(Kernel("constant"), 2.5, 0.005, 0.2, 0.03),
     Term(Kernel("linear", "height"), 1, 2.5, 0.05, 0.003),
     Term(Kernel("linear", "level"), 0.01, 0.01, 0.05, 0.01),
     Term(Kernel("smooth", "level", 1), 0.5, 0.02, 0.2, 0.01),
@@ -34,7 +34,7 @@ TERMS = (
     Term(Kernel("contrast", "areas", 2), 0.003, 0.003, 0.001, 0.06),
     Term(Kernel("recent", length=4), 0.02, 0.02, 0.01, 0.02),
     Term(Kernel("recent", length=32), 0.02, 0.02, 0.01, 0.02),
-    Term(Kernel("relative", length=0.5), 1, 0, 0, 0),
+    Term(Kernel("relative", length=1), 4, 0, 0, 0),
 )
 
 
@@ -48,6 +48,7 @@ class Prior(NamedTuple):
     win_noise: float = 0.03
     win_strength: float = 1.5
     win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
+    win_floor: float = 0.5  # of each prior weight, which is kept while the window alone decides the wins
     evidence_steps: int = 2  # per refit
 
     def belief(self, two_valued: bool) -> tuple[np.ndarray, float, float]:

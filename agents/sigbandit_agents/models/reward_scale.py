@@ -5,6 +5,7 @@ import numpy as np
 from sigbandit_agents.models.round_memory import counts_as_evidence
 
 REACH = 10.0  # typical distances from the middle, within which a reward is taken as it is
+GAP = 4.0  # and so is one within this many times the distance of the farthest such reward
 RECURRING = 3  # a reward beyond that is believed once so many have come
 
 
@@ -58,7 +59,10 @@ def _believable(values: np.ndarray, rewards: np.ndarray, actions: np.ndarray) ->
     if len(values) < 3:
         return -np.inf, np.inf
     middle = values[len(values) // 2]
-    reach = REACH * np.sort(np.abs(values - middle))[len(values) * 2 // 3 - (len(values) == 3)]
+    distances = np.sort(np.abs(values - middle)).tolist()
+    reach = REACH * distances[len(values) * 2 // 3 - (len(values) == 3)]
+    for distance in distances:  # a tail without a wide gap is real
+        reach = max(reach, GAP * distance) if distance <= reach else reach
     # An action that is always far below the rest is bad enough at the bound, and would swamp the scale beyond it.
     usual = np.sort(rewards[np.isin(actions, actions[rewards >= middle - reach])])
     rank = min(RECURRING, len(usual))

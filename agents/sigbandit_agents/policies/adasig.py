@@ -138,7 +138,7 @@ class AdaSigUCB(Agent):
         features, _, actions, rewards = self._remembered.rounds()
         if len(actions) < self.memory:
             return
-        level, variation = (features[:, self.features.blocks[name]] for name in ("level", "variation"))
+        level, variation = (features[:, self._standardiser.blocks[name]] for name in ("level", "variation"))
         wild = _wild(np.column_stack([level, np.sqrt(variation)])).any(axis=1)
         wild_reward = _wild(rewards)
         wild |= wild_reward & np.isin(actions, actions[~wild_reward])  # not if that is all that its action pays

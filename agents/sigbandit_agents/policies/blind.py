@@ -18,6 +18,10 @@ class RandomAgent(Agent):
         super().__init__(observation_space, action_space, **common)
         self._acted()
 
+    def probabilities(self, observation: Any) -> np.ndarray:
+        """The chance of each action, which an estimate from a log can use in place of one draw."""
+        return np.full(self.n_actions, 1 / self.n_actions)
+
     def _acted(self) -> None:
         self._draws = self.rng.random(self.n_actions)
 

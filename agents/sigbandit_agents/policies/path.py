@@ -36,7 +36,7 @@ class PathUCB(Agent):
         action_space: Space,
         *,
         exploration: float = 0.7,
-        memory: int = 448,
+        memory: int = 384,
         **common: Any,
     ) -> None:
         super().__init__(observation_space, action_space, **common)

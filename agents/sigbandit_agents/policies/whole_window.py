@@ -158,7 +158,7 @@ class RocketUCB(_WholeWindowUCB):
         return self._unit(self._rocket(window))
 
     def _unit(self, shares: np.ndarray) -> np.ndarray:
-        return self._scaler(shares) / max(np.count_nonzero(self._scaler.inverse_scales), 1) ** 0.5
+        return self._scaler(shares) / self._scaler.varying**0.5
 
     def _kernel(self, point: np.ndarray, points: np.ndarray) -> np.ndarray:
         return points @ point
@@ -211,7 +211,7 @@ class WindowUCB(_WholeWindowUCB):
         return self._scaler(window.ravel())
 
     def _kernel(self, point: np.ndarray, points: np.ndarray) -> np.ndarray:
-        typical_square = 2 * max(np.count_nonzero(self._scaler.inverse_scales), 1)
+        typical_square = 2 * self._scaler.varying
         return np.exp(-np.square(points - point).sum(axis=1) / (2 * self.bandwidth**2 * typical_square))
 
     def _arrays(self) -> Arrays:

@@ -1,0 +1,144 @@
+"""`sigbandit data inspect`: how a table is read, and a command to start from."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sigbandit.reporting.formats import CONTROL, to_terminal
+from sigbandit_envs.data import cache, user_table
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables import suspects
+from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.reading import read_table
+from sigbandit_envs.tables.series import Reading
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.time_parts import holds_clocks, part_named
+
+FEW_CLASSES, MOST_CHANNELS, WINDOW = 20, 16, 30
+TIME_NAME = re.compile(r"t|.*\b(time|timestamp|date|datetime|ts|period|step)\b.*")
+
+
+class Described(NamedTuple):
+    """A column's name and type, and what it holds."""
+
+    name: str
+    kind: str  # "time", "clock", "number", "text" or "empty"
+    distinct: int
+    content: str
+
+
+def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
+    """`given` are arguments of PathBandit-v0. They settle ambiguities, and replace the guessed columns."""
+    how = Reading(**{field.name: given[field.name] for field in fields(Reading) if field.name in given})
+    path = cache.existing_file(path, "table")
+    table = read_table(path, (), optional=None, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet)
+    table.decimal = how.decimal
+    columns = [_described(table, index) for index in range(len(table.header))]
+    guessed = _guess([column for column in columns if table.header.count(column.name) == 1], len(table))
+    dropped = {"label", "rewards"} if {"label", "rewards"} & set(given) else set()
+    arguments = {name: value for name, value in guessed.items() if name not in dropped} | dict(given)
+    shown = pd.DataFrame([(c.name, c.kind, c.content) for c in columns], columns=["column", "type", "content"])
+    lines = [
+        *(f"{name}: {value}" for name, value in {"file": path, **table.layout, "rows": f"{len(table):,}"}.items()),
+        "",
+        *to_terminal(shown).splitlines(),
+        "",
+        *_outcome(path, arguments, table),
+    ]
+    return "\n".join(CONTROL.sub(" ", line) for line in lines)
+
+
+def _described(table: Table, index: int) -> Described:
+    name, (places, texts) = table.header[index], table.distinct(index)
+    texts = [text.encode(errors="replace").decode() for text in texts]
+    if not any(texts):
+        return Described(name, "empty", 0, "")
+    ends = f"{texts[places[0]][:30]} … {texts[places[-1]][:30]}"
+    if holds_clocks(table, index):
+        return Described(name, "clock", len(texts), ends)
+    try:
+        values = table.numbers(index)
+    except DataError as error:
+        if table.is_like_times(index) and all(re.search(r"\d", text) for text in texts[:20]):
+            return Described(name, "time", len(texts), ends)
+        is_mostly_numbers = sum(text[:1].isdigit() for text in texts[:50]) > 0.8 * len(texts[:50])
+        examples = ", ".join(text[:20] for text in texts[:4])
+        why = (
+            str(error).removeprefix(f"{table.source}, ") if is_mostly_numbers else f"{len(texts):,} values: {examples}"
+        )
+        return Described(name, "text", len(texts), why)
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return Described(name, "empty", 0, "")
+    missing = f", {len(values) - len(known):,} missing" * (len(known) < len(values))
+    return Described(name, "number", len(np.unique(known)), f"{known.min():g} to {known.max():g}{missing}")
+
+
+def _guess(columns: list[Described], rows: int) -> dict[str, Any]:
+    """A time, a series, the last column with few values as the label, and the other numbers as the context."""
+    columns = [column for column in columns if column.kind != "empty" and column.name.strip() not in ("", "(row name)")]
+    dated, clocks = ([c.name for c in columns if c.kind == kind][:1] for kind in ("time", "clock"))
+    parts = {part: column.name for column in columns if (part := part_named(column.name)) and len(column.name) > 1}
+    if dated:
+        time = dated + (clocks or [parts[part] for part in ("hour", "minute") if part in parts])
+    elif "year" in parts:
+        time = [*parts.values(), *clocks]
+    else:
+        time = [c.name for c in columns if c.kind == "number" and TIME_NAME.fullmatch(folded(c.name))][:1] + clocks
+    rest = [column for column in columns if column.name not in time and column.name != "index"]
+    series = [c.name for c in rest if suspects.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][:1]
+    rest = [column for column in rest if not suspects.SERIES_NAME.fullmatch(folded(column.name))]
+    label = [c.name for c in rest if c.kind in ("text", "number") and 1 < c.distinct <= min(FEW_CLASSES, rows / 2)][-1:]
+    numeric = [column.name for column in rest if column.kind == "number"]
+    context = ([name for name in numeric if name not in label] or numeric)[:MOST_CHANNELS]
+    guessed = {
+        "time": time[0] if len(time) == 1 else time,
+        "series": "".join(series),
+        "context": context,
+        **({"label": label[0]} if label else {"rewards": context[-2:]}),
+        "window": max(min(WINDOW, rows // 10), 1),
+    }
+    return {name: value for name, value in guessed.items() if value}
+
+
+def _outcome(path: Path, arguments: dict[str, Any], table: Table) -> Iterator[str]:
+    """What reading with these arguments gives."""
+    if "context" not in arguments:
+        yield "No column holds only numbers, so there is nothing for a window to show."
+        return
+    how = Reading(**{field.name: arguments[field.name] for field in fields(Reading) if field.name in arguments})
+    notes = table.notes
+    try:
+        time, rewards, label = (arguments.get(name) for name in ("time", "rewards", "label"))
+        data = user_table.load_series(path, time, arguments["context"], rewards, label, how)
+        cutting = arguments["window"], arguments.get("stride", 1), arguments.get("lead", 1), arguments.get("max_gap")
+        rounds = user_table.cut_rounds(data, *cutting, "a reward or label")
+    except DataError as error:
+        yield f"With the columns below, it is refused: {error}"
+    else:
+        data.notes.take(notes)
+        notes, span = data.notes, pd.Index([data.times.min(), data.times.max()])
+        yield f"time span: {span[0]} to {span[1]}" if data.has_times else "time span: none; the rows keep their order"
+        yield f"rounds: {len(rounds.firsts):,}"
+    yield "repairs:" if notes.lines else "repairs: none"
+    yield from (f"  {line}" for line in notes.lines)
+    settings = [
+        f"--env-arg {shlex.quote(f'{name}={_spelt(value)}')}" for name, value in {"table": path, **arguments}.items()
+    ]
+    yield from (
+        "",
+        "The columns' roles are a guess. To start from:",
+        f"sigbandit run PathBandit-v0 {' '.join(settings)}",
+    )
+
+
+def _spelt(value: Any) -> str:
+    if not isinstance(value, list):
+        return str(value)
+    return "[" + ",".join(f'"{item}"' if re.search(r"[,\[\]()']", str(item)) else str(item) for item in value) + "]"

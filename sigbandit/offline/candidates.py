@@ -1,0 +1,24 @@
+"""The agents that `evaluate` and `collect` take: those of `compare`, and trained ones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sigbandit.running.agent_specs import AgentSpec, resolve_agents
+from sigbandit.running.own_loop import OwnLoop
+from sigbandit.running.trained import Trained
+
+
+def resolve_candidates(agents: Any) -> list[AgentSpec]:
+    """Each under a label of its own. A trained agent is copied for each use."""
+    if isinstance(agents, Mapping):
+        agents = {label: _factory(agent) for label, agent in agents.items()}
+    elif agents is not None:
+        agents = [_factory(agent) for agent in (agents if isinstance(agents, list | tuple) else [agents])]
+    specs = resolve_agents(agents)
+    if looping := [spec.label for spec in specs if isinstance(spec.factory, OwnLoop)]:
+        raise ValueError(f"{looping[0]} runs its own loop, so it needs an environment; a log needs act and update")
+    return specs
+
+
+def _factory(agent: Any) -> Any:
+    return Trained(agent) if hasattr(agent, "act") and not isinstance(agent, type) else agent

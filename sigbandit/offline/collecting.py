@@ -1,0 +1,57 @@
+"""Plays an environment so that the run leaves a log."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from sigbandit.offline.candidates import resolve_candidates
+from sigbandit.offline.logs import Log
+from sigbandit.running.env_specs import EnvLike, resolve_task
+from sigbandit.running.playing import play
+from sigbandit.running.trials import seeded_globals, seeds
+from sigbandit_agents import EpsilonGreedy
+
+
+class _Recorded(EpsilonGreedy):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.windows: list[np.ndarray] = []
+        self.propensities: list[float] = []
+
+    def act(self, observation: Any, mask: Any = None) -> int:
+        self.windows.append(np.array(observation))
+        action = super().act(observation, mask)
+        self.propensities.append(self.propensity)
+        return action
+
+
+def collect(
+    env: gym.Env | EnvLike,
+    agent: Any,
+    epsilon: float = 0.1,
+    seed: int = 0,
+    *,
+    env_kwargs: Mapping[str, Any] | None = None,
+) -> Log:
+    """The log of the episode that `env.reset(seed=seed)` starts.
+
+    `agent` is given as to `evaluate`. It learns as it plays, and with chance `epsilon` an action is drawn at random.
+    """
+    (spec,), (agent_seed, draws) = resolve_candidates([agent]), seeds(seed, 0)
+    made: Any = nullcontext(env) if isinstance(env, gym.Env) else resolve_task(env, dict(env_kwargs or {})).make()
+    with made as played, seeded_globals(agent_seed):
+        logger = _Recorded(spec.build(played, agent_seed), epsilon, n_actions=int(played.action_space.n), seed=draws)
+        columns, inner = play(played, logger, seed).columns, played.unwrapped
+    return Log(
+        np.array(logger.windows),
+        columns["action"],
+        columns["reward"],
+        logger.propensities,
+        n_actions=logger.n_actions,
+        action_names=getattr(inner, "action_names", None),
+        action_features=getattr(inner, "action_features", None),
+        description=f"logged by {spec.label}; data: {getattr(inner, 'data_description', 'not stated')}",
+    )

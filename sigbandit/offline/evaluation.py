@@ -1,0 +1,177 @@
+"""`evaluate`: what agents would have earned on a log's rounds."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from gymnasium import spaces
+
+from sigbandit.offline import estimators, models
+from sigbandit.offline.candidates import resolve_candidates
+from sigbandit.offline.estimators import Estimate
+from sigbandit.offline.logs import Log
+from sigbandit.running.agent_specs import AgentSpec
+from sigbandit.running.trained import Saved, Trained
+from sigbandit.running.trials import one_thread, seeded_globals, seeds
+from sigbandit_agents import load
+from sigbandit_agents.exploring import chances_of
+from sigbandit_envs.checks import whole_number
+
+FEW_ROUNDS = 30
+NO_PROPENSITIES = (
+    "the log has no propensities: the probabilities with which its actions were taken. Give them; or give 1 / K if "
+    "they were drawn uniformly; or pass estimate_propensities=True (--estimate-propensities), which is less sure"
+)
+ESTIMATED = "the propensities are estimated, and the intervals leave out that error"
+
+
+class EstimateWarning(UserWarning):
+    """An estimate from a log may mislead, for the cause that the message names."""
+
+
+@dataclass(frozen=True)
+class _Decisions:
+    """What an agent would have done in each round."""
+
+    of_logged: np.ndarray  # its chance of the logged action
+    modelled: np.ndarray  # the model's reward for its own
+    totals: np.ndarray  # its chances of each action, summed over the rounds
+    likeliest: float  # the largest chance that it gave any action
+
+
+def evaluate(
+    log: Log, agents: Any = None, seed: int = 0, learn: bool = True, *, estimate_propensities: bool = False
+) -> pd.DataFrame:
+    """Each agent's mean reward per round on the log's windows, by four estimators, with 95% intervals.
+
+    Arguments:
+        agents: as in `compare`, or trained agents, which are copied.
+        learn: for ips, snips and dr, an agent learns from each logged round after deciding it. For replay, it learns
+            from the rounds that replay accepts. Without `learn`, no agent is updated.
+        estimate_propensities: for a log that has none.
+
+    A row has agent, estimator, value, low, high, effective_rounds, logger_value, propensities, and a note on what
+    may mislead. The notes are raised as an `EstimateWarning` too.
+    """
+    if not isinstance(log, Log):
+        raise ValueError(f"evaluate takes a Log, from Log(...), read_log or collect, not a {type(log).__name__}")
+    if log.propensities is None and not estimate_propensities:
+        raise ValueError(NO_PROPENSITIES)
+    specs, (agent_seed, draws) = resolve_candidates(agents), seeds(whole_number("seed", seed, minimum=0), 0)
+    task, rows = _task(log, specs), []
+    for spec in specs:  # a wrong setting is an error now, and not after the model's work
+        _built(spec, task, agent_seed)
+    with one_thread():
+        chances = models.estimated_propensities(log) if log.propensities is None else log.propensities
+        predicted = models.predicted_rewards(log, task.action_space.n)
+        tickets = np.random.default_rng(draws).random(len(log)) * chances / chances.min()
+        for spec in specs:
+            with seeded_globals(agent_seed):
+                decisions = _decide(_built(spec, task, agent_seed), log, predicted, learn)
+                accepted = (
+                    _replayed(_built(spec, task, agent_seed), log, tickets, predicted.shape[1]) if learn else None
+                )
+            accepted = tickets < decisions.of_logged if accepted is None else accepted
+            notes = list(_doubts(log, decisions, chances))
+            for name, estimate in _estimates(log, decisions, chances, predicted, accepted).items():
+                few = [f"only {estimate.effective_rounds:.0f} effective rounds"] * (
+                    estimate.effective_rounds < FEW_ROUNDS
+                )
+                rows.append(
+                    {"agent": spec.label, "estimator": name, **estimate._asdict(), "note": "; ".join(notes + few)}
+                )
+    table, source = pd.DataFrame(rows), "estimated" if log.propensities is None else "logged"
+    table.insert(6, "logger_value", log.rewards.mean())
+    table.insert(7, "propensities", source)
+    table.attrs["description"] = f"{len(log):,} rounds; {log.description}"
+    if lines := list(doubts_in(table)):
+        warnings.warn("\n".join(lines), EstimateWarning, stacklevel=2)
+    return table
+
+
+def doubts_in(table: pd.DataFrame) -> Iterator[str]:
+    """The notes of `evaluate`'s table, each once."""
+    if (table["propensities"] == "estimated").any():
+        yield ESTIMATED
+    for (agent, note), rows in table[table["note"] != ""].groupby(["agent", "note"], sort=False):
+        yield f"{agent} ({', '.join(rows['estimator'])}): {note}"
+
+
+def _task(log: Log, specs: list[AgentSpec]) -> Any:
+    """What an agent is built from. A trained agent may know actions beyond the last that the log shows."""
+    trained = [spec.source.agent for spec in specs if isinstance(spec.source, Trained)]
+    trained += [load(s.source.name, content=s.source.content) for s in specs if isinstance(s.source, Saved)]
+    known = [] if log.knows_its_actions else [getattr(agent, "n_actions", 0) for agent in trained]
+    return SimpleNamespace(
+        observation_space=spaces.Box(-np.inf, np.inf, log.windows.shape[1:]),
+        action_space=spaces.Discrete(max([log.n_actions, *known])),
+        unwrapped=log,
+    )
+
+
+def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
+    try:
+        return spec.build(task, seed)
+    except ValueError as error:
+        raise ValueError(f"{spec.label}: {error}") from None
+
+
+def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisions:
+    chances = np.empty_like(predicted)
+    for t, (window, action, reward) in enumerate(_rounds(log)):
+        chances[t] = chances_of(agent, window, chances.shape[1])
+        if learn:
+            agent.update(window, action, reward)
+    of_logged = chances[np.arange(len(log)), log.actions]
+    return _Decisions(of_logged, np.einsum("tk,tk->t", chances, predicted), chances.sum(axis=0), chances.max())
+
+
+def _replayed(agent: Any, log: Log, tickets: np.ndarray, n_actions: int) -> np.ndarray:
+    """Rejection sampling: a round is accepted with a chance in proportion to its weight, and only then learnt."""
+    accepted = np.zeros(len(log), dtype=bool)
+    for t in np.flatnonzero(tickets < 1):
+        window, action = log.windows[t].copy(), int(log.actions[t])
+        accepted[t] = tickets[t] < chances_of(agent, window, n_actions)[action]
+        if accepted[t]:
+            agent.update(window, action, float(log.rewards[t]))
+    return accepted
+
+
+def _rounds(log: Log) -> Iterator[tuple[np.ndarray, int, float]]:
+    """Each window is a copy: a view would let an agent change the log, or see its later rounds."""
+    return zip(map(np.array, log.windows), log.actions.tolist(), log.rewards.tolist(), strict=True)
+
+
+def _estimates(
+    log: Log, decisions: _Decisions, chances: np.ndarray, predicted: np.ndarray, accepted: np.ndarray
+) -> dict[str, Estimate]:
+    weights, of_logged = decisions.of_logged / chances, predicted[np.arange(len(log)), log.actions]
+    heaviest = min(decisions.likeliest / chances.min(), max(weights.max(), len(log) / 10))
+    bias = estimators.earlier_mean(log.rewards - of_logged, weights)
+    return {
+        "replay": estimators.replay(log.rewards, accepted),
+        "ips": estimators.ips(log.rewards, weights, heaviest),
+        "snips": estimators.snips(log.rewards, weights, heaviest),
+        "dr": estimators.doubly_robust(log.rewards, weights, heaviest, decisions.modelled + bias, of_logged + bias),
+    }
+
+
+def _doubts(log: Log, decisions: _Decisions, chances: np.ndarray) -> Iterator[str]:
+    never = np.flatnonzero((np.bincount(log.actions, minlength=len(decisions.totals)) == 0) & (decisions.totals > 0))
+    if len(never):
+        names = [log.action_names[action] if action < log.n_actions else str(action) for action in never[:5]]
+        share = decisions.totals[never].sum() / len(log)
+        yield f"in {share:.1%} of the rounds it takes an action that the logger never took ({', '.join(names)})"
+    weights = decisions.of_logged / chances
+    error = np.sqrt(np.square(weights - 1).sum() + (decisions.likeliest / chances.min()) ** 2) / len(log)
+    if chances.min() >= 1 and weights.min() < 1:
+        yield "the logger never explored (every propensity is 1), so the rounds where the agent differs are unknown"
+    elif abs(weights.mean() - 1) > max(4 * error, 0.05):
+        yield (
+            f"its weights average {weights.mean():.2f}, not 1: the propensities are wrong, "
+            "or the logger never takes some of its actions in those windows"
+        )

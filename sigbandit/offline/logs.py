@@ -1,0 +1,87 @@
+"""A log of decisions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigbandit_envs import checks
+from sigbandit_envs.errors import DataError
+
+MAX_ACTIONS = 10_000
+
+
+class Log:
+    """Decisions in time order: what was seen, the action taken, its reward, and the chance that it had.
+
+    Arguments:
+        windows: (T, points, channels), or (T, n) for contexts that are no paths.
+        actions: T whole numbers from 0.
+        rewards: T numbers.
+        propensities: T chances above 0; or one, if the logger drew uniformly; or (T, K), with every action's.
+        n_actions: if there were more than the log shows. `action_names` implies it.
+        action_features: (K, n) positions of the actions, for agents that use them.
+        description: what the data is, for tables.
+    """
+
+    def __init__(
+        self,
+        windows: ArrayLike,
+        actions: ArrayLike,
+        rewards: ArrayLike,
+        propensities: ArrayLike | None = None,
+        *,
+        n_actions: int | None = None,
+        action_names: Sequence[str] | None = None,
+        action_features: ArrayLike | None = None,
+        description: str = "the user's log",
+    ) -> None:
+        axes = ("T", "n") if np.ndim(windows) == 2 else ("T", "points", "channels")
+        self.windows = checks.finite_array("windows", windows, axes)
+        self.rewards = checks.finite_array("rewards", rewards, ("T",)).astype(float)
+        taken = checks.finite_array("actions", actions, ("T",)).astype(float)
+        if not len(self.windows) == len(taken) == len(self.rewards):
+            raise ValueError(f"{len(self.windows)} windows, {len(taken)} actions and {len(self.rewards)} rewards")
+        chances = None if propensities is None else np.asarray(propensities, dtype=float)
+        if action_names is not None:
+            n_actions = len(action_names)
+        elif n_actions is None and chances is not None and chances.ndim == 2:
+            n_actions = chances.shape[1]
+        limit = MAX_ACTIONS if n_actions is None else checks.whole_number("n_actions", n_actions)
+        if (wrong := (taken % 1 != 0) | (taken < 0) | (taken >= limit)).any():
+            row = wrong.argmax()
+            raise ValueError(f"actions must be whole numbers from 0 to {limit - 1}, and round {row} has {taken[row]:g}")
+        self.actions = taken.astype(np.int64)
+        self.n_actions = n_actions or int(self.actions.max()) + 1
+        self.knows_its_actions = n_actions is not None
+        self.action_names = [str(name) for name in (range(self.n_actions) if action_names is None else action_names)]
+        self.propensities = None if chances is None else self._of_actions_taken(chances)
+        self.action_features = None if action_features is None else np.asarray(action_features)
+        self.description = description
+        self.notes: list[str] = []  # what reading repaired
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def __repr__(self) -> str:
+        return f"<Log: {len(self):,} rounds, {self.n_actions} actions, windows {self.windows.shape[1:]}>"
+
+    def _of_actions_taken(self, chances: np.ndarray) -> np.ndarray:
+        if chances.shape == (len(self), self.n_actions):
+            chances = chances[np.arange(len(self)), self.actions]
+        elif chances.shape not in ((), (len(self),)):
+            raise ValueError(f"propensities must have shape ({len(self)},), not {chances.shape}")
+        chances = np.broadcast_to(chances, len(self)).copy()
+        check_propensities(chances, "round", np.arange(len(self)))
+        return chances
+
+
+def check_propensities(chances: np.ndarray, place: str, numbers: np.ndarray) -> None:
+    """Refuse a chance that an action which was taken cannot have had. `place` and `numbers` name the rounds."""
+    if (wrong := ~((chances > 0) & (chances <= 1 + 1e-9))).any():
+        value = chances[wrong.argmax()]
+        advice = "If it is in percent, divide by 100" if value > 1 else "If it was rounded, log more digits"
+        raise DataError(
+            f"{place} {numbers[wrong.argmax()]} has the propensity {value:g}, but the probability of an action "
+            f"that was taken is above 0 and at most 1. {advice}"
+        )

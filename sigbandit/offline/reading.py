@@ -1,0 +1,79 @@
+"""A log from a table."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from sigbandit.offline.logs import Log, check_propensities
+from sigbandit.settings import unknown
+from sigbandit_envs import checks
+from sigbandit_envs.data import user_table
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.series import Reading
+
+MAX_VALUES = 2**29
+
+
+def read_log(
+    table: Any,
+    time: Sequence[str] | str | None = None,
+    context: Sequence[str] | str | None = None,
+    action: str = "action",
+    reward: str = "reward",
+    propensity: str | float | None = None,
+    window: int = 1,
+    *,
+    lead: int = 0,
+    max_gap: float | str | None = None,
+    action_names: Sequence[str] | None = None,
+    **reading: Any,
+) -> Log:
+    """The decisions in a DataFrame or a file. Each row with an action is one; other rows only feed the windows.
+
+    Arguments:
+        time, context, action, reward: the columns. Rows with one time keep the file's order.
+        propensity: the column with each action's probability, or one number if the logger drew uniformly.
+        window: rows of `context` that a decision saw. They end `lead` rows before its own; at 0, with its own.
+        action_names: all the actions, in the order of an agent's numbers. Default: those in the log, sorted.
+        reading: `series`, `na_values`, `dayfirst` and the other arguments by which PathBandit-v0 reads a table.
+    """
+    for name in reading.keys() - {field.name for field in fields(Reading)}:
+        raise unknown("read_log has no argument", name, [field.name for field in fields(Reading)])
+    points, channels = checks.whole_number("window", window), user_table.column_names("context", context)
+    if not lead and (
+        shown := [name for name in channels if folded(name) in (folded(str(action)), folded(str(reward)))]
+    ):
+        raise ValueError(f"the context has {shown[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
+    outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
+    data = user_table.load_series(table, time, channels, outcomes, action, replace(Reading("keep"), **reading))
+    rounds = user_table.cut_rounds(
+        data, points, 1, lead, max_gap, "a reward or a propensity", only=~np.isnan(data.classes)
+    )
+    if (size := len(rounds.firsts) * points * len(channels)) > MAX_VALUES:
+        raise DataError(f"the windows have {size:,} values, past the limit of {MAX_VALUES:,}; lower window")
+    order = np.argsort(data.times[rounds.outcomes], kind="stable")
+    firsts, rows = rounds.firsts[order], rounds.outcomes[order]
+    chances: Any = propensity
+    if isinstance(propensity, str):
+        check_propensities(chances := data.outcomes[rows, 1], f"{data.description}, line", data.lines[rows])
+    numbers, names = _numbered(data.class_names, action_names)
+    windows = data.context.astype(np.float32)[firsts[:, None] + np.arange(points)]
+    taken = numbers[data.classes[rows].astype(int)]
+    log = Log(windows, taken, data.outcomes[rows, 0], chances, action_names=names, description=data.description)
+    log.notes = data.notes.lines
+    data.notes.warn(data.description)
+    return log
+
+
+def _numbered(found: list[str], given: Sequence[str] | None) -> tuple[np.ndarray, list[str] | None]:
+    """Each logged action's number, and all the names. Actions that are 0, 1, 2, … with few gaps keep their numbers."""
+    if given is None:
+        are_numbers = all(map(str.isdecimal, found)) and found[0] == "0" and int(found[-1]) < 2 * len(found)
+        return (np.array(found, dtype=int), None) if are_numbers else (np.arange(len(found)), found)
+    numbers = {folded(str(name)): number for number, name in enumerate(given)}
+    if absent := [name for name in found if folded(name) not in numbers]:
+        raise DataError(f"the log has the actions {absent[:10]}, which action_names lacks")
+    return np.array([numbers[folded(name)] for name in found]), list(map(str, given))

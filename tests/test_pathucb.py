@@ -1,0 +1,229 @@
+"""PathUCB: its views and its model against their definitions, and the cases that break adaptive agents."""
+
+import esig
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import cdist
+from scipy.stats import multivariate_normal
+
+from helpers import drive, episode, random_rounds, regret, spaces
+from sigbandit_agents import PathUCB, load
+from sigbandit_agents.features.local_signatures import LocalSignatures
+from sigbandit_agents.features.quantiles import IntervalQuantiles
+from sigbandit_agents.models import evidence_gp
+from sigbandit_agents.models.action_kernels import action_kernels
+from sigbandit_agents.models.evidence_gp import EvidenceGP
+from sigbandit_agents.models.merging_memory import MergingMemory
+from sigbandit_agents.models.reward_scale import RewardScale
+from sigbandit_agents.models.view_kernels import Kernel, ViewKernels
+
+RNG = np.random.default_rng
+
+
+def sides(count, poor=-2.0, noise=0.0):
+    """Action 0 earns the window's mean, action 1 its negative, and action 2 is poor."""
+    windows = RNG(0).standard_normal((count, 1, 1)) + 0.1 * RNG(1).standard_normal((count, 8, 1)).cumsum(axis=1)
+    means = windows.mean(axis=(1, 2))
+    rewards = np.column_stack([means, -means, np.full(count, poor)])
+    return windows, rewards, rewards + noise * RNG(2).standard_normal((count, 1))
+
+
+def test_local_views_equal_their_definitions():
+    series = RNG(0).standard_normal((2, 40)).cumsum(axis=1)
+    series -= series.mean(axis=1, keepdims=True)
+    local = LocalSignatures(40, 2)
+    views, padded = local(series), np.pad(series, ((0, 0), (100, 100)), "edge")
+
+    def means(channel, step, centres):
+        return np.array([padded[channel, 100 + c - step // 2 :][:step].mean() for c in centres])
+
+    for m in range(0, len(local._steps), 7):
+        step = local._steps[m]
+        pieces = [means(local._channels[m], step, c + step * np.arange(-4, 5)) for c in range(0, 40, max(step // 2, 1))]
+        mixed = np.array(pieces) @ local._taps[m]
+        assert views["shapes"][m, 0] == pytest.approx((mixed > local._thresholds[m, 0] * np.abs(mixed).mean()).mean())
+    levels = [esig.stream2sig(padded[:, 99 + t : 102 + t].T.copy(), 2) for t in range(40)]
+    doubled = np.array([level[4] - level[5] for level in levels])
+    assert views["areas"][0, 3] == pytest.approx((np.sign(doubled) * np.abs(doubled) ** 0.5).mean(), abs=1e-6)
+
+
+def test_the_first_quantiles_are_of_the_whole_series():
+    series = RNG(0).standard_normal((1, 61))
+    expected = np.quantile(series, np.linspace(0, 1, 15), method="nearest") - series.mean() * (np.arange(15) % 2)
+    np.testing.assert_allclose(IntervalQuantiles(61, 1, 999)(series)[:15], expected)
+
+
+def test_kernels_equal_their_formulas_for_old_and_new_rounds():
+    points, times = RNG(0).standard_normal((9, 3)).astype(np.float32), np.arange(9.0)
+    forms = [Kernel("linear", "x"), Kernel("smooth", "x", 2), Kernel("contrast", "x", 2), Kernel("recent", length=4)]
+    kernels = ViewKernels(forms, {"x": slice(0, 3)}, 9)
+    smooth = np.exp(-cdist(points, points, "sqeuclidean") / 8)
+    centring = np.eye(9) - np.r_[np.ones(7) / 7, 0, 0]
+    contrast = centring @ smooth @ centring.T
+    contrast /= contrast.diagonal()[:7].mean()
+    expected = np.array([points @ points.T, smooth, contrast, np.exp(-np.abs(times[:, None] - times) / 4)])
+    np.testing.assert_allclose(kernels.matrices(points[:7], times[:7], np.ones(7)), expected[:, :7, :7], atol=1e-5)
+    for n in (7, 8):
+        np.testing.assert_allclose(kernels.row(points[n], n - times[:n]), expected[:, n, : n + 1], atol=1e-5)
+
+
+@pytest.fixture
+def process(monkeypatch):
+    monkeypatch.setattr(evidence_gp, "JITTER", 0.0)
+    points, actions, counts = RNG(0).standard_normal((41, 2)), np.arange(40) % 3, np.resize([1.0, 1, 4, 1], 40)
+    kernels = np.array([points @ points.T, np.exp(-cdist(points, points, "sqeuclidean"))], dtype=np.float32)
+    arms, model = action_kernels(3, None), EvidenceGP(action_kernels(3, None), 2, 41)
+    model.believe(np.array([[1.0, 0.5], [0.3, 0.2]]), 0.1, 1e-9)
+
+    def covariance(weights, noise, last):
+        every = np.r_[actions, last]
+        parts = np.einsum("gc,gij,cij->ij", weights, arms[:, every[:, None], every], kernels)
+        return parts + np.diag(np.r_[noise / counts, 0])
+
+    return (
+        model,
+        kernels,
+        actions,
+        counts,
+        RNG(1).multivariate_normal(np.zeros(41), covariance(model.weights, 0.1, 0))[:40],
+        covariance,
+    )
+
+
+def test_the_posterior_is_the_textbook_one(process):
+    model, kernels, actions, counts, rewards, covariance = process
+    model.refit(kernels[:, :39, :39].copy(), actions[:39], rewards[:39], counts[:39])
+    model.add(model.covariances(kernels[:, 39, :40], actions[:39])[actions[39]], rewards[39])
+    means, deviations = model.predict(model.covariances(kernels[:, 40], actions))
+    for action in range(3):
+        full = covariance(model.weights, 0.1, action)
+        solved = np.linalg.solve(full[:40, :40], full[40, :40])
+        assert (means[action], deviations[action] ** 2) == pytest.approx(
+            (solved @ rewards, full[40, 40] - solved @ full[40, :40])
+        )
+
+
+def test_the_weights_converge_to_a_maximum_of_the_evidence(process):
+    model, kernels, actions, counts, rewards, covariance = process
+    for _ in range(400):
+        model.follow_evidence(kernels[:, :40, :40].copy(), actions, rewards, counts)
+
+    def evidence(factors):
+        weights, noise = model.weights * factors[:4].reshape(2, 2), model.noise * factors[4]
+        return multivariate_normal(cov=covariance(weights, noise, 0)[:40, :40]).logpdf(rewards)
+
+    assert all(
+        evidence(1 + change * unit) < evidence(np.ones(5)) + 1e-6 for unit in np.eye(5) for change in (-0.1, 0.1)
+    )
+
+
+def test_merging_is_wards_clustering_and_keeps_every_total():
+    points, memory = RNG(0).standard_normal((40, 3)), MergingMemory(41, 3)
+    for time, point in enumerate(points):
+        memory.add(point, time, 0, point[0])
+    memory.merge_down_to(16, points @ points.T, points[:, 0].copy())
+    clusters = fcluster(linkage(points[:36], "ward"), 12, "maxclust")
+    centres = [points[:36][clusters == c].mean(axis=0) for c in range(1, 13)]
+    features, _, _, rewards = memory.rounds()
+    np.testing.assert_allclose(np.sort(features, axis=0), np.sort([*centres, *points[36:]], axis=0))
+    assert (memory.weights.sum(), memory.weights @ rewards) == pytest.approx((40, points[:, 0].sum()))
+
+
+def test_with_no_two_rounds_of_one_action_the_oldest_go():
+    agent = PathUCB(*spaces((6, 2), 100), seed=0, memory=8)
+    agent.fit(random_rounds(60)[0], np.arange(60), RNG(0).standard_normal(60))
+    assert agent.model.remembered.rounds()[2].min() >= 49
+
+
+@pytest.mark.parametrize(
+    ("rewards", "two_valued", "is_clipped"),
+    [
+        ([0, 0, 1], True, False),
+        ([-1, 1, 1, -1], True, False),
+        ([-1.2, -1.2, -0.4], False, False),
+        ([*np.linspace(0, 1, 30), 1e6], False, True),
+        ([*np.linspace(0, 1, 30), -2, -6, -20, -60, -200], False, False),
+        ([0, 1, 2] * 10 + [1000] * 3, False, False),
+    ],
+)
+def test_rewards_are_told_apart_and_tamed(rewards, two_valued, is_clipped):
+    rewards, scale = np.array(rewards, dtype=float), RewardScale(2)
+    scale.fit(rewards, np.arange(len(rewards)) % 2, np.ones(len(rewards)))
+    assert scale.two_valued == two_valued
+    assert (scale.tamed(rewards, np.ones(len(rewards))) != rewards).any() == is_clipped
+
+
+def test_the_units_of_channels_and_rewards_do_not_matter():
+    windows, rewards = random_rounds(60, (20, 2))
+    plain, scaled = (PathUCB(*spaces((20, 2), 3), seed=0) for _ in range(2))
+    np.testing.assert_array_equal(
+        drive(plain, windows, rewards), drive(scaled, windows * [1024, 2**-20], 64 * rewards - 500)
+    )
+
+
+def test_its_state_is_bounded_and_survives_saving_after_it_has_merged():
+    (windows, rewards), agent = (
+        random_rounds(200),
+        PathUCB(*spaces((6, 2), 3), seed=0, memory=24, action_features=[1, 2, 4]),
+    )
+    size = sum(array.nbytes for array in agent._arrays().values())
+    drive(agent, 9 + windows[:133], rewards[:133])
+    agent.save("agent")
+    resumed = load("agent")
+    np.testing.assert_array_equal(*(drive(twin, 9 + windows[133:], rewards[133:]) for twin in (agent, resumed)))
+    np.testing.assert_array_equal(agent.scores(windows[0]), resumed.scores(windows[0]))
+    assert sum(array.nbytes for array in agent._arrays().values()) == size
+    assert agent.model.remembered.weights.sum() == 200
+
+
+def test_it_goes_on_learning_past_its_memory():
+    (windows, truth, noisy), agent, errors = sides(3000, noise=1.0), PathUCB(*spaces((8, 1), 2), seed=0, memory=48), []
+    for rows in (slice(0, 48), slice(48, 3000)):
+        actions = np.arange(3000)[rows] % 2
+        agent.fit(windows[rows], actions, noisy[rows][np.arange(len(actions)), actions])
+        errors.append(
+            np.mean([(agent.estimates(w)[0] - row[:2]) ** 2 for w, row in zip(windows[:50], truth, strict=False)])
+        )
+    assert errors[1] < min(errors[0] / 3, 0.03)  # 48 rounds of this noise alone would leave about 4 / 48
+
+
+@pytest.mark.parametrize(("sample", "reward", "poor"), [(1e6, None, -2), (0, 1e6, -2), (0, None, -1e4)])
+def test_a_wild_sample_reward_or_action_does_no_lasting_harm(sample, reward, poor):
+    (windows, rewards, _), agent = sides(300, poor), PathUCB(*spaces((8, 1), 3), seed=0, memory=64)
+    drive(agent, windows[:30], rewards[:30])
+    agent.update(windows[30] + sample * np.eye(8, 1, -3), 2 if reward is None else 0, reward or poor)
+    drive(agent, windows[31:200], rewards[31:200])
+    assert regret(drive(agent, windows[200:], rewards[200:]), rewards[200:]) < 1
+
+
+def test_it_learns_with_rewards_that_come_late():
+    (windows, rewards, _), agent, actions = sides(150), PathUCB(*spaces((8, 1), 3), seed=0), []
+    for t, window in enumerate(windows):
+        actions.append(agent.act(window))
+        if t >= 10:
+            agent.update(windows[t - 10], actions[t - 10], rewards[t - 10, actions[t - 10]])
+    assert regret(np.array(actions[75:]), rewards[75:]) < 1
+
+
+def test_a_label_that_persists_is_followed_though_windows_tell_nothing():
+    rewards = np.eye(2)[np.arange(400) // 25 % 2]
+    assert regret(drive(PathUCB(*spaces((6, 2), 2), seed=0), random_rounds(400)[0], rewards), rewards) < 1.5 * 16
+
+
+def test_amounts_follow_the_level():
+    levels, amounts = np.exp(RNG(0).uniform(3, 5, 150)), np.linspace(5, 80, 60)
+    windows, rewards = np.tile(levels[:, None, None], (1, 4, 1)), -np.abs(amounts - levels[:, None] / 2)
+    agent = PathUCB(*spaces((4, 1), 60), seed=0, action_features=amounts)
+    assert regret(drive(agent, windows, rewards)[75:], rewards[75:]) < 75
+    assert agent.explain()["shared"]["relative, length 1"] > 0.1
+
+
+@pytest.mark.parametrize(("name", "view"), [("LevyArea-v0", "depth 2"), ("RealizedVolatility-v0", "variation")])
+def test_the_evidence_finds_the_view_that_decides(name, view):
+    env = gym.make(name, steps_per_unit=100)
+    played, agent = episode(env), PathUCB(env.observation_space, env.action_space, seed=0)
+    actions = drive(agent, played.windows, played.expected)
+    assert regret(actions[50:], played.expected[50:]) < 0.1 * regret(np.arange(50) % 2, played.expected[50:])
+    assert agent.explain()["own"].idxmax().startswith(view)
