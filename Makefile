@@ -9,12 +9,15 @@ WORKERS := --numprocesses auto --maxprocesses 4
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
 export SIGBANDIT_REAL_DATA
 
-.PHONY: demo test lint installs test-newest test-lowest test-libraries bench leaderboard
+.PHONY: demo gunpoint test lint installs test-newest test-lowest test-libraries bench leaderboard
 
 demo: .venv/core
 	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 10 --out results/demo \
 		--agent pathucb --agent rocketucb --agent dissigucb --agent dislinucb:intercept=True \
 		--agent random --agent win-stay
+
+gunpoint: .venv/core
+	$(BIN)/sigbandit run TimeSeriesArchive-v0 --env-arg name=GunPoint --out results/gunpoint --jobs -1
 
 test: .venv/test
 	SIGBANDIT_ALL_EXTRAS=1 $(BIN)/pytest $(WORKERS)

@@ -23,7 +23,7 @@ from sigbandit.reporting.formats import to_markdown
 from sigbandit_agents import AGENTS
 from sigbandit_agents.exploring import chances_of
 
-LOGS, ROUNDS, EPSILON = 60, 1000, 0.2
+LOGS, ROUNDS, EPSILON = 40, 1000, 0.2
 LOGGER, CANDIDATES = "dislinucb:intercept=True", ("windowucb", "dissigucb", "dislinucb", "random")
 SIMULATED = {"horizon": ROUNDS, "steps_per_unit": 50, "noise_std": 0.1}
 

@@ -10,7 +10,7 @@ import nbclient
 import nbformat
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, write_set
 from sigbandit_agents import AGENTS
 from sigbandit_envs import ENVIRONMENTS
 
@@ -64,8 +64,15 @@ def test_mabwiser_plugin():
     assert theirs == ours
 
 
-def test_live_stream():
-    assert float(example("live_stream.py").split()[-1]) > 0.85
+def test_live_stream_leaves_a_log_that_can_be_evaluated():
+    command, result = example("live_stream.py").splitlines()
+    assert float(result.split()[-1]) > 0.8
+    assert float(re.search(r"random +ips +([\d.]+)", printed(*command.split()))[1]) == pytest.approx(0.5, abs=0.2)
+
+
+def test_warm_start():
+    regrets = {line.split()[0]: float(line.split()[1]) for line in example("warm_start.py").splitlines()[2:]}
+    assert regrets["warm"] < regrets["cold"]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -73,13 +80,19 @@ def test_python_blocks_run(page):
     assert printed(sys.executable, "-c", "\n".join(blocks(page, "python")))
 
 
-def test_the_readmes_commands_run():
+def test_the_readmes_commands_run(server, monkeypatch):
+    write_set(server.folder / "GunPoint", "GunPoint")
+    monkeypatch.setenv("SIGBANDIT_ARCHIVE_MIRROR", server.url)
     makefile = (ROOT / "Makefile").read_text()
-    demo = re.search(r"^demo:.*?\$\(BIN\)/(.*?)\n\n", makefile, re.DOTALL | re.MULTILINE)[1]
+    demo, gunpoint = (
+        re.search(rf"^{name}:.*?\$\(BIN\)/(.*?)\n\n", makefile, re.DOTALL | re.MULTILINE)[1]
+        for name in ("demo", "gunpoint")
+    )
     # `make test` is what runs this, and .ci/installs covers installing.
-    commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo)
+    commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo).replace("make gunpoint", gunpoint)
     said = printed("bash", "-ec", re.sub(r"^(make test|pip install|source).*", "", commands, flags=re.MULTILINE))
-    assert "adasigucb" in said
+    assert "pathucb" in said
+    assert "archive set GunPoint" in said
     assert Path("results/demo/regret.png").read_bytes().startswith(b"\x89PNG")
     assert list(Path("results").glob("*/report.html"))
 

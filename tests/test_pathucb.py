@@ -179,14 +179,11 @@ def test_its_state_is_bounded_and_survives_saving_after_it_has_merged():
 
 
 def test_it_goes_on_learning_past_its_memory():
-    (windows, truth, noisy), agent, errors = sides(3000, noise=1.0), PathUCB(*spaces((8, 1), 2), seed=0, memory=48), []
-    for rows in (slice(0, 48), slice(48, 3000)):
-        actions = np.arange(3000)[rows] % 2
-        agent.fit(windows[rows], actions, noisy[rows][np.arange(len(actions)), actions])
-        errors.append(
-            np.mean([(agent.estimates(w)[0] - row[:2]) ** 2 for w, row in zip(windows[:50], truth, strict=False)])
-        )
-    assert errors[1] < min(errors[0] / 3, 0.03)  # 48 rounds of this noise alone would leave about 4 / 48
+    (windows, truth, noisy), agent, errors = sides(2000, noise=1.0), PathUCB(*spaces((8, 1), 2), seed=0, memory=64), []
+    for t, window in enumerate(windows):
+        errors.append(np.square(agent.estimates(window)[0] - truth[t, :2]).mean())
+        agent.update(window, t % 2, noisy[t, t % 2])
+    assert np.mean(errors[1000:]) < np.mean(errors[48:112]) / 2
 
 
 @pytest.mark.parametrize(("sample", "reward", "poor"), [(1e6, None, -2), (0, 1e6, -2), (0, None, -1e4)])

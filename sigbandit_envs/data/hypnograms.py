@@ -29,6 +29,7 @@ from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import clock_times, holds_clocks
 
 SECOND = np.timedelta64(1, "s")
+FILLER = re.compile(r"[\s,;]*|```\w*\s*")
 COLUMN_NAMES = {
     "stage": r"stage|hypno|scor|label|descr|annot|event",
     "duration": r"dur|length",
@@ -47,7 +48,7 @@ def read_hypnogram(path: str | Path, codes: Codes | None = None, recording_start
     if is_edf(path) or path.suffix.lower() in (".edf", ".bdf"):
         return _from_annotations(path, codes)
     with open_text(path) as text:
-        lines = [(number, line.strip()) for number, line in enumerate(text, 1) if line.strip()]
+        lines = [(number, line.strip()) for number, line in enumerate(text, 1) if not FILLER.fullmatch(line)]
     return _from_table(_table(lines, path), codes, recording_start)
 
 
@@ -88,7 +89,7 @@ def _table(lines: list[tuple[int, str]], path: Path) -> Table:
     rows = cut("\t" if separator == "\0" else separator)
     if len(rows) == 1 and len(rows[0][1]) > 3:  # all the stages on one line
         rows = [(1, [cell]) for cell in rows[0][1] if cell]
-    comments = {number for number, line in lines if line[0] == "#"}
+    comments = {number for number, line in lines if re.match(r"#(?![A-Z/0]+[!?,;\t])", line)}  # not #N/A
     widths = Counter(len(cells) for number, cells in rows if number not in comments and is_data(cells))
     if not widths:
         raise _no_stages(path, "has no sleep stages")

@@ -116,7 +116,7 @@ class _Sorter:
                 and cells[0][:1] != "#"
                 and cells != self._written
             )
-            if not is_plain and not ("".join(cells).strip() and not _is_comment(cells) and self.is_data(cells)):
+            if not is_plain and not self._counts(cells, is_first=last is None):
                 held.append(row)
                 continue
             if held:
@@ -144,6 +144,12 @@ class _Sorter:
             text = " ".join(footer[0][1]).strip()[:40]
             note = self._notes.record if len(footer) == 1 and self._is_total(footer[0][1]) else self._notes.doubt
             note(f"{len(footer)} lines under the table are skipped, from line {footer[0][0]}: {text!r}")
+
+    def _counts(self, cells: list[str], is_first: bool) -> bool:
+        """Whether a row is data. Above all data, one with nothing but marks such as "-" is a row of units."""
+        if not "".join(cells).strip() or _is_comment(cells) or (is_first and all(map(numbers.is_missing, cells))):
+            return False
+        return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:
         """A new table has a title or a header of its own, or the same header over another kind of first cell."""

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from sigbandit_envs.tables.notes import CellError, Notes
 
@@ -68,7 +69,9 @@ def parse_numbers(
     is_marked = "." in joined or "," in joined
     mark = (proven_mark(cells) or decimal or _unproven_mark(cells, separator, whole)) if is_marked else "."
     if (mark == "." or not is_marked) and "_" not in joined:
-        with suppress(ValueError):
+        with suppress(pa.ArrowInvalid, UnicodeError):
+            return pa.array(cells, pa.string()).cast(pa.float64()).to_numpy()
+        with suppress(ValueError):  # with gaps or spaces
             return np.where(cells == "", "nan", cells).astype(float)
     values, units, has_words = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object), False
     for row, cell in enumerate(cells):

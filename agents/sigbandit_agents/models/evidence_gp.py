@@ -4,6 +4,8 @@ The covariance of two rounds is  Σ weights[g, c] × arm_kernels[g][a, a'] × ke
 noise / count on the diagonal. The caller computes the kernels.
 """
 
+from importlib import import_module
+
 import numpy as np
 
 from sigbandit_agents.compiling import FAST_SUMS, INDICES, MATRIX, OUT_MATRIX, SINGLE_STACK, STACK, VECTOR, compiled
@@ -18,6 +20,7 @@ class EvidenceGP:
     """`weights` has a row per arm kernel and a column per kernel on windows."""
 
     def __init__(self, arm_kernels: np.ndarray, kernels: int, capacity: int) -> None:
+        import_module("scipy.linalg")  # now, so that a limit on threads that is set before the first round reaches it
         self._arm_kernels = arm_kernels
         self._prior, self._variances = np.zeros((2, len(arm_kernels) * kernels + 1))  # the weights, then the noise
         self._rewards, self._whitener = np.zeros(capacity), np.zeros((capacity, capacity))
