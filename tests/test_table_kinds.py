@@ -121,6 +121,8 @@ def test_it_reads_as_the_clean_table_and_says_how(kind):
         (timed("14:05", "2024/01/03", "2024/01/02"), {}, "line 2.*time of day among dates"),
         (timed("24-01-27", "24-01-28", "24-01-29"), {}, "line 2.*several.*yearfirst=True"),
         (timed("24-01-28", "22-03-27", "25-01-29", "23-02-26"), {}, "none of those"),
+        (timed("27/02/24", "28/02/24", "31/02/24", "01/03/24", "02/03/24"), {}, "line 4.*yearfirst=True"),
+        (timed("2024-11-02", "2024-12-02", "13/02/2024", "14/02/2024"), {}, "line 4.*swapped"),
         (timed("08:00", "12:00", "16:00", "09:00"), {}, "line 5.*add the dates"),
         (timed(*(f"2024-01-01 {hour}:00" for hour in (11, 12, 1, 2))), {}, "line 4.*AM and PM"),
         (timed("2024-11-01", "2024-12-01", "2024-01-02", "2024-02-02"), {}, "day precedes the month"),

@@ -138,9 +138,9 @@ class Table:
         cells = self.columns[self.index(column)]
         if self.is_like_times(column):
             plain = dates.iso_times(cells)
-            return (
-                plain if plain is not None and not clues.strays(plain) else times.parse_times(self.texts(column), clues)
-            )
+            if plain is None or times.needs_a_closer_look(plain, clues):
+                return times.parse_times(self.texts(column), clues)
+            return plain
         values = numbers.parse_numbers(cells, self.decimal, self.separator, False, clues.notes)
         if (clues.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):
             months = times.parse_times(list(cells), clues)  # 2023.10 comes after 2023.9

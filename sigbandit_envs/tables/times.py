@@ -73,6 +73,15 @@ def parse_times(texts: Sequence[str], clues: Clues) -> np.ndarray:
     return times
 
 
+def needs_a_closer_look(times: np.ndarray, clues: Clues) -> bool:
+    """Whether ISO times are out of order, and swapped days and months or a 12-hour clock could be the cause."""
+    if not clues.strays(times):
+        return False
+    days = times.astype("datetime64[D]")
+    hours = (times - days) // HOUR
+    return bool((days - days.astype("datetime64[M]")).max() < 12 * DAY or 1 <= hours.min() <= hours.max() <= 12)
+
+
 def from_numbers(values: np.ndarray, calendar: bool, clues: Clues) -> np.ndarray:
     """Dates if the numbers are like 20240131, or if `calendar` makes them a spreadsheet's day numbers.
 
@@ -167,8 +176,8 @@ def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
     """The column under each order of day, month and year that fits all of it, without repeats."""
     readings: dict[str, np.ndarray] = {}
     errors = []
+    is_long = bool(re.match(r"\d{4}", stamps.dates[0]))  # then only "year, then day" is another reading
     for name, order in dates.ORDERS.items():
-        is_long = bool(re.match(r"\d{4}", stamps.dates[0]))  # then only "year, then day" is another reading
         is_ruled_out = (
             (clues.yearfirst is not None and clues.yearfirst != (order[0] == "y") and not is_long)
             or (clues.dayfirst is not None and order == ("mdy" if clues.dayfirst else "dmy"))
@@ -184,6 +193,14 @@ def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
             errors += [error] * (order != "ydm")
     if not readings or (list(readings) == ["year, then day"] and not clues.dayfirst):
         raise max(errors, key=lambda error: error.row)
+    if not any(map(clues.is_ordered, readings.values())):
+        if list(readings) == ["year first"] and errors and not clues.yearfirst:  # likelier: one wrong date
+            error = max(errors, key=lambda error: error.row)
+            raise CellError(error.row, f"{error.problem}; or, if the year is first, pass yearfirst=True")
+        is_other = np.array([bool(re.match(r"\d{4}", text)) != is_long for text in stamps.dates])[stamps.date_of]
+        if is_other.any() and clues.dayfirst is None:
+            problem = "is spelt unlike the first date, and the rows are out of order; a spreadsheet may have swapped "
+            raise CellError(is_other.argmax(), problem + "days and months. If not, pass dayfirst=")
     return readings
 
 
