@@ -19,7 +19,7 @@ for night in (101, 102, 103):  # each seed is another sleeper
 
 with tempfile.TemporaryDirectory() as folder:
     agent.save(warm := Path(folder) / "warm.npz")
-    results = sigbandit.compare(ENV, {"cold": "pathucb", "warm": warm}, {"eval_rounds": 150}, trials=8)
+    results = sigbandit.compare(ENV, {"cold": "pathucb", "warm": warm}, {"eval_rounds": 150}, trials=6)
 
 print("Wrong epochs in the first 150 of a new simulated night")
 columns = ["agent", "mean_regret", "difference", "difference_low", "difference_high"]

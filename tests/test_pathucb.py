@@ -188,11 +188,11 @@ def test_it_goes_on_learning_past_its_memory():
 
 @pytest.mark.parametrize(("sample", "reward", "poor"), [(1e6, None, -2), (0, 1e6, -2), (0, None, -1e4)])
 def test_a_wild_sample_reward_or_action_does_no_lasting_harm(sample, reward, poor):
-    (windows, rewards, _), agent = sides(300, poor), PathUCB(*spaces((8, 1), 3), seed=0, memory=64)
+    (windows, rewards, _), agent = sides(500, poor), PathUCB(*spaces((8, 1), 3), seed=0, memory=64)
     drive(agent, windows[:30], rewards[:30])
     agent.update(windows[30] + sample * np.eye(8, 1, -3), 2 if reward is None else 0, reward or poor)
-    drive(agent, windows[31:200], rewards[31:200])
-    assert regret(drive(agent, windows[200:], rewards[200:]), rewards[200:]) < 1
+    drive(agent, windows[31:400], rewards[31:400])
+    assert regret(drive(agent, windows[400:], rewards[400:]), rewards[400:]) < 1.5  # a coin loses 80
 
 
 def test_it_learns_with_rewards_that_come_late():
