@@ -63,13 +63,13 @@ def one_log(env_id: str, arguments: dict[str, Any], seed: int) -> pd.DataFrame:
     return table.assign(truth=table["agent"].map(truths), log=seed)
 
 
-def share_in_order(rows: pd.DataFrame) -> float:
-    """Of the pairs of agents whose true values differ by over a tenth of their whole range."""
+def share_in_order(rows: pd.DataFrame, gap: float) -> float:
+    """Of the pairs of agents whose true values differ by more than `gap` times their whole range."""
     agreed = [
         (a.value > b.value) == (a.truth > b.truth)
         for _, log in rows.groupby("log")
         for a, b in combinations(log.itertuples(), 2)
-        if abs(a.truth - b.truth) > np.ptp(log["truth"]) / 10
+        if abs(a.truth - b.truth) > gap * np.ptp(log["truth"])
     ]
     return float(np.mean(agreed))
 
@@ -80,7 +80,6 @@ def table(logs: int) -> pd.DataFrame:
         estimates = pd.concat(Parallel(-1)(delayed(one_log)(env_id, arguments, seed) for seed in range(logs)))
         for estimator, rows in estimates.groupby("estimator", sort=False):
             errors, covers = rows["value"] - rows["truth"], rows["truth"].between(rows["low"], rows["high"])
-            means = rows.groupby("agent")[["value", "truth"]].mean().rank()
             lines.append(
                 {
                     "task": task,
@@ -89,8 +88,8 @@ def table(logs: int) -> pd.DataFrame:
                     "RMS error": f"{np.sqrt(np.square(errors).mean()):.4f}",
                     "coverage": f"{covers.mean():.0%}",
                     "of the worst agent": f"{covers.groupby(rows['agent']).mean().min():.0%}",
-                    "pairs in order": f"{share_in_order(rows):.0%}",
-                    "mean ranking": "true" if means["value"].equals(means["truth"]) else "wrong",
+                    "pairs in order": f"{share_in_order(rows, 0):.0%}",
+                    "distinct pairs": f"{share_in_order(rows, 0.1):.0%}",
                 }
             )
     return pd.DataFrame(lines)

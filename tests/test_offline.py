@@ -144,6 +144,12 @@ def test_a_collected_log_is_the_episode_and_its_estimates_cover_the_truth():
     assert (table["high"] - table["low"]).idxmin() == "dr"
 
 
+def test_replay_does_not_repeat_the_loggers_draws():
+    env = gym.make("PathBandit-v0", windows=np.zeros((1000, 1, 1)), rewards=np.tile([0.0, 1.0], (1000, 1)))
+    log = offline.collect(env, Always, epsilon=0.4, seed=0)
+    assert values(log, "random", seed=0).loc["replay", "value"] == pytest.approx(0.5, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("actions", "chances", "message"),
     [

@@ -1,10 +1,8 @@
 """Stored results: reuse, resuming, clusters and damage."""
 
-import base64
 import io
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -340,9 +338,8 @@ def test_no_flipped_bit_changes_a_figure(version):
     shutil.copytree(ROOT / "tests/fixtures/v1/results", "out") if version == 1 else newly_run(trials=1)
     expected, file = load_results("out"), next(Path("out/trials").iterdir())
     content = file.read_bytes()
-    schema = re.search(rb"/////[A-Za-z0-9+/]{200,}=*", content)  # the footer's copy of the figures, in base64
-    figure = schema.start() + base64.b64decode(schema[0]).index(b'"random_regret": ') * 4 // 3
-    for position in [*range(0, len(content), 97), *range(figure, figure + 50)]:
+    figure = content.index(b'"random_regret": ')  # in the footer, which Parquet's own checksums leave out
+    for position in [*range(0, len(content), 97), *range(figure, figure + 40)]:
         file.write_bytes(flipped(content, position))
         try:
             found = load_results("out")

@@ -61,7 +61,8 @@ def evaluate(
         raise ValueError(f"evaluate takes a Log, from Log(...), read_log or collect, not a {type(log).__name__}")
     if log.propensities is None and not estimate_propensities:
         raise ValueError(NO_PROPENSITIES)
-    specs, (agent_seed, draws) = resolve_candidates(agents), seeds(whole_number("seed", seed, minimum=0), 0)
+    # Not the seeds that `collect` uses: draws that repeat the logger's would bias the estimates.
+    specs, (agent_seed, draws) = resolve_candidates(agents), seeds(whole_number("seed", seed, minimum=0), 1)
     task, rows = _task(log, specs), []
     for spec in specs:  # a wrong setting is an error now, and not after the model's work
         _built(spec, task, agent_seed)
