@@ -1,5 +1,6 @@
 """One trial as a Parquet file that describes itself. docs/results.md has the format."""
 
+import base64
 import json
 from functools import lru_cache
 from pathlib import Path
@@ -29,13 +30,15 @@ def read_trial(path: Path) -> Outcome:
     """A trial of either format version. Raises ValueError if any bit that it uses has changed."""
     content = path.read_bytes()
     try:
-        table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        table = file.read(use_threads=False)
         metadata, columns = table.schema.metadata, {name: table[name].to_numpy() for name in ROUND_VALUES}
         facts, record = metadata[b"sigbandit"], metadata.get(b"record", b"{}")
         has_checksum = "-" in path.stem  # the names of version 1 have no run
         if has_checksum and metadata[b"checksum"].decode() != _checksum(facts, record, columns):
             raise ValueError("its checksum differs")
-        if not has_checksum and content.count(facts) != 1:  # the footer has the facts twice, once as plain text
+        # The footer has the facts twice: as plain text, and within Arrow's schema.
+        if not has_checksum and facts not in base64.b64decode(file.metadata.metadata[b"ARROW:schema"]):
             raise ValueError("its two copies of the trial's figures differ")
         stored = json.loads(facts)
         if stored["key"] != path.stem:

@@ -97,7 +97,7 @@ def read_series(
             table.notes.doubt(f"{missing} missing values of {name!r} take the last earlier value")
     filled = np.concatenate([carry_forward(part) for part in np.split(observed, np.flatnonzero(np.diff(series)) + 1)])
     digest = hashlib.sha256(times.tobytes() + np.flatnonzero(np.diff(series)).tobytes())
-    digest.update(np.ascontiguousarray(rows))
+    digest.update(np.ascontiguousarray(rows).data)
     description = f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
     return Series(
         times, bool(time), series, table.lines[order], filled, rows[:, len(context) : -1], rows[:, -1], names,

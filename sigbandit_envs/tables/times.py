@@ -195,8 +195,8 @@ def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
         raise max(errors, key=lambda error: error.row)
     if not any(map(clues.is_ordered, readings.values())):
         if list(readings) == ["year first"] and errors and not clues.yearfirst:  # likelier: one wrong date
-            error = max(errors, key=lambda error: error.row)
-            raise CellError(error.row, f"{error.problem}; or, if the year is first, pass yearfirst=True")
+            latest = max(errors, key=lambda error: error.row)
+            raise CellError(latest.row, f"{latest.problem}; or, if the year is first, pass yearfirst=True")
         is_other = np.array([bool(re.match(r"\d{4}", text)) != is_long for text in stamps.dates])[stamps.date_of]
         if is_other.any() and clues.dayfirst is None:
             problem = "is spelt unlike the first date, and the rows are out of order; a spreadsheet may have swapped "
