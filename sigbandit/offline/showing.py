@@ -26,7 +26,10 @@ def as_table(estimates: pd.DataFrame) -> Table:
         for agent in _best_first(estimates)
         for row in estimates[estimates["agent"] == agent][::-1].itertuples()
     ]
-    notes = [f"The logger earned {number(estimates['logger_value'].iloc[0])} a round.", *doubts_in(estimates)]
+    notes = [
+        f"The logger earned {number(estimates['logger_value'].iloc[0])} a round.",
+        *(f"{line}." for line in doubts_in(estimates)),
+    ]
     return Table(pd.DataFrame(rows), _heading(estimates), notes)
 
 

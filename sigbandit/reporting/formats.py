@@ -1,5 +1,6 @@
 """Tables as text: for the terminal, CSV, Markdown and LaTeX. In each, a user's text stays text."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,10 +59,11 @@ class Table:
         """As floats that each fit a page. They need the package booktabs."""
         caption = _latex_text(" ".join([f"{self.caption}.", *self.notes]))
         lines_per_row = 1 + self.cells.map(len).to_numpy().max() // 16
-        rows = max(LATEX_PAGE_LINES // lines_per_row, 1)
+        pages = math.ceil(len(self.cells) / max(LATEX_PAGE_LINES // lines_per_row, 1))
+        rows = math.ceil(len(self.cells) / pages)
         return "".join(
             f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{{'Continued.' if first else caption}}}\n"
-            f"\\footnotesize\\setlength{{\\tabcolsep}}{{3pt}}\n"
+            f"\\footnotesize\\setlength{{\\tabcolsep}}{{2pt}}\n"
             f"{to_latex(self.cells.iloc[first : first + rows])}\\end{{table}}\n"
             for first in range(0, len(self.cells), rows)
         )
@@ -105,7 +107,7 @@ def to_latex(table: pd.DataFrame) -> str:
     layout, aligns = "".join("l" if text else "r" for text in is_text), [""] * len(is_text)
     if sum(max(length, len(name)) for length, name in zip(lengths, table.columns, strict=True)) > LATEX_LINE_CHARACTERS:
         # Short columns get what they need, and the long ones share the rest of the line.
-        ems = [0.52 * length + 0.7 if length <= 8 else 0 for length in lengths]
+        ems = [0.45 * length + 0.5 if length <= 8 else 0 for length in lengths]
         shares = [0 if em else min(length, 24) for em, length in zip(ems, lengths, strict=True)]
         rest = f"\\dimexpr\\linewidth-{sum(ems):.2f}em-{2 * len(ems)}\\tabcolsep\\relax"
         widths = [
