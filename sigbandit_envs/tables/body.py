@@ -38,7 +38,8 @@ def to_table(
         notes.record(f"the header takes {header.stop - header.first} lines")
     names, below = header.names, head[header.stop :]
     if _has_row_names(rows, len(names), below):
-        notes.record("each row starts with a name that the header lacks, as R writes them")
+        note = notes.record if below[0][0] in rows.quoted_lines else notes.doubt
+        note("each row starts with a name that the header lacks, as R writes them")
         names = ["(row name)", *names]
     wanted = [find_column(names, column, rows.source) for column in columns] or list(range(len(names)))
     words = {find_column(names, column, rows.source) for column in worded}
@@ -147,8 +148,10 @@ class _Sorter:
 
     def _counts(self, cells: list[str], is_first: bool) -> bool:
         """Whether a row is data. Above all data, one with nothing but marks such as "-" is a row of units."""
-        if not "".join(cells).strip() or _is_comment(cells) or (is_first and all(map(numbers.is_missing, cells))):
+        if not "".join(cells).strip() or (is_first and all(map(numbers.is_missing, cells))):
             return False
+        if _is_comment(cells):  # unless it is a whole row that starts with a word such as #tag
+            return len(cells) == self._width and 0 not in self._values and any(is_value(cells[i]) for i in self._values)
         return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:
