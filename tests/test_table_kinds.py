@@ -101,6 +101,7 @@ READ = {
     "stacked, no title": (timed(202401, 202402, 202403, 202404) + "\nt,x\n2023,70\n", {}, "first table"),
     "spaces": (timed(1, 2, 3, 4).replace(",", "   "), {}, ""),
     "commented header": ("# a title\n# t x\n1 1\n2 2\n# moved\n3 3\n4 4\n", {}, "comments"),
+    "prose with the names": ("# Here x is given for each t\n# t x\n1 1\n2 2\n3 3\n4 4\n", {}, "above the header"),
     "hash tags": (timed("#a,1", "#b,2", "#c,3", "#d,4", header="tag,t"), {}, ""),
     "a unit": (valued("1 K", "2 K", "3 K", "4 K"), {}, "'K' is taken for a unit"),
     "metres": (valued("1m", "2m", "3m", "4m"), {}, "'m' is taken for a unit"),

@@ -37,6 +37,7 @@ def test_a_header_is_found_with_or_without_names():
         == (["Date", "Close A", "Close B"], 1, 4)
     )
     assert header.find_header(lines, ["Open"]) is None
+    assert header.find_header([["name", "x"], ["a", "1"], ["b", ""]], ["x"]).stop == 1
 
 
 def test_rows_become_a_table_and_each_skipped_line_is_noted():

@@ -34,7 +34,7 @@ def is_value(cell: str) -> bool:
 def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> Header | None:
     """The first that names all of `columns`. With no `columns`: the first row of words as wide as the values below."""
     if columns:
-        return next((header for header in _candidates(rows) if names_all(header.names, columns)), None)
+        return _nearest_the_data(rows, (header for header in _candidates(rows) if names_all(header.names, columns)))
     widths = Counter(len(row) for row in rows if any(map(is_value, row)))
     for header in _candidates(rows) if widths else ():
         named, width = [name for name in header.names if name.strip()], widths.most_common(1)[0][0]
@@ -60,6 +60,16 @@ def missing_columns(source: object, rows: Iterable[Sequence[str]], columns: Sequ
     return MissingColumnsError(f"{source} has no column {', '.join(map(repr, absent))}: its columns are {shown}{hint}")
 
 
+def _nearest_the_data(rows: Sequence[Sequence[str]], headers: Iterator[Header]) -> Header | None:
+    """The first, unless it is prose that mentions the names, above another of a different width."""
+    found = next(headers, None)
+    for later in headers:
+        if found is None or any(any(map(is_value, row[:2])) for row in rows[found.stop : later.first]):
+            break
+        found = later if later.first >= found.stop and len(later.names) != len(found.names) else found
+    return found
+
+
 def _candidates(rows: Sequence[Sequence[str]]) -> Iterator[Header]:
     for first, row in enumerate(rows):
         if not row:
@@ -78,7 +88,9 @@ def _stacked(rows: Sequence[Sequence[str]], first: int) -> Iterator[Header]:
     top = rows[first]
     for last in range(first + 1, min(first + MAX_HEADER_ROWS, len(rows))):
         row = rows[last]
-        if len(row) != len(top) or len(row) < 2 or not all(top[1:]) or is_value(row[0]):
+        if len(row) != len(top) or len(row) < 2 or not all(top[1:]):
+            return
+        if any(map(is_value, row)) and row[0] != "Ticker":  # data; but some tickers are numbers
             return
         if last > first + 1 and row[0].strip() and not "".join(row[1:]).strip():
             levels = list(zip(*rows[first:last], strict=True))[1:]
