@@ -41,8 +41,8 @@ def evaluate(
     from sigbandit.reporting.style import png
     from sigbandit.storing.own_files import write_files
 
-    given = {"time": time, "context": context, "propensity": propensity}
-    arguments = env_arguments([*(f"{k}={v}" for k, v in given.items() if v and k != "propensity"), *(read_arg or [])])
+    columns = [f"{role}={names}" for role, names in (("time", time), ("context", context)) if names]
+    arguments = env_arguments([*columns, *(read_arg or [])])
     if propensity is not None:
         arguments["propensity"] = value if isinstance(value := parse_value(propensity), float) else propensity
     arguments |= {"action": action, "reward": reward}

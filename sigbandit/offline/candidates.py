@@ -1,11 +1,12 @@
 """The agents that `evaluate` and `collect` take: those of `compare`, and trained ones."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from sigbandit.running.agent_specs import AgentSpec, resolve_agents
 from sigbandit.running.own_loop import OwnLoop
-from sigbandit.running.trained import Trained
+from sigbandit.running.trained import Saved, Trained
 
 
 def resolve_candidates(agents: Any) -> list[AgentSpec]:
@@ -17,7 +18,7 @@ def resolve_candidates(agents: Any) -> list[AgentSpec]:
     specs = resolve_agents(agents)
     if looping := [spec.label for spec in specs if isinstance(spec.factory, OwnLoop)]:
         raise ValueError(f"{looping[0]} runs its own loop, so it needs an environment; a log needs act and update")
-    return specs
+    return [replace(s, source=Trained(s.source.load())) if isinstance(s.source, Saved) else s for s in specs]
 
 
 def _factory(agent: Any) -> Any:

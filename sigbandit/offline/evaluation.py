@@ -1,8 +1,9 @@
 """`evaluate`: what agents would have earned on a log's rounds."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,9 +16,8 @@ from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.estimators import Estimate
 from sigbandit.offline.logs import Log
 from sigbandit.running.agent_specs import AgentSpec
-from sigbandit.running.trained import Saved, Trained
+from sigbandit.running.trained import Trained
 from sigbandit.running.trials import one_thread, seeded_globals, seeds
-from sigbandit_agents import load
 from sigbandit_agents.exploring import chances_of
 from sigbandit_envs.checks import whole_number
 
@@ -63,28 +63,18 @@ def evaluate(
         raise ValueError(NO_PROPENSITIES)
     # Not the seeds that `collect` uses: draws that repeat the logger's would bias the estimates.
     specs, (agent_seed, draws) = resolve_candidates(agents), seeds(whole_number("seed", seed, minimum=0), 1)
-    task, rows = _task(log, specs), []
+    task = _task(log, specs)
     for spec in specs:  # a wrong setting is an error now, and not after the model's work
         _built(spec, task, agent_seed)
     with one_thread():
         chances = models.estimated_propensities(log) if log.propensities is None else log.propensities
         predicted = models.predicted_rewards(log, task.action_space.n)
         tickets = np.random.default_rng(draws).random(len(log)) * chances / chances.min()
+        rows = []
         for spec in specs:
             with seeded_globals(agent_seed):
-                decisions = _decide(_built(spec, task, agent_seed), log, predicted, learn)
-                accepted = (
-                    _replayed(_built(spec, task, agent_seed), log, tickets, predicted.shape[1]) if learn else None
-                )
-            accepted = tickets < decisions.of_logged if accepted is None else accepted
-            notes = list(_doubts(log, decisions, chances))
-            for name, estimate in _estimates(log, decisions, chances, predicted, accepted).items():
-                few = [f"only {estimate.effective_rounds:.0f} effective rounds"] * (
-                    estimate.effective_rounds < FEW_ROUNDS
-                )
-                rows.append(
-                    {"agent": spec.label, "estimator": name, **estimate._asdict(), "note": "; ".join(notes + few)}
-                )
+                found = _assessed(partial(_built, spec, task, agent_seed), log, chances, predicted, tickets, learn)
+            rows += [{"agent": spec.label, **row} for row in found]
     table, source = pd.DataFrame(rows), "estimated" if log.propensities is None else "logged"
     table.insert(6, "logger_value", log.rewards.mean())
     table.insert(7, "propensities", source)
@@ -105,7 +95,6 @@ def doubts_in(table: pd.DataFrame) -> Iterator[str]:
 def _task(log: Log, specs: list[AgentSpec]) -> Any:
     """What an agent is built from. A trained agent may know actions beyond the last that the log shows."""
     trained = [spec.source.agent for spec in specs if isinstance(spec.source, Trained)]
-    trained += [load(s.source.name, content=s.source.content) for s in specs if isinstance(s.source, Saved)]
     known = [] if log.knows_its_actions else [getattr(agent, "n_actions", 0) for agent in trained]
     return SimpleNamespace(
         observation_space=spaces.Box(-np.inf, np.inf, log.windows.shape[1:]),
@@ -119,6 +108,20 @@ def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
         return spec.build(task, seed)
     except ValueError as error:
         raise ValueError(f"{spec.label}: {error}") from None
+
+
+def _assessed(
+    build: Callable[[], Any], log: Log, chances: np.ndarray, predicted: np.ndarray, tickets: np.ndarray, learn: bool
+) -> list[dict[str, Any]]:
+    """One agent's row for each estimator. Replay accepts a round whose ticket is below the agent's chance."""
+    decisions = _decide(build(), log, predicted, learn)
+    accepted = _replayed(build(), log, tickets, predicted.shape[1]) if learn else tickets < decisions.of_logged
+    doubts, rows = list(_doubts(log, decisions, chances)), []
+    for name, estimate in _estimates(log, decisions, chances, predicted, accepted).items():
+        effective = estimate.effective_rounds
+        few = [f"only {effective:.0f} effective rounds"] if effective < FEW_ROUNDS else []
+        rows.append({"estimator": name, **estimate._asdict(), "note": "; ".join(doubts + few)})
+    return rows
 
 
 def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisions:

@@ -17,7 +17,10 @@ class Saved:
     content: bytes
 
     def __call__(self, observation_space: Space, action_space: Space, *, seed: int) -> Any:
-        return _fitted_to(load(self.name, content=self.content), observation_space, action_space, seed)
+        return _fitted_to(self.load(), observation_space, action_space, seed)
+
+    def load(self) -> Any:
+        return load(self.name, content=self.content)
 
 
 @dataclass(frozen=True)

@@ -48,10 +48,7 @@ def zenodo_records() -> dict[str, int]:
 
 def archive_root(path: str | Path | None = None) -> Path:
     """`path`, or the folder of downloaded sets."""
-    root = cache.data_home() / "archive" if path is None else Path(path).expanduser()
-    if root.is_file():
-        raise DataError(f"path must be a folder that holds NAME_TRAIN and NAME_TEST files, and {root} is a file")
-    return root
+    return cache.folder(cache.data_home() / "archive" if path is None else path, "NAME_TRAIN and NAME_TEST files")
 
 
 def sets_on_disk(path: str | Path | None = None) -> list[str]:

@@ -41,6 +41,14 @@ def existing_file(path: str | Path, what: str) -> Path:
     return path
 
 
+def folder(path: str | Path, of: str) -> Path:
+    """`path`, unless it is a file. It need not exist. `of` says in the error what it should hold."""
+    path = Path(path).expanduser()
+    if path.is_file():
+        raise DataError(f"path must be a folder of {of}, and {path} is a file")
+    return path
+
+
 def file_digest(path: Path) -> str:
     """The SHA-256 of a file, remembered while the file stays the same."""
     status = path.stat()

@@ -85,8 +85,9 @@ def _table(lines: list[tuple[int, str]], path: Path) -> Table:
 
     half = [line for _, line in lines[len(lines) // 2 :]]
     separator = next((mark for mark in "\t;," if all(mark in line for line in half[:20])), None)
-    separator = separator or ("\0" if all(stage_of(line) is not None or " " not in line for line in half[:20]) else " ")
-    rows = cut("\t" if separator == "\0" else separator)
+    has_one_column = not separator and all(stage_of(line) is not None or " " not in line for line in half[:20])
+    separator = separator or ("\t" if has_one_column else " ")
+    rows = cut(separator)
     if len(rows) == 1 and len(rows[0][1]) > 3:  # all the stages on one line
         rows = [(1, [cell]) for cell in rows[0][1] if cell]
     comments = {number for number, line in lines if re.match(r"#(?![A-Z/0]+[!?,;\t])", line)}  # not #N/A

@@ -36,10 +36,7 @@ class Beats:
 
 def record_root(path: str | Path | None = None) -> Path:
     """`path`, or the folder of downloaded records."""
-    root = cache.data_home() / "mitdb" if path is None else Path(path).expanduser()
-    if root.is_file():
-        raise DataError(f"path must be a folder of records, and {root} is a file")
-    return root
+    return cache.folder(cache.data_home() / "mitdb" if path is None else path, "records")
 
 
 def records_on_disk(path: str | Path | None = None) -> list[int]:

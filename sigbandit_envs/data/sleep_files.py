@@ -39,10 +39,7 @@ def cache_root(path: str | Path | None = None) -> Path:
         import mne
 
         path = mne.get_config("PHYSIONET_SLEEP_PATH") or mne.get_config("MNE_DATA") or "~/mne_data"
-    root = Path(path).expanduser()
-    if root.is_file():
-        raise DataError(f"path must be a folder, and {root} is a file; give single files as psg= and hypnogram=")
-    return root
+    return cache.folder(path, "nights (single files go in psg= and hypnogram=)")
 
 
 def nights_on_disk(path: str | Path | None = None, *, need_signal: bool = True) -> list[tuple[int, int]]:
