@@ -26,7 +26,6 @@ WEIGHTS = {
         "convolutions",
         "shapes",
         "quantiles",
-        "areas",
         "window|variation",
         "level|height|depth",
         "recent",

@@ -70,6 +70,21 @@ class Clicks(WindowBandit):
         return window, float(self._noise_rng.random() < rate), *rest
 
 
+class NoisyActions(WindowBandit):
+    """Ten actions have fixed means between 0 and 1, under noise that can make the best look poor. Windows are noise."""
+
+    def __init__(self, *, horizon: int = 1200, noise_std: float = 0.3, **common: Any) -> None:
+        super().__init__(10, ["x"], [f"item {i}" for i in range(10)], (-1e9, 1e9), noise_std=noise_std, **common)
+        self.horizon = horizon
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        self._rng = self._split_rng(rng)
+        self._means = self._rng.random(10)
+
+    def _round(self, index: int) -> Round:
+        return self._rng.standard_normal((10, 1)), self._means
+
+
 class ManyChannels(WindowBandit):
     """200 channels of noise. Action 0 earns the mean of one of them, and action 1 its negative."""
 

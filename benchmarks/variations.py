@@ -37,9 +37,8 @@ def without(names: str) -> partial[PathUCB]:
 
 
 ABLATIONS = {
-    "all signatures": without("shapes|areas|depth"),
+    "all signatures": without("shapes|depth"),
     "local shapes": without("shapes"),
-    "areas": without("areas"),
     "whole signature": without("depth"),
     "convolutions": without("convolutions"),
     "quantiles": without("quantiles"),

@@ -1,6 +1,5 @@
 """PathUCB: its views and its model against their definitions, and the cases that break adaptive agents."""
 
-import esig
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -30,11 +29,11 @@ def sides(count, poor=-2.0, noise=0.0):
     return windows, rewards, rewards + noise * RNG(2).standard_normal((count, 1))
 
 
-def test_local_views_equal_their_definitions():
+def test_local_signatures_equal_their_definition():
     series = RNG(0).standard_normal((2, 40)).cumsum(axis=1)
     series -= series.mean(axis=1, keepdims=True)
     local = LocalSignatures(40, 2)
-    views, padded = local(series), np.pad(series, ((0, 0), (100, 100)), "edge")
+    shapes, padded = local(series), np.pad(series, ((0, 0), (100, 100)), "edge")
 
     def means(channel, step, centres):
         return np.array([padded[channel, 100 + c - step // 2 :][:step].mean() for c in centres])
@@ -43,10 +42,7 @@ def test_local_views_equal_their_definitions():
         step = local._steps[m]
         pieces = [means(local._channels[m], step, c + step * np.arange(-4, 5)) for c in range(0, 40, max(step // 2, 1))]
         mixed = np.array(pieces) @ local._taps[m]
-        assert views["shapes"][m, 0] == pytest.approx((mixed > local._thresholds[m, 0] * np.abs(mixed).mean()).mean())
-    levels = [esig.stream2sig(padded[:, 99 + t : 102 + t].T.copy(), 2) for t in range(40)]
-    doubled = np.array([level[4] - level[5] for level in levels])
-    assert views["areas"][0, 3] == pytest.approx((np.sign(doubled) * np.abs(doubled) ** 0.5).mean(), abs=1e-6)
+        assert shapes[m, 0] == pytest.approx((mixed > local._thresholds[m, 0] * np.abs(mixed).mean()).mean())
 
 
 def test_the_first_quantiles_are_of_the_whole_series():
@@ -184,6 +180,15 @@ def test_it_goes_on_learning_past_its_memory():
         errors.append(np.square(agent.estimates(window)[0] - truth[t, :2]).mean())
         agent.update(window, t % 2, noisy[t, t % 2])
     assert np.mean(errors[1000:]) < np.mean(errors[48:112]) / 2
+
+
+def test_on_a_long_run_windows_that_tell_nothing_do_not_hide_a_better_click_rate():
+    windows, clicks = RNG(0).standard_normal((3000, 20, 1)), RNG(1).random((3000, 2)) < [0.02, 0.1]
+    agent = PathUCB(*spaces((20, 1), 2), seed=0, memory=64)
+    for t, window in enumerate(windows):
+        agent.update(window, t % 2, float(clicks[t, t % 2]))
+    rates = np.array([agent.estimates(window)[0] for window in windows[:200]])
+    assert rates.std(axis=0).max() < (0.1 - 0.02) / 2
 
 
 @pytest.mark.parametrize(("sample", "reward", "poor"), [(1e6, None, -2), (0, 1e6, -2), (0, None, -1e4)])

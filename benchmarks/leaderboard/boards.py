@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.hard_cases import NoisyActions
 from benchmarks.leaderboard import tasks
 from benchmarks.leaderboard.targets import LINEAR, last_weeks_demand
 from benchmarks.leaderboard.tasks import Group, named
@@ -99,4 +100,18 @@ def ablation() -> list[Table]:
     for name, (group, trials) in groups.items():
         regrets, _ = group.play(named("pathucb") | ABLATIONS, trials=trials).mean_regrets()
         columns[name] = np.exp(np.log(regrets[list(ABLATIONS)].div(regrets["pathucb"], axis=0)).mean())
-    return [Table(pd.DataFrame(columns).map("{:.2f}".format).rename_axis("without").reset_index())]
+    return [Table(pd.DataFrame(columns).map("{:.2f}".format).rename_axis("without").reset_index()), _special_parts()]
+
+
+def _special_parts() -> Table:
+    """Parts that serve one kind of task, each with enough trials of that kind to tell."""
+    checks = (
+        ("relative", Group(tasks.own_suite("staffing", {"Newsvendor, simulated": ("NYCNewsvendorSim-v0", {})}), 40)),
+        ("relative", tasks.ili(40)),
+        ("neglect", Group(tasks.own_suite("noisy", {"ten noisy actions, simulated": (NoisyActions, {})}), 80)),
+    )
+    rows = []
+    for part, group in checks:
+        cells = _cells(group.play(named("pathucb") | {part: ABLATIONS[part]}), with_intervals=True)
+        rows.append([part, *cells.columns, str(group.trials), *cells.loc[["pathucb", part]].squeeze()])
+    return Table(pd.DataFrame(rows, columns=["part", "task", "trials", "with it", "without it"]))

@@ -55,9 +55,7 @@ def on_applications() -> Iterator[Row]:
 
 
 def last_weeks_demand() -> float:
-    suite = tasks.applications().suite
-    staffing = Group(tasks.Suite("staffing", 1, None, suite.tasks[-1:]), 1)
-    return float(staffing.play({"rule": LastWeeksDemand}).trials["regret"].mean())
+    return float(tasks.ili(1).play({"rule": LastWeeksDemand}).trials["regret"].mean())
 
 
 def on_simulations() -> Iterator[Row]:

@@ -94,6 +94,11 @@ def applications() -> Group:
     return Group(own_suite("applications", tasks), 20)
 
 
+def ili(trials: int) -> Group:
+    """The newsvendor alone."""
+    return Group(Suite("staffing", 1, None, applications().suite.tasks[-1:]), trials)
+
+
 @cache
 def diffusions() -> Group:
     """The paper's six simulated tasks."""

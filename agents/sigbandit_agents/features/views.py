@@ -18,7 +18,7 @@ class PathViews(FeatureMap):
     first, level, spread: each channel's first point, mean and standard deviation.
     depth 1, 2, 3: the signature's words of that length.
     variation: the logarithm of each channel's mean squared increment over 1, 2, 4, … steps.
-    shapes, areas: pooled local signatures.
+    shapes: pooled local signatures.
     quantiles: over intervals of the window, of its slope and of its spectrum.
     window: its values, averaged down.
     values: all of them. This block comes last, for transforms that are fitted to earlier windows.
@@ -52,7 +52,7 @@ class PathViews(FeatureMap):
             **views,
             "variation": np.log(views["variation"] + 1e-60),
             "spread": np.sqrt(np.square(centred).mean(axis=1)),
-            **self._local(centred),
+            "shapes": self._local(centred),
             "quantiles": np.concatenate([of(source) for of, source in zip(self._quantiles, sources, strict=True)]),
             "window": averaged_down(window, self._points),
             "values": window,

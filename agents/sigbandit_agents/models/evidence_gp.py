@@ -64,7 +64,8 @@ class EvidenceGP:
     def refit(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
         """Replace the rounds."""
         n = len(actions)
-        self._rewards[:n], self._whitener[:n, :n] = rewards, self._whiten(kernels, actions, counts)
+        self.covariance[:n, :n] = covariance = self._among_rounds(kernels, actions)
+        self._rewards[:n], self._whitener[:n, :n] = rewards, self._whiten(covariance, counts)
 
     def follow_evidence(
         self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray
@@ -72,7 +73,7 @@ class EvidenceGP:
         """One of MacKay's fixed-point steps towards the variances that make these rounds likeliest."""
         from scipy.linalg.lapack import dlauum
 
-        whitener = self._whiten(kernels, actions, counts)
+        whitener = self._whiten(self._among_rounds(kernels, actions), counts)
         alpha = whitener @ rewards @ whitener
         inverse = dlauum(whitener.T, overwrite_c=True)[0].T
         terms = np.zeros((2, len(self._variances)))
@@ -94,13 +95,13 @@ class EvidenceGP:
         _covariance(self._arm_kernels, self.weights, kernels, actions, out)
         return out
 
-    def _whiten(self, kernels: np.ndarray, actions: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def _whiten(self, covariance: np.ndarray, counts: np.ndarray) -> np.ndarray:
         from scipy.linalg.lapack import dpotrf, dtrtri
 
         for jitter in JITTER * 30.0 ** np.arange(6):
-            self.covariance[: len(actions), : len(actions)] = covariance = self._among_rounds(kernels, actions)
-            covariance.flat[:: len(actions) + 1] += self.noise / counts + jitter * np.abs(covariance.diagonal())
-            factor, failed = dpotrf(covariance.T, clean=False, overwrite_a=True)
+            noisy = covariance.copy()
+            noisy.flat[:: len(counts) + 1] += self.noise / counts + jitter * np.abs(covariance.diagonal())
+            factor, failed = dpotrf(noisy.T, clean=False, overwrite_a=True)
             if not failed:
                 return dtrtri(factor, overwrite_c=True)[0].T
         raise FloatingPointError("the rounds' covariance is not positive")

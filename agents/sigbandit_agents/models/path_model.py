@@ -98,7 +98,9 @@ class PathModel:
         views, _, actions, rewards = remembered.rounds()
         self._scaler.fit(views)
         scale.fit(rewards, actions, remembered.weights)
-        self.process.believe(*self._prior.belief(scale.two_valued))
+        weights, noise, strength = self._prior.belief(scale.two_valued)
+        # The evidence stops growing once the memory is full, so from then on the prior weakens instead.
+        self.process.believe(weights, noise, strength * remembered.count / self.rounds)
         kernels, tamed = self._matrices(), scale.tamed(rewards, remembered.weights)
         rows = counts_as_evidence(actions, rewards, self._n_actions) | scale.two_valued
         evidence = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)

@@ -31,7 +31,6 @@ TERMS = (
     Term(Kernel("contrast", "quantiles", 2), 0.01, 0.01, 0.001, 0.2),
     Term(Kernel("contrast", "convolutions", 2), 0.01, 0.01, 0.001, 0.4),
     Term(Kernel("contrast", "shapes", 2), 0.003, 0.003, 0.001, 0.2),
-    Term(Kernel("contrast", "areas", 2), 0.003, 0.003, 0.001, 0.06),
     Term(Kernel("recent", length=4), 0.02, 0.02, 0.01, 0.02),
     Term(Kernel("recent", length=32), 0.02, 0.02, 0.01, 0.02),
     Term(Kernel("relative", length=1), 4, 0, 0, 0),
