@@ -17,6 +17,7 @@ BLIND = ("random", "ucb1", "win-stay", "sample-greedy")
 LINEAR = "dislinucb:intercept=True"
 REFERENCES = {"rare clicks": f"{LINEAR},exploration=0.3", "200 channels": LINEAR, "long and noisy": LINEAR}
 NEAR = 0.01  # of random's regret
+CLOSE_RACE = 200  # trials; with 20, the seeds decide who leads on Intel mean
 
 Row = tuple[str, str, str, str, bool]  # tasks, against, result, target, met
 
@@ -44,7 +45,7 @@ def on_real_paths() -> Iterator[Row]:
 
 def on_applications() -> Iterator[Row]:
     group, tuned = tasks.applications(), {f"{name}, tuned": name for name in ("ucb1", "sample-greedy")}
-    regrets, _ = group.play(named("pathucb", "adasigucb", *BLIND) | tuned, tuple(tuned)).mean_regrets()
+    regrets, _ = group.play(named("pathucb", "adasigucb", *BLIND) | tuned, tuple(tuned), CLOSE_RACE).mean_regrets()
     for task in ("Intel mean", "Intel max"):
         ours, blind = regrets.loc[task, "pathucb"], regrets.loc[task, [*BLIND, *tuned]]
         yield task, f"the best blind agent, {blind.idxmin()}", _versus(ours, blind.min()), "< 1", ours < blind.min()
