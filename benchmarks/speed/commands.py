@@ -25,6 +25,15 @@ def command(arguments: str) -> tuple[float, str]:
     return elapsed, printed[0]
 
 
+def sweeping() -> Row:
+    """One job and two take turns, since the machine's speed drifts by more than the target's margin."""
+    command(SWEEP.replace("60", "1"))  # compiles
+    times, tables = zip(*(command(f"{SWEEP} --jobs {jobs}") for jobs in (1, 2) * 3), strict=True)
+    assert len(set(tables)) == 1
+    one, two = min(times[::2]), min(times[1::2])
+    return speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7)
+
+
 def resuming() -> Row:
     with tempfile.TemporaryDirectory() as folder:
         run = f"run OUExtremes-v0 --env-arg steps_per_unit=10 --agent random --agent ucb1 --trials 5000 --out {folder}"
@@ -45,10 +54,7 @@ def measure() -> Iterator[Row]:
         later_runs = sorted([command(arguments)[0] for _ in range(4)][1:])
         yield under(f"`sigbandit {arguments}`, after the first run", later_runs[1], limit)
     yield under("`import sigbandit_envs` after Gymnasium", in_new_process(IMPORT)[0][0], 0.05)
-    command(SWEEP.replace("60", "1"))  # compiles
-    (two, table), (one, same_table) = command(f"{SWEEP} --jobs 2"), command(SWEEP)
-    assert table == same_table
-    yield speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7)
+    yield sweeping()
     yield resuming()
     yield from rendering()
     os.environ["PHYSIONET_SLEEP_PATH"] = os.environ["SIGBANDIT_DATA"]  # so that it finds no real data
