@@ -42,46 +42,70 @@ _COMPILES = _Compiles()
 event.register("numba:compiler_lock", _COMPILES)
 
 
-class Scorecard:
-    """One episode of `env`. It keeps the score, and hands each reward over when it is due, with its round."""
+class Ledger:
+    """One episode of `env`. It notes each reward, and hands it over when it is due, with its round."""
 
     def __init__(self, env: Any, seed: int) -> None:
         self._env = env
         self._delay = getattr(env.unwrapped, "reward_delay", 0)
         self._held: list[Payment] = []
-        self._actions, self._best_actions = array("q"), array("q")
-        self._rewards, self._regrets = array("d"), array("d")
-        self._totals, self._best_total, self._worst_total = np.zeros(1), 0.0, 0.0
-        self._expected: list[np.ndarray] = []
-        self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
-        self._compiles = -1  # the first round also has first imports, and other compilers' work
-        self.observation, _ = env.reset(seed=seed)
-        self.done = False
-
-    @property
-    def rounds(self) -> int:
-        return len(self._actions)
+        self.rewards = array("d")  # NaN until paid
+        self.observation, self._info = env.reset(seed=seed)
+        self.rounds, self.done = 0, False
 
     def step(self, action: Any) -> list[Payment]:
         """Play a round, and return the rewards that are now due."""
-        now = len(self._actions)
+        now = self.rounds
         self.observation, reward, terminated, truncated, info = self._env.step(action)
-        self.done = terminated or truncated
-        self._actions.append(int(action))
-        self._rewards.append(np.nan)
-        self._regrets.append(info["regret"])
-        self._best_actions.append(info["optimal_action"])
-        self._expected.append(np.array(info["expected_rewards"]))
-        if len(self._expected) == 256:
-            self._sum_expected()
+        self.rounds, self.done, self._info = now + 1, terminated or truncated, info
+        self.rewards.append(np.nan)
         paid = self._paid(float(reward), info["paid"]) if "paid" in info else [(now, float(reward))]
         for played, amount in paid:
-            self._rewards[played] = amount
+            self.rewards[played] = amount
         if not self._delay:
             return paid
         last_due, held = now if self.done else now - self._delay, self._held + paid
         self._held = [payment for payment in held if payment[0] > last_due]
         return [payment for payment in held if payment[0] <= last_due]
+
+    def charge(self, seconds: float) -> None:
+        """Take the agent's time for a round, which only a `Scorecard` keeps."""
+
+    def _paid(self, reward: float, paid: Any) -> list[Payment]:
+        """`paid` has the rewards as they were before any wrapper around the delay changed them."""
+        if isinstance(paid, np.ndarray):
+            raise ValueError("ArrayInfo is for recorders; give the runner the environment without it")
+        if len(paid) == 1:
+            return [(next(iter(paid)), reward)]
+        outer, layer = [], self._env
+        while isinstance(layer, gym.Wrapper) and not isinstance(layer, DelayedReward):
+            outer += [layer] if isinstance(layer, gym.RewardWrapper) else []
+            layer = layer.env
+        for wrapper in reversed(outer):
+            paid = {played: wrapper.reward(amount) for played, amount in paid.items()}
+        return [(played, float(amount)) for played, amount in paid.items()]
+
+
+class Scorecard(Ledger):
+    """A ledger that also keeps the actions, the regrets and the time. Tuning needs none of them."""
+
+    def __init__(self, env: Any, seed: int) -> None:
+        super().__init__(env, seed)
+        self._actions, self._best_actions, self._regrets = array("q"), array("q"), array("d")
+        self._totals, self._best_total, self._worst_total = np.zeros(1), 0.0, 0.0
+        self._expected: list[np.ndarray] = []
+        self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
+        self._compiles = -1  # the first round also has first imports, and other compilers' work
+
+    def step(self, action: Any) -> list[Payment]:
+        due, info = super().step(action), self._info
+        self._actions.append(int(action))
+        self._regrets.append(info["regret"])
+        self._best_actions.append(info["optimal_action"])
+        self._expected.append(np.array(info["expected_rewards"]))
+        if len(self._expected) == 256:
+            self._sum_expected()
+        return due
 
     def charge(self, seconds: float) -> None:
         """Note the agent's time for a round."""
@@ -93,7 +117,7 @@ class Scorecard:
         self._sum_expected()
         columns = {
             "action": self._actions,
-            "reward": self._rewards,
+            "reward": self.rewards,
             "regret": self._regrets,
             "optimal_action": self._best_actions,
         }
@@ -113,34 +137,20 @@ class Scorecard:
             self._worst_total += expected.min(axis=1).sum()
             self._expected.clear()
 
-    def _paid(self, reward: float, paid: Any) -> list[Payment]:
-        """`paid` has the rewards as they were before any wrapper around the delay changed them."""
-        if isinstance(paid, np.ndarray):
-            raise ValueError("ArrayInfo is for recorders; give the runner the environment without it")
-        if len(paid) == 1:
-            return [(next(iter(paid)), reward)]
-        outer, layer = [], self._env
-        while isinstance(layer, gym.Wrapper) and not isinstance(layer, DelayedReward):
-            outer += [layer] if isinstance(layer, gym.RewardWrapper) else []
-            layer = layer.env
-        for wrapper in reversed(outer):
-            paid = {played: wrapper.reward(amount) for played, amount in paid.items()}
-        return [(played, float(amount)) for played, amount in paid.items()]
 
-
-def rounds_of(card: Scorecard, agent: Any) -> Iterator[None]:
+def rounds_of(ledger: Ledger, agent: Any) -> Iterator[None]:
     """Play `agent` to the end of the episode, pausing after each round."""
     awaited = {}
-    while not card.done:
-        observation, started = card.observation, perf_counter()
+    while not ledger.done:
+        observation, started = ledger.observation, perf_counter()
         action = agent.act(observation)
         seconds = perf_counter() - started
-        awaited[card.rounds] = observation, action
-        due = card.step(action)
+        awaited[ledger.rounds] = observation, action
+        due = ledger.step(action)
         started = perf_counter()
         for played, reward in due:
             agent.update(*awaited.pop(played), reward)
-        card.charge(seconds + perf_counter() - started)
+        ledger.charge(seconds + perf_counter() - started)
         yield
 
 

@@ -4,14 +4,14 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import repeat, tee, zip_longest
+from itertools import tee, zip_longest
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from sigbandit.running.agent_specs import Grid
-from sigbandit.running.playing import Scorecard, rounds_of
+from sigbandit.running.playing import Ledger, rounds_of
 from sigbandit_agents.features import share_features
 
 DEFAULT_BUDGET = 27
@@ -33,7 +33,7 @@ def side_by_side(env: gym.Env, count: int) -> list[Any]:
 
     There no action changes the episode and a round has one noise draw, so each plays as `env` itself would.
     """
-    steps = tee(map(env.step, repeat(0)), count)
+    steps = tee(_steps_of_every_action(env), count)
     first = cache(lambda seed: env.reset(seed=seed)[0])
     return [_Replay(env.unwrapped, first, own) for own in steps]
 
@@ -41,17 +41,24 @@ def side_by_side(env: gym.Env, count: int) -> list[Any]:
 def best_earner(envs: Sequence[Any], agents: Sequence[Any], env_seed: int, tie_seed: int) -> tuple[int, int]:
     """The agent that earned most in its environment, and how many earned as much."""
     share_features(agents)  # they take turns, so that a window's features are still remembered
-    cards = [Scorecard(env, env_seed) for env in envs]
-    for _ in zip_longest(*map(rounds_of, cards, agents)):
+    ledgers = [Ledger(env, env_seed) for env in envs]
+    for _ in zip_longest(*map(rounds_of, ledgers, agents)):
         pass
-    earned = np.array([np.nansum(card.episode().columns["reward"]) for card in cards])
+    earned = np.array([np.nansum(ledger.rewards) for ledger in ledgers])
     tied = np.flatnonzero(earned == earned.max()).tolist()
     # Short tune splits tie often. Taking the first would favour one corner of every grid.
     return random.Random(tie_seed).choice(tied), len(tied)
 
 
+def _steps_of_every_action(env: gym.Env) -> Iterator[tuple[np.ndarray, list[float], bool, bool]]:
+    while True:
+        following, reward, terminated, truncated, info = env.step(0)
+        expected = info["expected_rewards"]
+        yield following, (expected + (reward - expected[0])).tolist(), terminated, truncated
+
+
 class _Replay:
-    """Plays any action, given the steps of action 0."""
+    """Plays any action, given steps that have the reward of each."""
 
     def __init__(self, unwrapped: gym.Env, first: Callable[[int], np.ndarray], steps: Iterator[Any]) -> None:
         self.unwrapped, self._first, self._steps = unwrapped, first, steps
@@ -60,8 +67,7 @@ class _Replay:
         return self._first(seed).copy(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:
-        following, reward, terminated, truncated, info = next(self._steps)
-        expected = info["expected_rewards"]
-        if action not in range(len(expected)):
-            raise ValueError(f"action must be a whole number from 0 to {len(expected) - 1}, not {action!r}")
-        return following.copy(), expected[action] + (reward - expected[0]), terminated, truncated, info
+        following, rewards, terminated, truncated = next(self._steps)
+        if action not in range(len(rewards)):
+            raise ValueError(f"action must be a whole number from 0 to {len(rewards) - 1}, not {action!r}")
+        return following.copy(), rewards[action], terminated, truncated, {}
