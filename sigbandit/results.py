@@ -14,6 +14,7 @@ from sigbandit.reporting.comparison import Comparison
 from sigbandit.settings import unknown
 from sigbandit.storing import outcomes as stored
 from sigbandit.storing.digests import digest, plain
+from sigbandit.storing.frames import as_frames
 from sigbandit.storing.outcomes import Descriptions, Outcome
 from sigbandit.storing.store import Run, Store, with_keys, with_versions
 
@@ -41,7 +42,7 @@ class Results(Comparison):
     def assemble(cls, descriptions: Descriptions, outcomes: Mapping[str, Outcome]) -> "Results":
         """The results of the listed trials that have an outcome."""
         records = {key: outcome.record for key, outcome in outcomes.items()}
-        return cls(*stored.tables(descriptions, outcomes), with_versions(descriptions, outcomes), records)
+        return cls(*as_frames(descriptions, outcomes), with_versions(descriptions, outcomes), records)
 
     def plot(self) -> "Figure":
         """Cumulative regret, a panel per environment."""

@@ -1,11 +1,13 @@
 """Local processes and Dask clusters."""
 
+import gc
 import json
 import re
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -110,6 +112,18 @@ sigbandit.compare("OUExtremes-v0", "random", trials=2, jobs=2)
 sys.path.append("far")
 assert sigbandit.compare("OUExtremes-v0", "plugin:Fixed", trials=2, jobs=2).rounds["action"].all()
 """)
+
+
+def test_a_worker_starts_without_pandas_and_collects_only_later_garbage():
+    def checking(*spaces):
+        assert "pandas" not in sys.modules
+        assert gc.isenabled()
+        tracked = gc.get_objects()  # leaves out what is frozen
+        assert not any(found is vars(sys.modules["numba"]) for found in tracked)
+        assert any(found is checking for found in tracked)
+        return SimpleNamespace(act=lambda _: 1, update=lambda *_: None)
+
+    assert actions(checking, jobs=2) == [1]
 
 
 def test_a_worker_refuses_another_sigbandit(monkeypatch):

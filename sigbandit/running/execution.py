@@ -3,8 +3,6 @@
 import logging
 import os
 import queue
-import threading
-import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -16,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from sigbandit.running.trials import HandedBack, Trial, close_environments, run_on_worker, run_trial
+from sigbandit.running.worker_start import start_worker
 from sigbandit.storing import modules
 from sigbandit.storing.identity import Witness, edited_sources
 from sigbandit.storing.outcomes import Outcome
@@ -56,7 +55,7 @@ def _in_processes(sent: Jobs, jobs: int, edition: str) -> Answers:
 
     # joblib reuses its workers while these stay equal, and they would keep an old folder, variable or module.
     setting = os.getcwd(), dict(os.environ), modules.installed_state(), edition  # noqa: PTH109
-    start = {"initializer": _end_with_parent, "initargs": (os.getpid(), *setting)}
+    start = {"initializer": start_worker, "initargs": (os.getpid(), *setting)}
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **start)
         try:
@@ -66,18 +65,6 @@ def _in_processes(sent: Jobs, jobs: int, edition: str) -> Answers:
                 "a worker process died (a crash in native code, or too little memory); "
                 "finished trials are stored if the run has an output folder"
             ) from None
-
-
-def _end_with_parent(parent: int, *setting: object) -> None:
-    """Workers of a killed run would otherwise stay behind."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(sent: Jobs, address: str) -> Answers:

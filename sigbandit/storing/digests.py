@@ -3,11 +3,11 @@
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 SCALARS = (bool, int, float, str, type(None))
 MAX_SHOWN_CHARACTERS = 2000
@@ -38,7 +38,8 @@ def plain(value: Any) -> Any:
 
 def content_of(value: Any) -> bytes | None:
     """What a DataFrame or an array of numbers holds, however it lies in memory."""
-    if type(value) is pd.DataFrame:
+    pd = sys.modules.get("pandas")  # without it there is no DataFrame, and a worker starts sooner
+    if pd and type(value) is pd.DataFrame:
         return repr(list(value.columns)).encode() + pd.util.hash_pandas_object(value).to_numpy().tobytes()
     if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
         return f"{value.dtype}{value.shape}".encode() + value.tobytes()

@@ -14,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from sigbandit.storing import manifests, own_files
+from sigbandit.storing.frames import as_frames
 from sigbandit.storing.identity import versions_in
-from sigbandit.storing.outcomes import Descriptions, Outcome, listed_keys, listed_trials, tables
+from sigbandit.storing.outcomes import Descriptions, Outcome, listed_keys, listed_trials
 from sigbandit.storing.trial_files import read_trial, write_trial
 from sigbandit_envs.data.cache import lock_for, replacing
 
@@ -135,7 +136,7 @@ class Run:
             outcomes = self.store.read(key for key in keys if key not in self.outcomes) | self.outcomes
             manifests.write_manifest(self.store.manifest, with_versions(shown, outcomes))
             table = io.BytesIO()
-            tables(shown, outcomes)[0].to_parquet(table, index=False)
+            as_frames(shown, outcomes)[0].to_parquet(table, index=False)
             own_files.write_files(self.store.folder, {self.store.table.name: table.getvalue()})
         if not set(keys) >= self.outcomes.keys():
             warnings.warn(
@@ -177,7 +178,7 @@ class Run:
         if store.manifest.exists() and not store.run_file(store.run_numbers()[0]).exists():
             with suppress(OSError, KeyError, pa.ArrowException):
                 shown = store.shown()
-                rounds = tables(shown, store.read(listed_keys(shown)))[0]
+                rounds = as_frames(shown, store.read(listed_keys(shown)))[0]
                 if pd.read_parquet(store.table).astype(rounds.dtypes, errors="ignore").equals(rounds):
                     own_files.claim(store.table, store.table.read_bytes())
             with replacing(store.run_file(1)) as scratch:
