@@ -66,7 +66,8 @@ class SleepBandit(WindowBandit):
                 f"and tuning takes {self.tune_rounds}. Use split='all' for a short recording"
             )
         played = windows[self._epochs]
-        self._shares = np.stack([(played == stage).mean(axis=1) for stage in range(classes)], axis=1)
+        counts = [(played == stage).sum(axis=1, dtype=np.int32) for stage in range(classes)]
+        self._shares = np.stack(counts, axis=1) / self._epoch
         self._signal = signal
 
     def _begin(self, rng: np.random.Generator) -> None:

@@ -1,7 +1,7 @@
 """Simulated nights: a chain of sleep stages, and EEG and EOG whose rhythms depend on the stage."""
 
 from datetime import datetime
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +53,9 @@ def simulate_stages(epochs: int = NIGHT_EPOCHS, *, seed: int | np.random.Generat
     tilt[:, N3] = np.exp(-phase + 1 - 3 * asleep / length)
     tilt[:, REM] = np.exp(1.5 * phase - 1 + 1.5 * asleep / length)
     chances = np.where(np.eye(len(TRANSITIONS)), TRANSITIONS, TRANSITIONS * tilt[:, None]).cumsum(axis=2)
-    for epoch, cumulative, draw in zip(onset + asleep, chances, rng.random(len(asleep)), strict=True):
-        row = cumulative[stages[epoch - 1]]
-        stages[epoch] = row.searchsorted(draw * row[-1])
+    draws = rng.random(len(asleep))[:, None, None] * chances[..., -1:]
+    following = (chances < draws).sum(axis=2).tolist()  # per epoch, the stage that would come after each stage
+    stages[onset + asleep] = list(accumulate(following, lambda stage, after: after[stage], initial=N1))[1:]
     return stages
 
 
@@ -83,7 +83,7 @@ class SimulatedSignal:
         start, stop, _ = span.indices(len(self))
         first, skip = divmod(start, self._epoch_samples)
         epochs = [self._epoch(index) for index in range(first, (stop - 1) // self._epoch_samples + 1)]
-        return np.concatenate(epochs)[skip : skip + stop - start]
+        return (epochs[0] if len(epochs) == 1 else np.concatenate(epochs))[skip : skip + stop - start]
 
     def _epoch(self, index: int) -> np.ndarray:
         rng = np.random.default_rng([self._seed, index])
