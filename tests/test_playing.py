@@ -80,6 +80,22 @@ def test_side_by_side_tuning_equals_an_environment_each():
     assert plain == made
 
 
+def test_a_candidate_that_writes_on_its_window_spoils_no_other():
+    seen = {0: [], 1: []}
+
+    class Scribbler(Always):
+        def act(self, observation):
+            seen[self.arm].append(observation.copy())
+            observation[:] = 0
+            return self.arm
+
+    windows, rewards = random_rounds(6)
+    arguments = {"windows": windows, "rewards": rewards, "tune_rounds": 3}
+    compare("PathBandit-v0", [Scribbler], arguments, 1, tune=True, grids={"Scribbler": {"arm": [0, 1]}})
+    for arm in seen:
+        np.testing.assert_allclose(seen[arm][:3], windows[:3], rtol=1e-6)
+
+
 def test_ties_in_tuning_are_broken_at_random_and_reported():
     windows, _ = random_rounds(6)
     arguments = {"windows": windows, "rewards": np.tile([1.0, 1.0, 0.0], (6, 1)), "tune_rounds": 3}

@@ -1,7 +1,6 @@
 """The one play loop. An agent is handed observations and its own rewards, and never `info`."""
 
 from array import array
-from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -49,12 +48,28 @@ class Ledger:
         self._env = env
         self._delay = getattr(env.unwrapped, "reward_delay", 0)
         self._held: list[Payment] = []
+        self._awaited: dict[int, tuple[Any, Any]] = {}  # the window and action of each round that is not yet due
         self.rewards = array("d")  # NaN until paid
         self.observation, self._info = env.reset(seed=seed)
         self.rounds, self.done = 0, False
 
+    def play_round(self, agent: Any) -> None:
+        """Let `agent` act, and learn from the rewards that are then due."""
+        # Candidates in tuning share a window. A copy made only now is still in the processor's cache when it is read.
+        observation = self.observation.copy() if isinstance(self.observation, np.ndarray) else self.observation
+        started = perf_counter()
+        action = agent.act(observation)
+        seconds = perf_counter() - started
+        self._awaited[self.rounds] = observation, action
+        due = self.step(action)
+        started = perf_counter()
+        for played, reward in due:
+            window, taken = self._awaited.pop(played)
+            agent.update(window, taken, reward)
+        self.charge(seconds + perf_counter() - started)
+
     def step(self, action: Any) -> list[Payment]:
-        """Play a round, and return the rewards that are now due."""
+        """Take an action, and return the rewards that are now due."""
         now = self.rounds
         self.observation, reward, terminated, truncated, info = self._env.step(action)
         self.rounds, self.done, self._info = now + 1, terminated or truncated, info
@@ -138,25 +153,9 @@ class Scorecard(Ledger):
             self._expected.clear()
 
 
-def rounds_of(ledger: Ledger, agent: Any) -> Iterator[None]:
-    """Play `agent` to the end of the episode, pausing after each round."""
-    awaited = {}
-    while not ledger.done:
-        observation, started = ledger.observation, perf_counter()
-        action = agent.act(observation)
-        seconds = perf_counter() - started
-        awaited[ledger.rounds] = observation, action
-        due = ledger.step(action)
-        started = perf_counter()
-        for played, reward in due:
-            agent.update(*awaited.pop(played), reward)
-        ledger.charge(seconds + perf_counter() - started)
-        yield
-
-
 def play(env: gym.Env, agent: Any, seed: int) -> Episode:
     """One whole episode."""
     card = Scorecard(env, seed)
-    for _ in rounds_of(card, agent):
-        pass
+    while not card.done:
+        card.play_round(agent)
     return card.episode()

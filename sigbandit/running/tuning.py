@@ -4,14 +4,14 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import tee, zip_longest
+from itertools import tee
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from sigbandit.running.agent_specs import Grid
-from sigbandit.running.playing import Ledger, rounds_of
+from sigbandit.running.playing import Ledger
 from sigbandit_agents.features import share_features
 
 DEFAULT_BUDGET = 27
@@ -42,8 +42,10 @@ def best_earner(envs: Sequence[Any], agents: Sequence[Any], env_seed: int, tie_s
     """The agent that earned most in its environment, and how many earned as much."""
     share_features(agents)  # they take turns, so that a window's features are still remembered
     ledgers = [Ledger(env, env_seed) for env in envs]
-    for _ in zip_longest(*map(rounds_of, ledgers, agents)):
-        pass
+    while not all(ledger.done for ledger in ledgers):
+        for ledger, agent in zip(ledgers, agents, strict=True):
+            if not ledger.done:
+                ledger.play_round(agent)
     earned = np.array([np.nansum(ledger.rewards) for ledger in ledgers])
     tied = np.flatnonzero(earned == earned.max()).tolist()
     # Short tune splits tie often. Taking the first would favour one corner of every grid.
@@ -64,10 +66,10 @@ class _Replay:
         self.unwrapped, self._first, self._steps = unwrapped, first, steps
 
     def reset(self, *, seed: int) -> tuple[np.ndarray, dict]:
-        return self._first(seed).copy(), {}
+        return self._first(seed), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:
         following, rewards, terminated, truncated = next(self._steps)
         if action not in range(len(rewards)):
             raise ValueError(f"action must be a whole number from 0 to {len(rewards) - 1}, not {action!r}")
-        return following.copy(), rewards[action], terminated, truncated, {}
+        return following, rewards[action], terminated, truncated, {}
