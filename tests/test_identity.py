@@ -61,6 +61,25 @@ def test_two_labels_of_one_agent_share_their_trials():
     assert (len(results.trials), len(stamps())) == (4, 2)
 
 
+def test_more_trials_read_no_more_metadata():
+    counted = script("""
+import sigbandit
+from importlib import metadata
+
+def counting(find=metadata.distributions, **wanted):
+    asked.append(wanted)
+    return find(**wanted)
+
+metadata.distributions = counting
+for trials in (1, 1, 4):
+    asked = []
+    sigbandit.compare("SleepEDFSim-v0", "dissigucb", {"eval_rounds": 2}, trials)
+    print(len(asked))
+""")
+    _, one, four = map(int, counted.stdout.split())
+    assert 0 < one == four
+
+
 def test_a_global_dict_of_settings(monkeypatch, tmp_path):
     edit("plugin.py", fixed_agent("SETTINGS['arm']", "SETTINGS = {'arm': 0}"))
     assert [played("plugin:Fixed"), played("plugin:Fixed")] == [([0], 2), ([0], 0)]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 MIN_TRIALS = 5
 MISS = 0.05
@@ -46,6 +45,8 @@ def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
     """Between two order statistics, whatever the distribution. With five values it covers 94%."""
     if refusal := _unsupported(values, unit):
         return refusal
+    from scipy import special
+
     n, ordered = len(values), np.sort(values)
     outside = max(int((special.bdtr(np.arange(n), n, 0.5) <= MISS / 2).sum()) - 1, 0)
     low, high = float(ordered[outside]), float(ordered[-1 - outside])
@@ -54,6 +55,8 @@ def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
 
 def t_half_width(values: np.ndarray) -> float:
     """With one degree of freedom less than usual, which pays for mild skew in a small sample."""
+    from scipy import special  # slow to import, and a run of a few trials has no intervals
+
     return float(special.stdtrit(len(values) - 2, 1 - MISS / 2) * values.std(ddof=1) / len(values) ** 0.5)
 
 

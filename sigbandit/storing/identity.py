@@ -87,6 +87,7 @@ class Witness:
     _values: dict[str, str | None] = field(default_factory=dict)
     _inputs: dict[str, Inputs] = field(default_factory=dict)
     _loaded: tuple[int, Record] | None = None
+    _unloaded_versions: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def difference(self, identity: Identity) -> str | None:
         """How this process's copy of the code differs from the run's, before any trial could change it."""
@@ -104,7 +105,7 @@ class Witness:
         record = {
             "sigbandit": __version__,
             "python": platform.python_version(),
-            "libraries": {top: modules.library_versions(top) for top in sorted(identity.libraries)},
+            "libraries": {top: self._versions(top) for top in sorted(identity.libraries)},
             "sources": identity.sources,
             "values": identity.values,
             "doubt": identity.doubt,
@@ -132,6 +133,14 @@ class Witness:
                 "doubt": identity.doubt or inputs.doubt,
             }
         )
+
+    def _versions(self, top: str) -> dict[str, str]:
+        """A library that is not loaded has decided nothing, so its metadata, slow to read, is read once a run."""
+        if top in sys.modules:
+            return modules.library_versions(top)
+        if top not in self._unloaded_versions:
+            self._unloaded_versions[top] = modules.library_versions(top)
+        return self._unloaded_versions[top]
 
     def _loaded_code(self) -> Record:
         """Every library and every module of the user's in the process: a plug-in may have used any of them."""
