@@ -100,6 +100,13 @@ def test_any_rate_is_averaged_with_no_look_ahead(rate, record, name):
     np.testing.assert_allclose(played[2:], -300, atol=0.01)
 
 
+def test_a_long_recording_has_no_seams():
+    values = np.random.default_rng(0).uniform(-300, 300, 128 * 720)
+    write(values, 128, 720, notes=[Note(0, 720, "Sleep stage W")])
+    means = values.repeat(25).reshape(-1, 128).mean(axis=1)
+    np.testing.assert_allclose(episode(make()).windows[..., 0].ravel(), means, atol=0.02)
+
+
 def test_channels_rate_and_classes_are_chosen():
     write(names=["C3-M2", "C4-M1", "E1"], notes=[*FOUR[:3], Note(90, 30, "Movement time")])
     with pytest.raises(DataError, match=r"channels= from \['C3-M2', 'C4-M1', 'E1'\]"):

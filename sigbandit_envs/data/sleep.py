@@ -20,6 +20,7 @@ EPOCH_SAMPLES = RATE * EPOCH_SECONDS
 MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "μv": 1.0, "microv": 1.0, "mv": 1e3, "milliv": 1e3, "v": 1e6}
 MAX_MICROVOLTS = 1e7
 MAX_VALUES = 2**29
+BLOCK = 2**13  # means at a time; a whole night's running sums would take more memory than its file, and more time
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,14 @@ def resampled(values: np.ndarray, first: float, step: float, count: int) -> np.n
 
     A sample holds until the next, so no mean looks past the end of its stretch.
     """
-    edges = np.round(first + step * np.arange(count + 1), 6)
-    whole = np.minimum(edges.astype(np.int64), len(values) - 1)
-    before = values.cumsum(dtype=np.int64)[whole] - values[whole]
-    return (np.diff(before) + np.diff((edges - whole) * values[whole])) / np.diff(edges)
+    means = np.empty(count)
+    for start in range(0, count, BLOCK):
+        edges = np.round(first + step * np.arange(start, min(start + BLOCK, count) + 1), 6)
+        whole = np.minimum(edges.astype(np.int64), len(values) - 1)
+        at_edges = values[whole]
+        before = values[whole[0] : whole[-1] + 1].cumsum(dtype=np.int64)[whole - whole[0]] - at_edges
+        means[start : start + BLOCK] = (np.diff(before) + np.diff((edges - whole) * at_edges)) / np.diff(edges)
+    return means
 
 
 def _aligned(
