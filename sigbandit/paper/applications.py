@@ -118,7 +118,7 @@ def sensors(options: Options) -> Part:
         checksum = results.environments[env]["episodes"][0]["data_checksums"].get("readings")
         data = _other_data(results, env, checksum == intel.SHA256[intel.READINGS])
         rivals = ["kernelucb", "dislinucb"] if name == "max" else ["kernelucb"]
-        claims += [lower_regret(results, env, f"Temperature, {name}", rival, number, data) for rival in rivals]
+        claims += [lower_regret(results.summary(rival), env, f"Temperature, {name}", number, data) for rival in rivals]
     return Part(section, claims=claims).add_summary("sensors", results)
 
 
@@ -151,7 +151,7 @@ def sleep(options: Options) -> Part:
 
 
 def _sleep_claims(results: Results, env: str, scores: pd.DataFrame, data: str | None) -> Iterator[Claim]:
-    yield lower_regret(results, env, "Sleep", "dislinucb", 6, data)
+    yield lower_regret(results.summary("dislinucb"), env, "Sleep", 6, data)
     accuracy = {agent: results.classification(env, agent)[f"accuracy_last_{LAST_ROUNDS}"] for agent in PAPERS_ACCURACY}
     for rival in ("kernelucb", "dislinucb"):
         low, high, _ = t_interval((accuracy["dissigucb"] - accuracy[rival]).to_numpy(), "nights")
@@ -201,6 +201,6 @@ def staffing(options: Options) -> Part:
     image = _tracking_figure(results, env, [d for d, _ in played], [levels for _, levels in played], labels, first)
     notes = [f"As in the paper, the figure omits the first {first} rounds."] if first else []
     data = _other_data(results, env, present and "start" not in arguments)
-    claims = [lower_regret(results, env, "Staffing", rival, 7, data) for rival in ("kernelucb", "dislinucb")]
+    claims = [lower_regret(results.summary(rival), env, "Staffing", 7, data) for rival in ("kernelucb", "dislinucb")]
     section = Section("Figure 7: nurse staffing", notes, {"figure7_staffing.png": image})
     return Part(section, claims=claims).add_summary("staffing", results)

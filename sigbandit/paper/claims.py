@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import pandas as pd
+
 from sigbandit.reporting.tables import number
-from sigbandit.results import Results
 
 NAMES = {"dissigucb": "DisSigUCB", "dislinucb": "DisLinUCB", "kernelucb": "KernelUCB"}
 
@@ -23,9 +24,10 @@ def verdict(holds: bool | None, data: str | None = None) -> str:
     return word if data is None else f"not measurable without the paper's data; on {data}: {word}"
 
 
-def lower_regret(results: Results, env: str, task: str, rival: str, figure: int, data: str | None = None) -> Claim:
-    """That DisSigUCB has lower regret than `rival`, judged by the paired interval of the mean."""
-    rows = results.summary(rival).set_index(["env", "agent"])
+def lower_regret(summary: pd.DataFrame, env: str, task: str, figure: int, data: str | None = None) -> Claim:
+    """That DisSigUCB has lower regret than the summary's baseline, judged by the paired interval of the mean."""
+    rows = summary.set_index(["env", "agent"])
+    (rival,) = rows["baseline"].unique()
     ours, theirs = rows.loc[env, "dissigucb"], rows.loc[env, rival]
     holds = True if ours["difference_high"] < 0 else False if ours["difference_low"] > 0 else None
     measured = (

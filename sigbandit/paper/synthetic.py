@@ -90,8 +90,9 @@ def regret(options: Options) -> Part:
         "figure3_regret_linear.png": png(figures.regret_figure(results, ids["Linear"])),
     }
     notes = ["Depth 3, ridge 1, exploration 1. DisLinUCB with an intercept and the blind agents are not in the paper."]
+    summary = results.summary("dislinucb")
     claims = [
-        lower_regret(results, env, f"Simulated {process}, {kind} reward", "dislinucb", figure)
+        lower_regret(summary, env, f"Simulated {process}, {kind} reward", figure)
         for figure, kind, envs in zip((2, 3), ("nonlinear", "linear"), ids.values(), strict=True)
         for process, env in zip(PROCESSES, envs, strict=True)
     ]
