@@ -30,7 +30,8 @@ def read_trial(path: Path) -> Outcome:
     """A trial of either format version. Raises ValueError if any bit that it uses has changed."""
     content = path.read_bytes()
     try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        # It is in memory already, so buffering would only add a hand-over to Arrow's threads.
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
         table = file.read(use_threads=False)
         metadata, columns = table.schema.metadata, {name: table[name].to_numpy() for name in ROUND_VALUES}
         facts, record = metadata[b"sigbandit"], metadata.get(b"record", b"{}")
