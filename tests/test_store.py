@@ -273,6 +273,17 @@ def test_a_run_that_is_stopped_at_once_displaces_nothing(cli):
     assert "no run '3'" in cli("report", "out", "--run", 3, ok=False).stderr
 
 
+def test_among_many_trials_only_the_missing_one_runs_again_and_only_the_damaged_one_is_named():
+    played = compare("OUExtremes-v0", "random", SHORT, 70, out="out")
+    keys = played.environments["OUExtremes-v0"]["agents"]["random"]["trials"]
+    Path(f"out/trials/{keys[31]}.parquet").unlink()
+    assert newly_run(agents="random", trials=70) == 1
+    pd.testing.assert_frame_equal(load_results("out").rounds, played.rounds)
+    Path(f"out/trials/{keys[66]}.parquet").write_bytes(b"")
+    with pytest.raises(ValueError, match=f"{keys[66]}.parquet is damaged"):
+        load_results("out")
+
+
 def test_of_two_runs_at_once_both_are_listed_and_the_first_is_told():
     Path("logged.py").write_text(LOGGED)
     Path("stall").touch()

@@ -27,6 +27,7 @@ class Reuse:
 def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, Identity]) -> Reuse:
     """`planned` lists its trials by their recipes, which are also the keys of `identities`."""
     reuse, stored, shown = Reuse(), store.stored_keys(), store.shown()
+    store.read(stored[recipe][0] for recipe in identities if recipe in stored)  # faster together than one by one
     verdicts: dict[tuple[int, str], str | None] = {}
     same = {env: env in shown and manifests.same_episodes(shown[env], about) for env, about in planned.items()}
     for env, agent, trial, recipe in listed_trials(planned):

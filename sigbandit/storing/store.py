@@ -17,10 +17,11 @@ from sigbandit.storing import manifests, own_files
 from sigbandit.storing.frames import as_frames
 from sigbandit.storing.identity import versions_in
 from sigbandit.storing.outcomes import Descriptions, Outcome, listed_keys, listed_trials
-from sigbandit.storing.trial_files import read_trial, write_trial
+from sigbandit.storing.trial_files import read_trials, write_trial
 from sigbandit_envs.data.cache import lock_for, replacing
 
 RUN_FILE = re.compile(r"run-(\d+)\.json")
+FEW_VALUES = ["env", "agent", "trial", "round", "action", "optimal_action"]  # the columns that a dictionary shortens
 
 
 class Store:
@@ -66,11 +67,10 @@ class Store:
 
     def read(self, keys: Iterable[str]) -> dict[str, Outcome]:
         """The trials among `keys` that have finished or failed."""
-        found = {}
+        keys, found = list(keys), {}
+        unread = [self.trial_file(key) for key in keys if key not in self._outcomes]
+        self._outcomes |= {outcome.key: outcome for outcome in read_trials(unread)}
         for key in keys:
-            if key not in self._outcomes:
-                with suppress(FileNotFoundError):
-                    self._outcomes[key] = read_trial(self.trial_file(key))
             if key in self._outcomes:
                 found[key] = self._outcomes[key]
             elif self.failure_file(key).exists():
@@ -81,7 +81,7 @@ class Store:
         return self.folder / "runs" / f"run-{number:04d}.json"
 
     def trial_file(self, key: str) -> Path:
-        return self.folder / "trials" / f"{key}.parquet"
+        return self.folder.joinpath("trials", f"{key}.parquet")
 
     def failure_file(self, key: str) -> Path:
         return self.folder / "failures" / f"{key}.txt"
@@ -136,7 +136,7 @@ class Run:
             outcomes = self.store.read(key for key in keys if key not in self.outcomes) | self.outcomes
             manifests.write_manifest(self.store.manifest, with_versions(shown, outcomes))
             table = io.BytesIO()
-            as_frames(shown, outcomes)[0].to_parquet(table, index=False)
+            as_frames(shown, outcomes)[0].to_parquet(table, index=False, use_dictionary=FEW_VALUES)
             own_files.write_files(self.store.folder, {self.store.table.name: table.getvalue()})
         if not set(keys) >= self.outcomes.keys():
             warnings.warn(
