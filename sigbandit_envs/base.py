@@ -8,10 +8,10 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
-from sigbandit_envs import checks
+from sigbandit_envs import checks, splits
 from sigbandit_envs.arguments import choices, show_all_arguments
-
-SPLITS = ("eval", "tune", "all")
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.splits import ONE_PASS, SPLITS, Rows
 
 Round = tuple[np.ndarray, np.ndarray]  # the window, and every action's noise-free reward
 
@@ -20,7 +20,11 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     """One episode is one run of the bandit. A task implements `_begin` and `_round`.
 
     Arguments of every environment:
-        split: "eval", "tune", or "all" for every round in the data.
+        split: for one online pass, "eval", "tune", or "all" for every round in the data. For learners that play many
+            episodes, "train" and "test", which share no data whatever the seeds.
+        train_share: the share of the rounds, or of the subjects, that "train" takes from the start of the data.
+        train_horizon: the most consecutive rounds in a "train" episode on data in time order.
+        task_seed: in "train" and "test", it draws what a policy must learn, such as slopes, in place of a reset's seed.
         noise_std: standard deviation of Gaussian noise on the reward, one draw per round.
         render_mode: None or "rgb_array".
     """
@@ -35,7 +39,11 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     is_classification = False
     reward_delay = 0  # rounds by which a reward must be held back, because it shows data beyond the next window
     view = "lines"  # how `render` draws a window: "lines", "apart" (a lane per channel) or "plane"
+    divided_in_time = True  # False if `_begin` gives "train" and "test" their own data, as a simulator does
 
+    _split_length: int | None = None  # set by `_set_horizon`; a "train" episode may be shorter
+    _first_round = 0  # of the episode, within its split
+    _default_division: tuple[int, np.ndarray] | None = None  # the number of all rounds, and those of this split
     _last_reward = 0.0
     _own_doc = __doc__
 
@@ -59,6 +67,9 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         bounds: tuple[float, float],
         *,
         split: str = "eval",
+        train_share: float = 0.7,
+        train_horizon: int = 256,
+        task_seed: int = 0,
         noise_std: float = 0.0,
         render_mode: str | None = None,
     ) -> None:
@@ -68,6 +79,11 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
         checks.window_size(points, len(channel_names))
         self.split = split
+        self.train_share = checks.real_number("train_share", train_share)
+        if not 0 <= self.train_share <= 1:
+            raise ValueError(f"train_share must be from 0 to 1, not {train_share!r}")
+        self.train_horizon = checks.whole_number("train_horizon", train_horizon)
+        self.task_seed = checks.whole_number("task_seed", task_seed, minimum=0)
         self.noise_std = checks.real_number("noise_std", noise_std, minimum=0)
         self.render_mode = render_mode
         self.channel_names = tuple(channel_names)
@@ -80,7 +96,10 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
 
     @abstractmethod
     def _begin(self, rng: np.random.Generator) -> None:
-        """Draw what is fixed for an episode. With one seed, `rng` is the same in every split."""
+        """Draw what is fixed for an episode. A simulator draws its paths from `self._split_rng(rng)`.
+
+        `rng` is the same in "tune" and "eval" for one seed. In "train" and "test" it comes from `task_seed`.
+        """
 
     @abstractmethod
     def _round(self, index: int) -> Round:
@@ -94,27 +113,77 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         """The keys of a step's `info`, with zeros of their types and shapes."""
         return {"regret": 0.0, "optimal_action": 0, "expected_rewards": np.zeros(len(self.action_names))}
 
-    def _split_of(self, rounds: np.ndarray, n_tune: int, n_eval: int | None = None) -> np.ndarray:
-        if self.split == "all":
+    def _split_of(
+        self, rounds: np.ndarray, n_tune: int, n_eval: int | None = None, *, rows: Rows | None = None
+    ) -> np.ndarray:
+        """Those of `rounds` that belong to this split. With `rows`, "train" and "test" are divided by them."""
+        if self.split in ("tune", "eval"):
+            return rounds[:n_tune] if self.split == "tune" else rounds[n_tune:][:n_eval]
+        if self.split == "all" or rows is None or not self.divided_in_time:
             return rounds
-        return rounds[:n_tune] if self.split == "tune" else rounds[n_tune:][:n_eval]
+        return rounds[splits.divide_in_time(rows, self.train_share)[self.split]]
+
+    def _set_horizon(self, rounds: int, data_has: str, advice: str = "") -> None:
+        """Note that the split has `rounds` rounds. The texts are for the error if it has none."""
+        if not rounds:
+            if self.split not in ONE_PASS:
+                advice = "Test rounds may share no row with training rounds, so change train_share or give more data"
+            raise DataError(f"the {self.split} split has no rounds: {data_has}. {advice}")
+        self._split_length = rounds
+        self.horizon = min(rounds, self.train_horizon) if self.split == "train" and self.divided_in_time else rounds
 
     def _only(self, action: int) -> np.ndarray:
         """The rewards of a round in which one class is right."""
         return (np.arange(len(self.action_names)) == action).astype(float)
 
     def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
-        """A generator whose draws in the tune split are independent of those in the others."""
-        return np.random.default_rng([int(rng.integers(2**63)), int(self.split == "tune")])
+        """A generator that follows the reset's seed, and whose draws are independent in each split."""
+        source = rng if self.split in ONE_PASS else self.np_random
+        stream = {"eval": 0, "all": 0, "tune": 1, "train": 2, "test": 3}[self.split]
+        return np.random.default_rng([int(source.integers(2**63)), stream])
+
+    def _data_rng(self, rng: np.random.Generator) -> np.random.Generator:
+        """For simulated data that "tune" and "eval" divide between them, and that "train" and "test" each draw anew."""
+        return rng if self.split in ONE_PASS else self._split_rng(rng)
+
+    def _begin_episode(self) -> int:
+        """Call `_begin`, and return the index of the episode's first round."""
+        if self.split in ONE_PASS:
+            self._begin(self.np_random)
+            return 0
+        if self.divided_in_time and (self._default_division or self._split_length is None):
+            return self._begin_by_default_division()
+        self._begin(np.random.default_rng(self.task_seed))
+        return self._random_start()
+
+    def _random_start(self) -> int:
+        return int(self.np_random.integers((self._split_length or self.horizon) - self.horizon + 1))
+
+    def _begin_by_default_division(self) -> int:
+        """For a task that names no rows: the one episode of `task_seed` is its data, and is divided in time."""
+        if self._default_division is None:
+            self._begin(np.random.default_rng(self.task_seed))
+            sample = [np.array(self._round(index)[0]) for index in range(min(self.horizon, splits.SAMPLED_WINDOWS))]
+            rows = splits.rows_of_windows(sample, self.horizon, self.reward_delay)
+            self._default_division = self.horizon, splits.divide_in_time(rows, self.train_share)[self.split]
+        self.horizon, own = self._default_division
+        self._begin(np.random.default_rng(self.task_seed))
+        self._set_horizon(len(own), f"the task has {self.horizon}")
+        first = int(own[self._random_start()])
+        for index in range(first):  # `_round` is called in order
+            self._round(index)
+        return first
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start an episode, which `seed` fixes, and return its first window."""
+        if options and type(self).reset is WindowBandit.reset:  # a subclass's own reset may have used them
+            raise ValueError(f"reset takes no options, and got {options!r}; pass such arguments to gym.make")
         super().reset(seed=seed)
         self._noise_rng = self._split_rng(self.np_random)
-        self._begin(self.np_random)
-        self._window, self._rewards = self._round(0)
+        self._first_round = self._begin_episode()
+        self._window, self._rewards = self._round(self._first_round)
         self._played = 0
         self._shown = (self._window, None, None)
         return self._observation(), {}
@@ -133,7 +202,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             "regret": float(rewards[best]) - reward,
             "optimal_action": best,
             "expected_rewards": rewards.copy(),
-            **self._details(self._played),
+            **self._details(self._first_round + self._played),
         }
         if self.noise_std:
             reward += self.noise_std * self._noise_rng.standard_normal()
@@ -141,7 +210,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         self._played += 1
         truncated = self._played == self.horizon
         if not truncated:  # the last step repeats its window: no later data belongs to this split
-            self._window, self._rewards = self._round(self._played)
+            self._window, self._rewards = self._round(self._first_round + self._played)
         return self._observation(), reward, False, truncated, info
 
     def render(self) -> Any:

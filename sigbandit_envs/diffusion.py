@@ -14,9 +14,10 @@ class DiffusionBandit(WindowBandit):
     """One continuous simulated path per episode, generated as it goes, one unit of time per round.
 
     Observation: the last `window_length` units of the path, `steps_per_unit` points per unit plus one.
-    The tune split is an independent path; "all" is the same as "eval".
+    Each split has independent paths; "all" is the same as "eval".
     """
 
+    divided_in_time = False
     channels: tuple[str, ...] = ("X",)
     actions: tuple[str, ...]
 

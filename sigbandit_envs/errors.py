@@ -1,4 +1,4 @@
-"""The error and the warning that data can raise."""
+"""The errors and the warnings that data can raise."""
 
 
 class DataError(ValueError):
@@ -11,3 +11,7 @@ class MissingDataError(DataError):
 
 class DataWarning(UserWarning):
     """Data was usable after a repair, which the message describes."""
+
+
+class RedrawnSplitWarning(DataWarning):
+    """A reset drew another division of the data, so a learner of many episodes sees the cases that judge it."""

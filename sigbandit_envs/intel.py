@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,26 @@ import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.data import cache
 from sigbandit_envs.data.intel import load_intel
 from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.gaps import carry_forward
 from sigbandit_envs.simulate.intel import mote_grid, simulate_temperatures
+from sigbandit_envs.splits import ONE_PASS, Rows
 
 PAPER_START = "2004-02-28 01:00"
 BINS_PER_HOUR = 12
 ANCHOR_COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class _Hours:
+    """The readings hour by hour, which copies of an environment share."""
+
+    numbers: np.ndarray  # counted from `start`
+    filled: np.ndarray  # (hours, 12, motes), without gaps
+    by_mote: np.ndarray  # each mote's statistic, NaN if it is silent
 
 
 class SensorBandit(WindowBandit):
@@ -26,9 +38,9 @@ class SensorBandit(WindowBandit):
     Observation: (12, n_anchors) five-minute means in °C. Gaps carry the last value forward.
     Actions: 54; action a is mote a + 1.
     Reward: −|the mote's statistic − the network's|. A silent mote earns the worst reward of the hour.
-    Arguments: `start` is the first window's hour (default: the paper's, or the data's first with
-    split="all"); `tune_hours` and then `eval_hours` follow it. `anchors` (mote numbers) fixes the anchors;
-    otherwise `n_anchors` are drawn at reset from the motes that report in 90% of those hours.
+    Arguments: `start` is the first window's hour (default: the paper's in "tune" and "eval", and otherwise the data's
+    first); `tune_hours` and then `eval_hours` follow it. `anchors` (mote numbers) fixes the anchors; otherwise
+    `n_anchors` are drawn from the motes that report in 90% of those hours.
     """
 
     unit = regret_unit = "°C"
@@ -60,33 +72,35 @@ class SensorBandit(WindowBandit):
     def _statistic(self, values: np.ndarray, axis: int) -> np.ndarray:
         """The statistic along `axis`, of the values that are not NaN."""
 
-    def _use(self, data: Temperatures) -> None:
+    def _use(self, data: Temperatures, source: object) -> None:
+        """Play `data`. `source` is whatever decides its values."""
         start = self._start
         if start is None:
-            whole = self.split == "all"
-            start = data.start.astype("datetime64[h]") if whole else checks.timestamp("start", PAPER_START)
-        hours, hour_numbers = _by_hour(data, start)
-        by_mote = self._statistic(hours, axis=1)
-        reports = ~np.isnan(by_mote)
-        self._choose_rounds(data, hour_numbers, reports.any(axis=1))
-        self._choose_candidates(reports, hour_numbers)
-        self._filled = _fill(hours)
-        self.mote_statistics = by_mote[self._windows + 1]
+            is_papers = self.split in ("tune", "eval")
+            start = checks.timestamp("start", PAPER_START) if is_papers else data.start.astype("datetime64[h]")
+
+        def by_hour() -> _Hours:
+            bins, numbers = _by_hour(data, start)
+            return _Hours(numbers, _fill(bins), self._statistic(bins, axis=1))
+
+        self._hours = hours = cache.shared([type(self)._statistic, source, start], by_hour)
+        reports = ~np.isnan(hours.by_mote)
+        self._choose_rounds(data, hours.numbers, reports.any(axis=1))
+        self._choose_candidates(reports, hours.numbers)
+        self.mote_statistics = hours.by_mote[self._windows + 1]
         self.network_statistics = self._statistic(self.mote_statistics, axis=1)
         error = np.abs(self.mote_statistics - self.network_statistics[:, None])
         self._all_rewards = -np.where(np.isnan(error), np.nanmax(error, axis=1, keepdims=True), error)
 
     def _choose_rounds(self, data: Temperatures, hour_numbers: np.ndarray, has_report: np.ndarray) -> None:
         last = self.tune_hours + self.eval_hours
-        first, stop = {"tune": (0, self.tune_hours), "eval": (self.tune_hours, last), "all": (0, np.inf)}[self.split]
+        first, stop = {"tune": (0, self.tune_hours), "eval": (self.tune_hours, last)}.get(self.split, (0, np.inf))
         in_split = (first <= hour_numbers) & (hour_numbers < stop)
-        self._windows = np.flatnonzero(in_split[:-1] & has_report[1:])
-        self.horizon = len(self._windows)
-        if not self.horizon:
-            raise DataError(
-                f"the {self.split} split has no rounds: the readings run from {data.start} to {data.end}. "
-                "Set start, tune_hours and eval_hours within them, or use split='all'"
-            )
+        self._windows = hours = np.flatnonzero(in_split[:-1] & has_report[1:])
+        if self.split not in ONE_PASS:
+            self._windows = self._split_of(hours, 0, rows=Rows(hours, hours + 1))
+        advice = "Set start, tune_hours and eval_hours within them, or use split='all'"
+        self._set_horizon(len(self._windows), f"the readings run from {data.start} to {data.end}", advice)
 
     def _choose_candidates(self, reports: np.ndarray, hour_numbers: np.ndarray) -> None:
         in_protocol = (hour_numbers >= 0) & (hour_numbers <= self.tune_hours + self.eval_hours)
@@ -107,7 +121,7 @@ class SensorBandit(WindowBandit):
             sorted(rng.choice(self._candidates, len(self.channel_names), replace=False).tolist())
         )
         self.channel_names = tuple(f"mote {mote}" for mote in self.anchors)
-        self._anchor_hours = self._filled[:, :, np.array(self.anchors) - 1]
+        self._anchor_hours = self._hours.filled[:, :, np.array(self.anchors) - 1]
 
     def _round(self, index: int) -> Round:
         return self._anchor_hours[self._windows[index]], self._all_rewards[index]
@@ -169,7 +183,7 @@ class _Recorded(SensorBandit):
         self.action_features = lab.locations
         self.data_checksums = lab.checksums
         self.data_description = f"Intel Lab file {lab.name}"
-        self._use(lab.temperatures)
+        self._use(lab.temperatures, [lab.checksums, dayfirst])
 
 
 class _Simulated(SensorBandit):
@@ -178,15 +192,20 @@ class _Simulated(SensorBandit):
         self._first_hour = checks.timestamp("start", start)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
         self.action_features = mote_grid()
+        self.divided_in_time = data_seed is not None
         self._simulate(self._data_seed or 0)
+        self._task_candidates = self._candidates
 
     def _simulate(self, seed: int) -> None:
         hours = self.tune_hours + self.eval_hours + 1
-        self._use(simulate_temperatures(self._first_hour, hours, seed=seed))
+        office = None if self.split in ONE_PASS or self.divided_in_time else self.task_seed
+        self._use(simulate_temperatures(self._first_hour, hours, seed=seed, office_seed=office), [hours, seed, office])
 
     def _begin(self, rng: np.random.Generator) -> None:
         if self._data_seed is None:
-            self._simulate(int(rng.integers(2**63)))
+            self._simulate(int(self._data_rng(rng).integers(2**63)))
+        if self.split not in ONE_PASS:  # the same anchors at every reset, whichever motes fall silent
+            self._candidates = self._task_candidates
         super()._begin(rng)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data.mitbih import AAMI_GROUPS, load_record, obtain_record
-from sigbandit_envs.errors import DataError
+from sigbandit_envs.splits import Rows
 
 SAMPLES_BEFORE, SAMPLES_AFTER = 360, 108
 
@@ -45,13 +45,10 @@ class MITBIH(WindowBandit):
         self.data_checksums = data.checksums
         self.data_description = f"MIT-BIH record {record}"
         whole = np.flatnonzero((data.samples >= SAMPLES_BEFORE) & (data.samples + SAMPLES_AFTER <= len(data.signal)))
-        self._beats = self._split_of(whole, self.tune_rounds, self.eval_rounds)
-        self.horizon = len(self._beats)
-        if not self.horizon:
-            raise DataError(
-                f"the {self.split} split has no rounds: the record has {len(whole)} beats and tuning takes "
-                f"{self.tune_rounds}. Change tune_rounds, or use split='all'"
-            )
+        rows = Rows(data.samples[whole] - SAMPLES_BEFORE, data.samples[whole] + SAMPLES_AFTER - 1)
+        self._beats = self._split_of(whole, self.tune_rounds, self.eval_rounds, rows=rows)
+        advice = f"Tuning takes {self.tune_rounds}: change tune_rounds, or use split='all'"
+        self._set_horizon(len(self._beats), f"the record has {len(whole)} beats", advice)
 
     def _begin(self, rng: np.random.Generator) -> None:
         pass

@@ -12,6 +12,7 @@ from sigbandit_envs.data.epiquery import load_visits
 from sigbandit_envs.data.visits import DAY, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.simulate.visits import simulate_visits
+from sigbandit_envs.splits import Rows
 
 PAPER_START, PAPER_END = "2019-01-01", "2025-12-31"
 PAPER_LEVELS = range(200, 1250, 10)
@@ -24,8 +25,8 @@ class NewsvendorBandit(WindowBandit):
     Observation: (7, 1) daily visits.
     Actions: the staffing `levels`, by default 200, 210, … 1240.
     Reward: −(underage × shortfall + overage × surplus), where demand is visits / `visits_per_nurse`.
-    Arguments: `start` and `end` (default: the paper's, or the data's with split="all") are cut to the
-    data's dates. The first `tune_weeks` rounds are the tune split and the rest the eval split.
+    Arguments: `start` and `end` (default: the paper's in "tune" and "eval", and otherwise the data's) are cut
+    to the data's dates. The first `tune_weeks` rounds are the tune split and the rest the eval split.
     A missing day takes the same weekday of the week before; `info["imputed"]` is True in a round whose
     window or reward has one.
     """
@@ -53,7 +54,7 @@ class NewsvendorBandit(WindowBandit):
         self.visits_per_nurse = checks.positive_number("visits_per_nurse", visits_per_nurse)
         self.underage = checks.real_number("underage", underage, minimum=0)
         self.overage = checks.real_number("overage", overage, minimum=0)
-        whole = self.split == "all"
+        whole = self.split not in ("tune", "eval")
         self._start = _day("start", start or ("0001-01-01" if whole else PAPER_START))
         self._end = _day("end", end or ("9999-12-31" if whole else PAPER_END))
         if self._end < self._start:
@@ -63,14 +64,13 @@ class NewsvendorBandit(WindowBandit):
         days = data.first_day + np.arange(len(data.counts)) * DAY
         in_range = np.flatnonzero((self._start <= days) & (days <= self._end))
         weeks = in_range[: len(in_range) // 7 * 7].reshape(-1, 7)
-        self._rounds = self._split_of(np.arange(len(weeks) - 1), self.tune_weeks)
-        self.horizon = len(self._rounds)
-        if not self.horizon:
-            raise DataError(
-                f"the {self.split} split has no rounds: the data runs from {days[0]} to {days[-1]}, which gives "
-                f"{len(weeks)} weeks from start to end, and tuning takes {self.tune_weeks}. "
-                "Change start, end or tune_weeks, or use split='all'"
-            )
+        rounds = np.arange(len(weeks) - 1)
+        self._rounds = self._split_of(rounds, self.tune_weeks, rows=Rows(rounds, rounds + 1))
+        self._set_horizon(
+            len(self._rounds),
+            f"the data runs from {days[0]} to {days[-1]}, which gives {len(weeks)} weeks from start to end",
+            f"Tuning takes {self.tune_weeks}: change start, end or tune_weeks, or use split='all'",
+        )
         self._weeks = _fill_missing_days(data, in_range[0], in_range[-1])[weeks]
         self._imputed = np.isnan(data.counts[weeks]).any(axis=1)
         self.demand = self._weeks[self._rounds + 1].sum(axis=1) / self.visits_per_nurse
@@ -142,8 +142,9 @@ class NYCNewsvendorSim(NewsvendorBandit):
     ) -> None:
         super().__init__(start=start, end=end, **common)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
+        self.divided_in_time = data_seed is not None
         self._use(simulate_visits(self._start, self._end, seed=self._data_seed or 0))
 
     def _begin(self, rng: np.random.Generator) -> None:
         if self._data_seed is None:
-            self._use(simulate_visits(self._start, self._end, seed=rng))
+            self._use(simulate_visits(self._start, self._end, seed=self._data_rng(rng)))

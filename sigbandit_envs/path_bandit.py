@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
-from sigbandit_envs.data import user_arrays
-from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.data import cache, user_arrays
+from sigbandit_envs.data.contents import content_key, source_key
+from sigbandit_envs.data.user_arrays import BOUND
+from sigbandit_envs.errors import DataWarning
 
-BOUND = 1e30
 ONE_ACTION = (
     "there is one column of rewards, so there is one action and every agent has regret 0. rewards= needs a "
     "column for every action. For a log of decisions, which has only the reward of the action taken, use "
@@ -72,7 +73,11 @@ class PathBandit(WindowBandit):
         if (windows is None) == (table is None):
             raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
         if windows is not None:
-            own = user_arrays.from_arrays(windows, rewards, labels, has_channel_names=channel_names is not None)
+            is_named = channel_names is not None
+            own = cache.shared(
+                ["arrays", content_key([windows, rewards, labels]), is_named],
+                lambda: user_arrays.from_arrays(windows, rewards, labels, has_channel_names=is_named),
+            )
         else:
             from sigbandit_envs.data import user_table
             from sigbandit_envs.tables.series import Reading
@@ -82,10 +87,11 @@ class PathBandit(WindowBandit):
                     "with table=, give either rewards= (one column per action) or label= (a column of classes)"
                 )
             how = Reading(duplicates, dayfirst, yearfirst, decimal, encoding, sheet, series, na_values, keep_default_na)
-            own = user_table.from_table(table, time, context, rewards, label, how, window, stride, lead, max_gap)
-        self._own, self.notes = own, own.notes.lines
-        if np.nanmax(np.abs(own.values[own.firsts.min() :])) > BOUND:
-            raise ValueError(f"a window has a value beyond ±{BOUND:g}, the bound of observations; rescale it")
+            cutting = time, context, rewards, label, how, window, stride, lead, max_gap
+            own = cache.shared(
+                ["table", source_key(table), content_key(cutting)], lambda: user_table.from_table(table, *cutting)
+            )
+        self._own, self.notes = own, list(own.notes.lines)
         channels = _names("channel", own.channel_names if channel_names is None else channel_names, own.values.shape[1])
         actions = _names("action", own.action_names if action_names is None else action_names, own.n_actions)
         super().__init__(own.points, channels, actions, (-BOUND, BOUND), **common)
@@ -94,13 +100,9 @@ class PathBandit(WindowBandit):
         if action_features is not None:
             self.action_features = _per_action(action_features, len(actions))
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
-        self._rounds = self._split_of(np.arange(len(own.firsts)), tune_rounds)
-        self.horizon = len(self._rounds)
-        if not self.horizon:
-            raise DataError(
-                f"the {self.split} split has no rounds: the data has {len(own.firsts)} and tune_rounds is "
-                f"{tune_rounds}. Set tune_rounds to the number of first rounds to tune on"
-            )
+        self._rounds = self._split_of(np.arange(len(own.firsts)), tune_rounds, rows=own.rows)
+        advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
+        self._set_horizon(len(self._rounds), f"the data has {len(own.firsts)}", advice)
         own.notes.warn(own.description)
         if len(actions) == 1:
             warnings.warn(ONE_ACTION, stacklevel=2)

@@ -1,5 +1,6 @@
 """Sleep staging from EEG and EOG (paper, section 7.3)."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,13 @@ from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data import cache, sleep_files, sleep_pairs
 from sigbandit_envs.data.sleep import CHANNELS, EPOCH_SAMPLES, RATE, load_night, read_hypnogram
 from sigbandit_envs.data.stages import EPOCH_SECONDS, SLEEP_STAGES, STAGES, UNSCORED, Codes
-from sigbandit_envs.errors import DataError
+from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.simulate.sleep import NIGHT_EPOCHS, SimulatedSignal, simulate_stages
+from sigbandit_envs.splits import ONE_PASS, Rows, training_count
+
+WAKE_MARGIN = 60  # epochs; a cassette recording also holds most of a day awake, which would fill a whole split
+
+Night = tuple[int, int]  # subject and night
 
 
 class SleepBandit(WindowBandit):
@@ -23,13 +29,16 @@ class SleepBandit(WindowBandit):
     Reward: the share of the window that was scored as that stage.
     Arguments: `tune_rounds` start after the first two consecutive sleep epochs, and `eval_rounds` (or what
     is left) follow. `offset_seconds` moves the windows off the scoring grid. A window that touches an
-    unscored epoch is no round.
+    unscored epoch is no round. "train" and "test" keep 30 minutes before the first sleep and after the last.
+    With a list as `subject`, each reset draws one of their nights, and "train" and "test" divide the subjects.
     """
 
     unit = "µV"
     regret_unit = "epochs"
     is_classification = True
     view = "apart"
+
+    nights: list[Night]
 
     _channels: Sequence[str] = CHANNELS
     _epoch = EPOCH_SAMPLES
@@ -56,22 +65,40 @@ class SleepBandit(WindowBandit):
         shifted, classes = stages[self._offset :], len(self.action_names)
         windows = shifted[: len(shifted) // self._epoch * self._epoch].reshape(-1, self._epoch)
         scored = np.flatnonzero((windows.min(axis=1) > UNSCORED) & (windows.max(axis=1) < classes))
-        if self.split != "all":
+        if self.split in ("tune", "eval"):
             scored = scored[scored >= _first_epoch_after_onset(stages[:: self._epoch])]
-        self._epochs = self._split_of(scored, self.tune_rounds, self.eval_rounds)
-        self.horizon = len(self._epochs)
-        if not self.horizon:
-            raise DataError(
-                f"the {self.split} split has no rounds: the recording has {len(scored)} scored epochs to play "
-                f"and tuning takes {self.tune_rounds}. Use split='all' for a short recording"
-            )
+        elif self.split != "all" and len(asleep := np.flatnonzero(np.isin(stages[:: self._epoch], SLEEP_STAGES))):
+            scored = scored[(asleep[0] - WAKE_MARGIN <= scored) & (scored <= asleep[-1] + WAKE_MARGIN)]
+        self._epochs = self._split_of(scored, self.tune_rounds, self.eval_rounds, rows=Rows(scored, scored))
+        self._set_horizon(
+            len(self._epochs),
+            f"the recording has {len(scored)} scored epochs to play",
+            f"Tuning takes {self.tune_rounds}; use split='all' for a short recording",
+        )
         played = windows[self._epochs]
         counts = [(played == stage).sum(axis=1, dtype=np.int32) for stage in range(classes)]
         self._shares = np.stack(counts, axis=1) / self._epoch
         self._signal = signal
 
-    def _begin(self, rng: np.random.Generator) -> None:
-        pass
+    def _choose_nights(self, subject: Any, night: int | None, on_disk: Sequence[Night] = ()) -> list[Night]:
+        """The nights that a reset draws from. Of a listed subject with a night `on_disk`, only such nights count."""
+        if not np.ndim(subject):
+            return [sleep_files.checked_night(subject, 1 if night is None else night)]
+        subjects = [checks.whole_number("subject", one, minimum=0) for one in subject]
+        if not subjects or len(set(subjects)) < len(subjects):
+            raise ValueError(f"subject must list one or more subjects, each once, not {subject!r}")
+        nights = {one: sleep_files.nights_of(one, night) for one in subjects}
+        if self.split not in ONE_PASS:
+            self.divided_in_time = False
+            count = training_count(len(subjects), self.train_share)
+            if not (subjects := subjects[:count] if self.split == "train" else subjects[count:]):
+                raise DataError(
+                    f"the {self.split} split has none of the {len(nights)} subjects; list more, or change train_share"
+                )
+        return [found for one in subjects for found in [n for n in nights[one] if n in on_disk] or nights[one]]
+
+    def _drawn_night(self, rng: np.random.Generator) -> Night:
+        return self.nights[0] if len(self.nights) == 1 else self.nights[self._data_rng(rng).integers(len(self.nights))]
 
     def _round(self, index: int) -> Round:
         first = int(self._epochs[index]) * self._epoch + self._offset
@@ -89,17 +116,18 @@ def _first_epoch_after_onset(stages: np.ndarray) -> int:
 class SleepEDF(SleepBandit):
     """`SleepBandit` on a night of Sleep-EDF's cassette study, or on any lab's.
 
-    Give `subject` and `night`, looked up in the folder `path` (default: MNE's cache) and downloaded if
-    absent, or the two files `psg` (EDF or BDF) and `hypnogram` (EDF+, text or CSV). The window has the `channels`, in
-    that order, averaged to `rate` samples a second. `signal_unit` is for a header that states no voltage, and
-    `stage_codes` gives the stage of each of a hypnogram's numbers. What reading had to assume is in `notes`.
+    Give `subject` and `night` (default: 1, or both for a list of subjects), looked up in the folder `path` (default:
+    MNE's cache) and downloaded if absent, or the two files `psg` (EDF or BDF) and `hypnogram` (EDF+, text or CSV). The
+    window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a header that
+    states no voltage, and `stage_codes` gives the stage of each of a hypnogram's numbers. What reading had to assume is
+    in `notes`.
     """
 
     def __init__(
         self,
         *,
-        subject: int = 0,
-        night: int = 1,
+        subject: int | Sequence[int] = 0,
+        night: int | None = None,
         path: str | Path | None = None,
         psg: str | Path | None = None,
         hypnogram: str | Path | None = None,
@@ -122,16 +150,49 @@ class SleepEDF(SleepBandit):
         if not isinstance(stage_codes, Mapping | None):
             raise ValueError(f"stage_codes must be a dict such as {{0: 'W', 4: 'R'}}, not {stage_codes!r}")
         super().__init__(**common)
-        if psg is None and hypnogram is None:
-            psg, hypnogram = sleep_files.obtain_night(subject, night, path, download=download, mirror=mirror)
-        if psg is None or hypnogram is None:
+        self._reading = self._channels, float(rate), signal_unit, stage_codes
+        if (psg is None) != (hypnogram is None):
             raise ValueError("give psg and hypnogram together, or neither")
-        recording = load_night(psg, hypnogram, self._channels, float(rate), signal_unit, stage_codes)
-        self.data_checksums = recording.checksums
-        self.data_description = f"{'Sleep-EDF file' if Path(psg).name[:3] == 'SC4' else 'recording'} {Path(psg).name}"
-        self.notes = recording.notes.lines
+        if psg is not None and hypnogram is not None:
+            if np.ndim(subject):
+                raise ValueError("psg and hypnogram are one night; for a list as subject, give their folder as path")
+            self.nights, self._files = [], {}
+            self._open(psg, hypnogram)
+            return
+        self.nights = self._choose_nights(subject, night, self.nights_on_disk(path) if np.ndim(subject) else ())
+        self._files = {n: sleep_files.obtain_night(*n, path, download=download, mirror=mirror) for n in self.nights}
+        self._night = self.nights[0]
+        self._open(*self._files[self._night])
+        if np.ndim(subject):
+            self._describe_nights(night, is_own_folder=path is not None)
+
+    def _open(self, psg: str | Path, hypnogram: str | Path) -> None:
+        self._recording = recording = load_night(psg, hypnogram, *self._reading)
+        if not self.data_checksums:
+            self.data_checksums = recording.checksums
+            name = Path(psg).name
+            self.data_description = f"{'Sleep-EDF file' if name[:3] == 'SC4' else 'recording'} {name}"
+        self.notes = list(recording.notes.lines)
         recording.notes.warn(str(hypnogram))
         self._use(recording.signal, recording.stages)
+
+    def _describe_nights(self, night: int | None, *, is_own_folder: bool) -> None:
+        subjects = list(dict.fromkeys(subject for subject, _ in self.nights))
+        self.data_checksums = {file.name: cache.file_digest(file) for pair in self._files.values() for file in pair}
+        self.data_description = f"Sleep-EDF, {len(self.nights)} nights of {len(subjects)} subjects"
+        absent = [n for subject in subjects for n in sleep_files.nights_of(subject, night) if n not in self.nights]
+        if absent and not is_own_folder:
+            warnings.warn(
+                f"the nights {absent} (subject, night) are not on disk, and are left out; "
+                "`sigbandit data get sleep --subject S --night N` gets one",
+                DataWarning,
+                stacklevel=3,
+            )
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        if len(self.nights) > 1 and (night := self._drawn_night(rng)) != self._night:
+            self._open(*self._files[night])
+            self._night = night
 
     @staticmethod
     def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:
@@ -153,33 +214,44 @@ class SleepEDFSim(SleepBandit):
     def __init__(
         self,
         *,
-        subject: int = 0,
-        night: int = 1,
+        subject: int | Sequence[int] = 0,
+        night: int | None = None,
         path: str | Path | None = None,
         hypnogram: str | Path | None = None,
         data_seed: int | None = None,
         **common: Any,
     ) -> None:
         super().__init__(**common)
-        self._night = sleep_files.checked_night(subject, night)
+        on_disk = self.nights_on_disk(path) if np.ndim(subject) else ()
+        if np.ndim(subject) and hypnogram is not None:
+            raise ValueError("hypnogram is one night; for a list as subject, give the hypnograms' folder as path")
+        self.nights = self._choose_nights(subject, night, on_disk)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
-        if hypnogram is None and path is not None:
-            hypnogram = sleep_files.find_hypnogram(subject, night, path)
-        self._given_stages = None
-        if hypnogram is not None:
-            scoring = read_hypnogram(hypnogram)
-            self._given_stages = scoring.stages_at(np.arange(scoring.phase + 0.5, scoring.seconds, EPOCH_SECONDS))
-            self.data_checksums = {"hypnogram": cache.file_digest(Path(hypnogram).expanduser())}
-            self.data_description = f"simulated signal under the hypnogram {Path(hypnogram).name}"
-        self._simulate(self._data_seed or 0)
+        self._given_stages: dict[Night, np.ndarray] = {}
+        if hypnogram is not None or path is not None:
+            self._read_stages({n: hypnogram or sleep_files.find_hypnogram(*n, path or "") for n in self.nights})
+        elif data_seed is None:
+            self.divided_in_time = False
+        self._simulate(self.nights[0], self._data_seed or 0)
 
     @staticmethod
     def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:
         return [] if path is None else sleep_files.nights_on_disk(path, need_signal=False)
 
-    def _simulate(self, seed: int) -> None:
-        rng = np.random.default_rng([seed, *self._night])
-        stages = self._given_stages
+    def _read_stages(self, hypnograms: Mapping[Night, str | Path]) -> None:
+        for night, file in hypnograms.items():
+            scoring = read_hypnogram(file)
+            self._given_stages[night] = scoring.stages_at(
+                np.arange(scoring.phase + 0.5, scoring.seconds, EPOCH_SECONDS)
+            )
+        files = [Path(file).expanduser() for file in hypnograms.values()]
+        self.data_checksums = {"hypnogram": " ".join(map(cache.file_digest, files))}
+        under = f"the hypnogram {files[0].name}" if len(files) == 1 else f"{len(files)} hypnograms"
+        self.data_description = f"simulated signal under {under}"
+
+    def _simulate(self, night: Night, seed: int) -> None:
+        rng = np.random.default_rng([seed, *night])
+        stages = self._given_stages.get(night)
         if stages is None:
             spare = max(self.tune_rounds + self.eval_rounds - 1200, 0) + self._offset // EPOCH_SAMPLES
             stages = simulate_stages(NIGHT_EPOCHS + spare, seed=rng)
@@ -187,4 +259,6 @@ class SleepEDFSim(SleepBandit):
 
     def _begin(self, rng: np.random.Generator) -> None:
         if self._data_seed is None:
-            self._simulate(int(rng.integers(2**63)))
+            self._simulate(self._drawn_night(rng), int(self._data_rng(rng).integers(2**63)))
+        elif len(self.nights) > 1:
+            self._simulate(self._drawn_night(rng), self._data_seed)

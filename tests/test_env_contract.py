@@ -1,5 +1,6 @@
 """What holds for every registered id."""
 
+import json
 import pickle
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from helpers import episode, small_arguments
+from helpers import ROOT, episode, small_arguments
 
 IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("sigbandit_envs")]
 
@@ -26,13 +27,14 @@ def make(env_id, tmp_path):
     return lambda factory=gym.make, **more: factory(env_id, **arguments, **more)
 
 
-def test_gymnasium_checker_has_no_warning(make):
+@pytest.mark.parametrize("split", ["eval", "train"])
+def test_gymnasium_checker_has_no_warning(make, split):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(make().unwrapped)
+        check_env(make(split=split).unwrapped)
 
 
-@pytest.mark.parametrize("split", ["eval", "tune", "all"])
+@pytest.mark.parametrize("split", ["eval", "tune", "all", "train", "test"])
 def test_an_episode_counts_its_regret(make, split):
     env = make(split=split)
     actions = env.action_space.n
@@ -59,6 +61,34 @@ def test_a_seed_fixes_the_episode_whatever_the_actions(make):
 def test_the_splits_share_no_window(make):
     tuning, evaluation = (episode(make(split=split)).windows for split in ("tune", "eval"))
     assert not {window.tobytes() for window in tuning} & {window.tobytes() for window in evaluation}
+
+
+def test_train_and_test_share_no_window_whatever_the_seeds(make):
+    train, test = (make(split=split, train_horizon=3) for split in ("train", "test"))
+    trained = {window.tobytes() for seed in range(4) for window in episode(train, seed).windows}
+    assert len(trained) > 3
+    assert not trained & {window.tobytes() for seed in range(2) for window in episode(test, seed).windows}
+    assert (train.observation_space, train.action_space) == (test.observation_space, test.action_space)
+    assert train.unwrapped.channel_names == test.unwrapped.channel_names  # Intel's anchors
+    np.testing.assert_array_equal(episode(train, 2).expected, episode(make(split="train", train_horizon=3), 2).expected)
+
+
+RELEASED = json.loads((ROOT / "tests/fixtures/released_episodes.json").read_text())  # played by release 0.2.0
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_splits_keep_their_episodes(name, tmp_path):
+    env_id, split = name.split()
+    played = episode(gym.make(env_id, split=split, noise_std=0.5, **small_arguments(env_id, tmp_path)), 3)
+    found = [len(played.rewards)]
+    for values in (played.windows, played.expected, played.rewards):
+        found += [np.cos(np.arange(values.size)) @ values.ravel().astype(float), np.abs(values).sum(dtype=float)]
+    assert found == pytest.approx(RELEASED[name], rel=1e-5, abs=1e-4)
+
+
+def test_reset_refuses_options(make):
+    with pytest.raises(ValueError, match="subject.*gym.make"):
+        make().reset(options={"subject": 5})
 
 
 def test_a_pickle_continues_the_episode(make):
@@ -115,7 +145,7 @@ def test_the_picture_shows_the_action():
 @pytest.mark.parametrize(
     ("name", "arguments", "message"),
     [
-        ("OUExtremes-v0", {"split": "test"}, "split"),
+        ("OUExtremes-v0", {"split": "validation"}, "split"),
         ("OUExtremes-v0", {"horizon": 0}, "horizon"),
         ("OUExtremes-v0", {"noise_std": np.nan}, "noise_std"),
         ("OUExtremes-v0", {"theta": 5000}, "diverges"),

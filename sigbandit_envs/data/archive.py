@@ -31,12 +31,16 @@ SIMULATED = {
 
 @dataclass(frozen=True)
 class LabelledWindows:
-    """`windows` is (cases, points, channels), and `labels` has each one's index in `classes`."""
+    """`windows` is (cases, points, channels), and `labels` has each one's index in `classes`.
+
+    The cases of the TRAIN file come first. `also_in_test` says of each of them whether the TEST file repeats it.
+    """
 
     windows: np.ndarray
     labels: np.ndarray
     classes: list[str]
     checksums: dict[str, str]
+    also_in_test: np.ndarray
 
 
 @memoised
@@ -93,8 +97,13 @@ def obtain_set(
 def load_set(files: list[Path], points: int | None = None) -> LabelledWindows:
     """The cases of all `files`, stretched to `points` (default: their median length), with no missing value."""
     checksums = {part.lower(): cache.file_digest(file) for part, file in zip(PARTS, files, strict=True)}
-    arrays = cache.cached("archive", [checksums, points], lambda: _equal_windows(files, points))
-    return LabelledWindows(arrays["windows"], arrays["labels"], arrays["classes"].tolist(), checksums)
+
+    def load() -> LabelledWindows:
+        arrays = cache.cached("archive", [checksums, points], lambda: _equal_windows(files, points))
+        classes = arrays["classes"].tolist()
+        return LabelledWindows(arrays["windows"], arrays["labels"], classes, checksums, arrays["also_in_test"])
+
+    return cache.shared(["archive", checksums, points], load)
 
 
 def _on_disk(name: str, root: Path) -> list[Path]:
@@ -162,8 +171,11 @@ def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:
             f"{files[0]} has {len(spellings):,} classes, past the limit of {MAX_CLASSES:,}; is the class first?"
         )
     order = {key: index for index, key in enumerate(sorted(spellings))}
+    windows = np.array([_stretched(case, points) for case in cases], dtype=np.float32)
+    in_test = {window.tobytes() for window in windows[len(parts[0]) :]}
     return {
-        "windows": np.array([_stretched(case, points) for case in cases], dtype=np.float32),
+        "windows": windows,
+        "also_in_test": np.array([window.tobytes() in in_test for window in windows[: len(parts[0])]]),
         "labels": np.array([order[class_key(case.label)] for case in cases]),
         "classes": np.array([spellings[key] for key in order]),
     }

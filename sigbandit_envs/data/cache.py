@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 import platformdirs
@@ -18,10 +19,13 @@ from filelock import FileLock
 
 from sigbandit_envs.errors import DataError
 
-CACHE_VERSION = 2  # raise it whenever a reader's output changes
+CACHE_VERSION = 3  # raise it whenever a reader's output changes
 SETTLED_SECONDS = 2
 
 Arrays = dict[str, np.ndarray]
+T = TypeVar("T")
+
+_IN_USE: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
 
 def data_home() -> Path:
@@ -81,6 +85,14 @@ def lock_for(path: Path) -> FileLock:
     """A lock between processes, on a hidden file beside `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     return FileLock(path.with_name(f".{path.name}.lock"))
+
+
+def shared(key: Any, build: Callable[[], T]) -> T:
+    """`build()`, or its result for the same `key` while anything holds that. So copies of a task share their data."""
+    name = repr(key)
+    if (found := _IN_USE.get(name)) is None:
+        found = _IN_USE[name] = build()
+    return found
 
 
 def cached(kind: str, key: Any, parse: Callable[[], Arrays]) -> Arrays:

@@ -68,8 +68,12 @@ def obtain_record(
 def load_record(files: list[Path]) -> Beats:
     """The beats of the record whose files `obtain_record` gave."""
     checksums = {suffix: cache.file_digest(file) for suffix, file in zip(SUFFIXES, files, strict=True)}
-    arrays = cache.cached("mitbih", checksums, lambda: _parsed(files))
-    return Beats(arrays["signal"], arrays["samples"], arrays["groups"], arrays["leads"].tolist(), checksums)
+
+    def load() -> Beats:
+        arrays = cache.cached("mitbih", checksums, lambda: _parsed(files))
+        return Beats(arrays["signal"], arrays["samples"], arrays["groups"], arrays["leads"].tolist(), checksums)
+
+    return cache.shared(["mitbih", checksums], load)
 
 
 def _files(root: Path, record: int) -> list[Path]:

@@ -45,10 +45,15 @@ def load_night(
     files = {"psg": cache.existing_file(psg, "recording"), "hypnogram": cache.existing_file(hypnogram, "hypnogram")}
     checksums = {role: cache.file_digest(file) for role, file in files.items()}
     key = [checksums, list(channels), rate, unit, repr(codes)]
-    arrays = cache.cached("sleep", key, lambda: _aligned(files["psg"], files["hypnogram"], channels, rate, unit, codes))
-    return Night(
-        arrays["signal"], arrays["stages"], checksums, Notes(arrays["notes"].tolist(), arrays["doubts"].tolist())
-    )
+
+    def load() -> Night:
+        arrays = cache.cached(
+            "sleep", key, lambda: _aligned(files["psg"], files["hypnogram"], channels, rate, unit, codes)
+        )
+        notes = Notes(arrays["notes"].tolist(), arrays["doubts"].tolist())
+        return Night(arrays["signal"], arrays["stages"], checksums, notes)
+
+    return cache.shared(["sleep", key], load)
 
 
 def read_hypnogram(path: str | Path, codes: Codes | None = None, start: datetime | None = None) -> Hypnogram:

@@ -33,6 +33,12 @@ def checked_night(subject: int, night: int) -> tuple[int, int]:
     return key
 
 
+def nights_of(subject: int, night: int | None = None) -> list[tuple[int, int]]:
+    """A subject's nights in the study, or the one that is named."""
+    found = [key for key in NIGHTS if key[0] == subject] if night is None else []
+    return found or [checked_night(subject, 1 if night is None else night)]
+
+
 def cache_root(path: str | Path | None = None) -> Path:
     """`path`, or the folder that MNE would use."""
     if path is None:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs import checks
+from sigbandit_envs.splits import SAMPLED_WINDOWS, Rows, rows_of_windows
 from sigbandit_envs.tables.notes import Notes
 
+BOUND = 1e30
 MANY_CHANNELS = 10
 
 
@@ -19,12 +21,17 @@ class OwnRounds:
     points: int
     firsts: np.ndarray
     outcomes: np.ndarray
+    rows: Rows
     description: str
     notes: Notes
     action_names: list[str] | None = None
     channel_names: list[str] | None = None
     checksums: dict[str, str] = field(default_factory=dict)
     reward_delay: int = 0
+
+    def __post_init__(self) -> None:
+        if np.nanmax(np.abs(self.values[self.firsts.min() :])) > BOUND:
+            raise ValueError(f"a window has a value beyond ±{BOUND:g}, the bound of observations; rescale it")
 
     @property
     def n_actions(self) -> int:
@@ -48,8 +55,8 @@ def from_arrays(windows: Any, rewards: Any, labels: Any, *, has_channel_names: b
         names, outcomes = _classes(labels)
     if len(outcomes) != count:
         raise ValueError(f"{count} windows but {len(outcomes)} {'rows of rewards' if labels is None else 'labels'}")
-    firsts = np.arange(count) * points
-    return OwnRounds(stack.reshape(-1, channels), points, firsts, outcomes, "the user's arrays", notes, names)
+    firsts, rows = np.arange(count) * points, rows_of_windows(list(stack[:SAMPLED_WINDOWS]), count)
+    return OwnRounds(stack.reshape(-1, channels), points, firsts, outcomes, rows, "the user's arrays", notes, names)
 
 
 def _classes(labels: Any) -> tuple[list[str], np.ndarray]:

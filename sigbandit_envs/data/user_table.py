@@ -12,6 +12,7 @@ from sigbandit_envs import checks
 from sigbandit_envs.data import cache
 from sigbandit_envs.data.user_arrays import OwnRounds
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.header import MissingColumnsError
 from sigbandit_envs.tables.series import Reading, Series, read_series
 
@@ -52,8 +53,8 @@ def from_table(
         actions, outcomes = data.class_names, data.classes[rounds.outcomes].astype(int)
     if rounds.delay and how.series is not None:
         data.notes.record(f"the series overlap in time, so the runner holds each reward back by {rounds.delay} rounds")
-    named = actions, channels, {"table": data.checksum}
-    return OwnRounds(data.context, points, rounds.firsts, outcomes, data.description, data.notes, *named, rounds.delay)
+    about = data.description, data.notes, actions, channels, {"table": data.checksum}, rounds.delay
+    return OwnRounds(data.context, points, rounds.firsts, outcomes, Rows(rounds.firsts, rounds.outcomes), *about)
 
 
 def load_series(source: Any, time: Any, context: Any, outcomes: Any, label: str | None, how: Reading) -> Series:

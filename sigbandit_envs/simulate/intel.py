@@ -18,15 +18,21 @@ def mote_grid() -> np.ndarray:
     return 5.0 * np.stack(np.divmod(np.arange(N_MOTES), 6), axis=1)
 
 
-def simulate_temperatures(start: np.datetime64 | str, hours: int, *, seed: int = 0) -> Temperatures:
-    """A daily cycle, weather, sun that moves across the room, spatially correlated drafts, and dropouts."""
+def simulate_temperatures(
+    start: np.datetime64 | str, hours: int, *, seed: int = 0, office_seed: int | None = None
+) -> Temperatures:
+    """A daily cycle, weather, sun that moves across the room, spatially correlated drafts, and dropouts.
+
+    `office_seed` fixes how warm, sunny and reliable each mote is. Without it, `seed` draws that too.
+    """
     rng = np.random.default_rng(seed)
+    office = rng if office_seed is None else np.random.default_rng(office_seed)
     start = np.datetime64(start).astype("datetime64[s]")
     bins = hours * 12
     hour = ((start - start.astype("datetime64[D]")) / BIN + np.arange(bins))[:, None] / 12 % 24
     distance = np.linalg.norm(mote_grid()[:, None] - mote_grid(), axis=2)
     spatial = np.linalg.cholesky(np.exp(-distance / CORRELATION_METRES)).T
-    offset, exposure, facing = rng.standard_normal((3, N_MOTES)) @ spatial
+    offset, exposure, facing = office.standard_normal((3, N_MOTES)) @ spatial
 
     building = 20.5 + 2.3 * np.cos(2 * np.pi * (hour - 15) / 24) + smooth_noise(rng, (bins, 1), 2 * BINS_PER_DAY)
     clear_sky = 1 / (1 + np.exp(-1 - smooth_noise(rng, (bins, 1), BINS_PER_DAY / 2)))
@@ -36,7 +42,8 @@ def simulate_temperatures(start: np.datetime64 | str, hours: int, *, seed: int =
     celsius = np.clip(celsius + 0.05 * rng.standard_normal(celsius.shape), *VALID_CELSIUS)
 
     # Most motes drop a few packets; some also fall silent for hours.
-    silence_above = rng.permutation(np.r_[np.full(NEVER_SILENT, np.inf), rng.uniform(1, 4, N_MOTES - NEVER_SILENT)])
+    thresholds = office.uniform(1, 4, N_MOTES - NEVER_SILENT)
+    silence_above = office.permutation(np.r_[np.full(NEVER_SILENT, np.inf), thresholds])
     lost = (rng.random(celsius.shape) < 0.04) | (smooth_noise(rng, celsius.shape, 150) > silence_above)
     return Temperatures(start, np.where(lost, np.nan, celsius))
 
