@@ -10,14 +10,26 @@ if TYPE_CHECKING:
     from sigbandit import offline
     from sigbandit.results import Results, list_runs, load_results
     from sigbandit.running.own_loop import OwnLoop
+    from sigbandit.running.policy import Policy
     from sigbandit.running.runner import TrialsFailedError, compare
     from sigbandit.running.suites import load_suite
 
-__all__ = ["OwnLoop", "Results", "TrialsFailedError", "compare", "list_runs", "load_results", "load_suite", "offline"]
+__all__ = [
+    "OwnLoop",
+    "Policy",
+    "Results",
+    "TrialsFailedError",
+    "compare",
+    "list_runs",
+    "load_results",
+    "load_suite",
+    "offline",
+]
 __version__ = "0.2.0"
 
 _MODULES = {
     "OwnLoop": "running.own_loop",
+    "Policy": "running.policy",
     "Results": "results",
     "TrialsFailedError": "running.runner",
     "compare": "running.runner",

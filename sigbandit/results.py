@@ -21,7 +21,7 @@ from sigbandit.storing.store import Run, Store, with_keys, with_versions
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RUN_COLUMNS = ["run", "started", "envs", "agents", "seed", "tuned", "trials", "finished", "reused"]
+RUN_COLUMNS = ["run", "started", "envs", "agents", "seed", "tuned", "trials", "finished", "reused", "train_steps"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,11 +29,11 @@ class Results(Comparison):
     """What `compare` and `load_results` return. A notebook shows its summary.
 
     Attributes:
-        rounds: a row per round: env, agent, trial, round, action, reward, regret, optimal_action.
+        rounds: a row per scored round: env, agent, trial, round, action, reward, regret, optimal_action.
         trials: a row per trial, with its final `regret` and the `tuned` hyperparameters.
         failures: a row per trial that raised, with its `traceback`.
         environments: each environment's data, arguments, seeds, versions and agents, as in the manifest.
-        records: what each trial used, by its key.
+        records: the code and the versions that played each trial, by its key.
     """
 
     records: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -123,7 +123,7 @@ def list_runs(folder: str | Path) -> pd.DataFrame:
         agents = dict.fromkeys(agent for about in envs.values() for agent in about["agents"])
         played = [", ".join(envs), ", ".join(agents), first.get("seed"), bool(first.get("tuning_budget"))]
         counts = [len(keys), len(finished.intersection(keys)), manifest.get("reused", 0)]
-        rows.append([number, manifest.get("started", ""), *played, *counts])
+        rows.append([number, manifest.get("started", ""), *played, *counts, first.get("train_steps") or 0])
     return pd.DataFrame(rows, columns=RUN_COLUMNS)
 
 

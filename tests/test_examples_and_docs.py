@@ -49,6 +49,12 @@ def test_sb3_own_loop():
     assert float(regrets["ppo"]) < 0.5 * float(regrets["random"])
 
 
+def test_sb3_train_and_test(real_data):
+    script = ROOT / "examples/sb3_train_and_test.py"
+    said = printed(sys.executable, script, "Epilepsy", "--path", real_data / "archive/development", "--steps", "2500")
+    assert float(re.search(r"accuracy ([\d.]+)", said)[1]) > 0.6  # of four classes
+
+
 def test_the_notebook_shows_a_table_a_figure_and_what_was_learnt():
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     nbclient.execute(notebook)

@@ -14,6 +14,7 @@ from sigbandit import offline
 from sigbandit.offline import estimators, models
 from sigbandit_agents import UCB1, DisSigUCB, EpsilonGreedy
 from sigbandit_envs import DataError
+from sigbandit_envs.wrappers import DelayedReward
 
 pytestmark = pytest.mark.filterwarnings("ignore::sigbandit.offline.EstimateWarning")
 WINDOWS, REWARDS = random_rounds(300)
@@ -144,6 +145,70 @@ def test_a_collected_log_is_the_episode_and_its_estimates_cover_the_truth():
     assert (table["high"] - table["low"]).idxmin() == "dr"
 
 
+def random_walk_env(**more):
+    walk = np.random.default_rng(0).standard_normal(700).cumsum()
+    rise = np.r_[np.zeros(10), walk[10:] - walk[:-10]]  # at a lead of 10 it is unpredictable, but much like the last
+    table = pd.DataFrame({"x": walk, "up": rise, "down": -rise})
+    return gym.make("PathBandit-v0", table=table, context="x", rewards=["up", "down"], window=5, lead=10, **more)
+
+
+@pytest.mark.filterwarnings("ignore:lead=10")
+def test_a_collected_log_keeps_the_delay_so_no_estimate_sees_the_future():
+    log = offline.collect(random_walk_env(split="all"), "random", epsilon=1)
+    table = values(log, "pathucb")
+    assert (table["value"].abs() < 0.8).all()  # an agent that is told each reward at once earns about 2
+    assert log.reward_delay == 9
+    assert offline.collect(DelayedReward(gym.make("OUExtremes-v0", **SHORT), 3), "random").reward_delay == 3
+
+
+def test_with_a_delay_no_agent_or_model_learns_a_reward_early(monkeypatch):
+    monkeypatch.setattr(models, "FIRST_ROUNDS", 70)
+    log = offline.Log(np.arange(300.0)[:, None], ACTIONS, LOG.rewards, 1 / 3, reward_delay=4)
+    ages = []
+
+    class Spy(Always):
+        learnt = -np.inf
+
+        def act(self, observation):
+            ages.append(observation[0] - self.learnt)
+            return 0
+
+        def update(self, observation, action, reward):
+            self.learnt = observation[0]
+
+    values(log, Spy)
+    assert min(ages[:300]) == min(ages[300:]) == 5
+    for changed in (30, 137):
+        other = offline.Log(log.windows, ACTIONS, LOG.rewards + 9 * (np.arange(300) >= changed), 0.5, reward_delay=4)
+        before, after = (models.predicted_rewards(given, 3) for given in (log, other))
+        np.testing.assert_array_equal(before[: changed + 5], after[: changed + 5])
+
+
+def test_intervals_are_about_as_wide_as_the_estimates_spread():
+    rng, rows = np.random.default_rng(0), []
+    for _ in range(300):
+        weights, rewards = 4.0 * (rng.random(1000) < 0.25), rng.normal(1, 1, 1000)
+        model = np.full(1000, 0.8)
+        estimates = estimators.ips(rewards, weights, 4), estimators.snips(rewards, weights, 4)
+        rows.append([*estimates, estimators.doubly_robust(rewards, weights, 4, model, model)])
+    value, low, high, _ = np.array(rows).T
+    assert (high - low).mean(axis=1) == pytest.approx(2 * 1.96 * value.std(axis=1), rel=0.15)
+    assert ((low < 1) & (high > 1)).mean(axis=1) == pytest.approx([0.95] * 3, abs=0.035)
+
+
+def test_doubly_robust_removes_the_bias_that_earlier_rounds_show(monkeypatch):
+    monkeypatch.setattr(models, "predicted_rewards", lambda log, n_actions: np.zeros((len(log), n_actions)))
+    rewards, weights = 50 + LOG.rewards, (ACTIONS == 0) / LOG.propensities
+    table = values(offline.Log(WINDOWS, ACTIONS, rewards, LOG.propensities), Always, learn=False)
+    terms = []
+    for t in range(300):
+        bias = weights[:t] @ rewards[:t] / (weights[:t].sum() + 10 * weights[:t].max(initial=1))
+        terms.append(bias + weights[t] * (rewards[t] - bias))
+    assert table.loc["dr", "value"] == pytest.approx(np.mean(terms))
+    width = table["high"] - table["low"]
+    assert width["dr"] < 0.5 * width["ips"]
+
+
 def test_replay_does_not_repeat_the_loggers_draws():
     env = gym.make("PathBandit-v0", windows=np.zeros((1000, 1, 1)), rewards=np.tile([0.0, 1.0], (1000, 1)))
     log = offline.collect(env, Always, epsilon=0.4, seed=0)
@@ -211,6 +276,8 @@ def test_the_command_prints_a_table_and_draws_a_plot(cli):
     said = cli("evaluate", "log.csv", "--agent", "random", "--agent", "dislinucb", "--window", 2, "--out", "out").stdout
     assert said.index("dislinucb") < said.index("random") < said.index("The logger earned")
     assert len(pd.read_csv("out/estimates.csv")) == 8
+    never_told = cli("evaluate", "log.csv", "--agent", "dislinucb", "--reward-delay", 300).stdout
+    assert never_told != cli("evaluate", "log.csv", "--agent", "dislinucb").stdout
     assert Path("out/estimates.png").read_bytes().startswith(b"\x89PNG")
     with pytest.warns(UserWarning, match="sigbandit evaluate"):
         gym.make("PathBandit-v0", table="log.csv", context="x", rewards="reward", window=2)

@@ -1,3 +1,4 @@
+import base64
 import os
 import re
 import shutil
@@ -10,7 +11,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import accuracy_score, f1_score
 
-from sigbandit import compare
+from sigbandit import compare, load_suite
 from sigbandit.reporting import figures, metrics
 from sigbandit_envs.simulate.visits import simulate_visits, write_epiquery_export
 
@@ -108,7 +109,15 @@ def test_the_page_loads_in_chromium(report, tmp_path):
     assert "<script" not in page
     assert "<td>&lt;script&gt;document.title='ran'&lt;/script&gt;</td>" in page
     assert "<td>=1+1</td>" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 2
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
+
+
+def test_every_figure_of_the_report_is_narrow_enough_for_a_phone():
+    results = compare(load_suite("paths"), ["dissigucb", "random"], {"horizon": 10}, 2)
+    images = re.findall(r'base64,([^"]+)', results.report("out")[0].read_text("utf-8"))
+    widths = [int.from_bytes(base64.b64decode(image)[16:20]) for image in images]
+    assert len(widths) >= 7
+    assert max(widths) <= 1.5 * 358  # what a screen of 390 px leaves, so text of 10 points keeps 11 px
 
 
 def test_an_agent_has_one_colour_and_every_axis_a_label():

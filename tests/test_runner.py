@@ -12,11 +12,12 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import sigbandit
-from helpers import SHORT, episode, random_rounds, write_night
+from helpers import SHORT, Always, episode, random_rounds, write_night
 from sigbandit import compare
 from sigbandit.running.playing import play
 from sigbandit.running.trials import seeds
 from sigbandit_agents import DisSigUCB
+from sigbandit_agents.features import FeatureMap
 from sigbandit_agents.features import signature as features
 
 CONSTANT = """
@@ -153,6 +154,32 @@ def test_a_grid_shares_its_features(monkeypatch):
     )
     compare("OUExtremes-v0", "dissigucb", SHORT, trials=1, tune=True)
     assert len(depths) == 15 * (3 + 1)  # three depths in tuning, one in evaluation
+
+
+def test_candidates_do_not_share_a_users_feature_map():
+    class Point(FeatureMap):
+        size = 1
+
+        def __init__(self, shape, point):
+            super().__init__(shape)  # it does not pass its setting on
+            self.point = point
+
+        def _compute(self, window):
+            return window[self.point]
+
+    class Sign(Always):
+        grid = {"point": (0, 1, 2)}
+
+        def __init__(self, observation_space, action_space, point=0):
+            self.features = Point(observation_space.shape, point)
+
+        def act(self, observation):
+            return int(self.features(observation)[0] > 0)
+
+    windows = np.random.default_rng(0).standard_normal((80, 3, 1))
+    for point in range(3):
+        arguments = {"windows": windows, "labels": windows[:, point, 0] > 0, "tune_rounds": 40}
+        assert compare("PathBandit-v0", [Sign], arguments, 3, tune=True).trials["regret"].max() == 0
 
 
 def test_every_way_to_name_a_plugin(monkeypatch, tmp_path):

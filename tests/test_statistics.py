@@ -1,5 +1,6 @@
 """The summary's intervals and yardsticks."""
 
+import re
 from functools import partial
 
 import gymnasium as gym
@@ -52,6 +53,36 @@ def test_too_few_or_identical_trials_show_no_interval_and_say_why():
     same = compare("PathBandit-v0", [Always, partial(Always, arm=1)], arguments, 8)
     assert same.summary().filter(regex="_low|_high|win_rate").isna().all(axis=None)
     assert "all trials are identical" in same._repr_html_()
+
+
+def test_wins_come_with_an_exact_sign_test():
+    ours, theirs = np.array([[1, 2, 3, 4, 5, 6, 7, 9, 9.0]]), np.array([[2, 3, 4, 5, 6, 7, 8, 9, 1.0]])
+    row = summaries(ours, theirs).iloc[0]
+    assert row[["wins", "losses", "pairs"]].tolist() == [7, 1, 9]
+    assert row["sign_p"] == pytest.approx(stats.binomtest(7, 8).pvalue)
+
+
+def test_repeats_of_one_episode_by_agents_that_do_not_draw_are_one_win():
+    arguments = dict(zip(("windows", "rewards"), random_rounds(9), strict=True))
+    row = compare("PathBandit-v0", [Always, partial(Always, arm=1)], arguments, 8).summary().iloc[1]
+    assert (row["pairs"], row["sign_p"]) == (1, 1)
+
+
+def test_the_printed_table_leads_with_the_median_and_the_wins(cli):
+    said = cli(
+        "run", "LevyArea-v0", "--agent", "random", "--agent", "dissigucb", "--env-arg", "steps_per_unit=20"
+    ).stdout
+    caption, header, _, _, second, verdict, *_ = said.splitlines()
+    assert "one online pass" in caption
+    assert re.split(" {2,}", header)[2:7] == ["median regret (95%)", "mean", "of random", "won", "sign test p"]
+    assert re.split(" {2,}", second)[5:7] == ["0 of 10", "0.002"]
+    assert verdict.startswith("Lowest median regret: dissigucb. It beat random in 10 of 10 trials: a clear lead")
+
+
+def test_the_mean_reward_is_shown_where_it_has_a_unit():
+    results = compare("IntelLabMeanSim-v0", "random", {"eval_hours": 4}, 2)
+    assert results.summary()["mean_reward"][0] == pytest.approx(results.rounds["reward"].mean())
+    assert "reward per round" in results._repr_html_()
 
 
 def test_repeats_of_a_night_count_once():

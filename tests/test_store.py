@@ -19,7 +19,6 @@ import sigbandit
 from helpers import LOGGED, ROOT, SHORT, Always, log, random_rounds, small_arguments, stamps, wait_for
 from sigbandit import compare, load_results
 from sigbandit.reporting.report import write_report
-from sigbandit_agents import DisLinUCB
 
 
 def snapshot():
@@ -41,7 +40,7 @@ def test_a_folder_holds_the_results_for_sigbandit_and_for_pandas(tmp_path):
     manifest = json.loads(Path("out/manifest.json").read_text())
     about = manifest["environments"]["IntelLabMean-v0"]
     assert (manifest["version"], about["versions"]["numpy"], about["arguments"]["eval_hours"]) == (
-        2,
+        3,
         np.__version__,
         8,
     )
@@ -93,38 +92,17 @@ def test_changed_data_never_reuses_rows_and_moved_data_does():
     assert counts == [2, 2, 0]
 
 
-def test_changed_plugin_code_never_reuses_rows(cli):
-    def run():
-        before = stamps()
-        cli(
-            "run",
-            "OUExtremes-v0",
-            "--agent",
-            "plugin:make",
-            "--agent",
-            "plugin.py:make",
-            "--trials",
-            1,
-            "--out",
-            "out",
-        )
-        return len(stamps().items() - before.items())
-
-    Path("helper.py").write_text("RIDGE = [1]\n")
-    Path("plugin.py").write_text(
-        "import helper, sigbandit_agents\n"
-        "def make(*spaces):\n    return sigbandit_agents.DisLinUCB(*spaces, ridge=helper.RIDGE[0])\n"
-    )
-    first = run()
-    assert first > 0
-    assert run() == 0
-    Path("helper.py").write_text("RIDGE = [100]\n")
-    assert run() == first
-
-    def factory(ridge):
-        return lambda *spaces: DisLinUCB(*spaces, ridge=ridge, seed=0)
-
-    assert [newly_run(agents=[factory(ridge)]) for ridge in (1, 2, 1)] == [2, 2, 0]
+def test_a_killed_run_of_built_in_agents_goes_on_by_itself(cli):
+    command = ["run", "OUExtremes-v0", "--agent", "dissigucb", "--env-arg", "horizon=400", "--trials", "60"]
+    process = subprocess.Popen([sys.executable, "-m", "sigbandit", *command, "--out", "out"], stderr=subprocess.DEVNULL)
+    try:
+        wait_for(lambda: len(stamps()) >= 2)
+    finally:
+        process.send_signal(signal.SIGKILL)
+        process.wait()
+    finished, resumed = len(stamps()), cli(*command, "--out", "out")
+    assert f"Reused {finished} of 60" in resumed.stderr
+    assert resumed.stdout == cli(*command).stdout
 
 
 def test_a_killed_run_resumes_and_repeats_no_finished_trial(cli):
@@ -140,7 +118,7 @@ def test_a_killed_run_resumes_and_repeats_no_finished_trial(cli):
     with pytest.warns(UserWarning, match="lacks 8 of its 16 trials"):
         load_results("out")
     Path("stall").unlink()
-    resumed = cli(*command, "--out", "out")
+    resumed = cli(*command, "--out", "out", "--resume")
     started = [seed for seed, _ in log()]
     assert (len(started), started[4]) == (9, started[5])  # only the interrupted trial ran twice
     assert resumed.stdout == cli(*command, "--out", "unbroken").stdout
@@ -168,7 +146,7 @@ def first_page_end(content):
 
 
 DAMAGE = {
-    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=3)),
+    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=4)),
     "is not sigbandit's": lambda: Path("out/manifest.json").write_text('{"name": "another program"}'),
     "manifest.json is damaged": lambda: Path("out/manifest.json").write_text("{"),
     "not the key": lambda: edit_manifest(
@@ -242,7 +220,7 @@ def test_a_released_folder_keeps_its_agents_beside_a_new_one():
     newly_run(agents=["ucb1"], arguments={"horizon": 20, "steps_per_unit": 4}, tune=True)
     after = load_results("out")
     assert counts(after) == {"dissigucb": 2, "random": 2, "ucb1": 2}
-    assert after.summary()["difference"].notna().tolist() == [False, True, True]
+    assert after.summary()["difference"].notna().tolist() == [False, True, False]
     pd.testing.assert_frame_equal(pd.read_parquet("out/rounds.parquet"), after.rounds)
     with pytest.warns(UserWarning, match="run=1"), pytest.warns(UserWarning, match="run=2"):
         newly_run(seed=5)
@@ -340,7 +318,13 @@ def test_the_users_own_files_are_never_overwritten(cli):
 
 @pytest.mark.filterwarnings("error")
 def test_more_trials_per_night_keep_the_earlier_ones():
-    sweep = {"env": "SleepEDFSim-v0", "agents": [Always], "arguments": {"eval_rounds": 3}, "nights": [(0, 1), (1, 1)]}
+    sweep = {
+        "env": "SleepEDFSim-v0",
+        "agents": [Always],
+        "arguments": {"eval_rounds": 3},
+        "nights": [(0, 1), (1, 1)],
+        "resume": True,
+    }
     assert [newly_run(**sweep, trials=count) for count in (1, 2, 3)] == [2, 2, 2]
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 import sigbandit
 from helpers import SHORT, write_set
 from sigbandit.reporting import across_tasks
+from sigbandit.reporting.suites import SuiteView
 from sigbandit.running.suites import suite_names
 from sigbandit_envs import DataWarning
 
@@ -60,9 +61,25 @@ def test_the_summary_is_the_geometric_mean_of_the_tasks_ratios(own):
     means = results.trials.pivot_table("regret", "env", "agent")
     row = results.suite_summary().set_index("agent").loc["ucb1"]
     assert row["ratio"] == pytest.approx(stats.gmean(means["ucb1"] / means["random"]))
-    assert row["ratio_low"] < row["ratio"] < row["ratio_high"]
+    expected = stats.ttest_1samp(np.log(means["ucb1"] / means["random"]), 0).confidence_interval()
+    assert (row["ratio_low"], row["ratio_high"]) == pytest.approx(np.exp(expected))
+    shares = means.div(results.trials.groupby("env")["random_regret"].mean(), axis=0).mean()
+    assert row["share_ratio"] == pytest.approx(shares["ucb1"] / shares["random"])
     assert row["mean_rank"] == pytest.approx(1 + (means["ucb1"] > means["random"]).mean())
     assert results.suite_summary("ucb1").set_index("agent").loc["random", "ratio"] == pytest.approx(1 / row["ratio"])
+
+
+def test_nemenyis_test_runs_only_after_friedmans_finds_a_difference():
+    # Nemenyi's test alone would tell the first agent from the last.
+    ranks = pd.DataFrame([[1, 2, 3, 4, 5, 6, 7, 8], [1, 7, 6, 5, 4, 3, 2, 8], [2, 4, 5, 3, 6, 1, 7, 8]])
+    assert ranks.mean().max() - ranks.mean().min() > across_tasks.critical_difference(8, 3)
+    assert across_tasks.friedman_test(ranks) == pytest.approx(stats.friedmanchisquare(*ranks.T.to_numpy()).pvalue)
+    _, groups, finding = SuiteView("", ranks, ranks, ranks, []).rank_groups()
+    assert (groups, "finds no difference" in finding) == ([(0, 7)], True)
+    many = pd.concat([ranks] * 4)
+    assert (0, 7) not in SuiteView("", many, many, many, []).rank_groups()[1]
+    tied = (many // 2).reset_index(drop=True)
+    assert across_tasks.friedman_test(tied) == pytest.approx(stats.friedmanchisquare(*tied.T.to_numpy()).pvalue)
 
 
 def test_ranks_wins_and_a_regret_of_zero():

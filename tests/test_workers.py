@@ -5,7 +5,6 @@ import json
 import re
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -72,7 +71,6 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, cluster):
 
 
 @pytest.mark.filterwarnings("ignore:the scheduler has no workers")
-@pytest.mark.filterwarnings("error:this process plays")
 @pytest.mark.parametrize("kind", ["jobs", "scheduler"])
 def test_a_reused_worker_plays_the_edited_plugin(request, kind):
     where = {"jobs": 2}
@@ -83,6 +81,8 @@ def test_a_reused_worker_plays_the_edited_plugin(request, kind):
         edit("plugin.py", fixed_agent(str(arm)))
         sys.modules.pop("plugin", None)
         assert actions("plugin:Fixed", **where) == [arm]
+    trained = (compare("OULinear-v0", "dissigucb", SHORT, 2, train_steps=40, **more).rounds for more in ({}, where))
+    pd.testing.assert_frame_equal(*trained)
 
 
 def test_a_module_that_sigbandit_imported_is_imported_again_after_an_edit():
@@ -92,16 +92,18 @@ def test_a_module_that_sigbandit_imported_is_imported_again_after_an_edit():
         assert actions("plugin:Fixed") == [arm]
 
 
-def test_values_that_a_worker_lacks_are_played_here(monkeypatch, tmp_path):
-    edit("plugin.py", fixed_agent("ARM", "ARM = 0"))
+@pytest.mark.filterwarnings("ignore:.*Its earlier results")
+def test_a_module_that_was_edited_after_its_import_is_named_and_no_worker_plays_another_version(monkeypatch, tmp_path):
+    edit("plugin.py", fixed_agent("0"))
     monkeypatch.syspath_prepend(tmp_path)
     plugin = __import__("plugin")
-    plugin.ARM = 1
-    with pytest.warns(UserWarning, match="a worker differs: the module plugin holds other code or values"):
-        assert actions(plugin.Fixed, jobs=2) == [1]
-    edit("plugin.py", fixed_agent("ARM", "ARM = 0 * 1"))
-    with pytest.warns(UserWarning, match="plugin was edited after its import"):
-        actions(plugin.Fixed)
+    actions(plugin.Fixed)
+    edit("plugin.py", fixed_agent("1"))
+    with (
+        pytest.warns(UserWarning, match="plugin was edited after its import"),
+        pytest.raises(TrialsFailedError, match="another version of plugin"),
+    ):
+        actions(plugin.Fixed, jobs=2)
 
 
 def test_a_second_run_may_need_a_new_import_path():
@@ -127,13 +129,7 @@ def test_a_worker_starts_without_pandas_and_collects_only_later_garbage():
 
 
 def test_a_worker_refuses_another_sigbandit(monkeypatch):
-    from sigbandit.running import agent_specs
-
-    def other(*arguments, identify=agent_specs.identify, **options):
-        found = identify(*arguments, **options)
-        return replace(found, sources=found.sources | {"sigbandit_agents.base": "another"})
-
-    monkeypatch.setattr(agent_specs, "identify", other)
+    monkeypatch.setattr("sigbandit.running.execution.OWN_CODE_DIGEST", "another")
     with pytest.raises(TrialsFailedError, match="another version of sigbandit"):
         actions("random", jobs=2)
 
@@ -164,3 +160,17 @@ def test_a_scheduler_without_workers_or_dead_is_named(cluster):
 def test_the_documented_worker_command_gives_a_process_per_core():
     (count,) = re.findall(r"dask worker .*--nworkers (\S+) --nthreads 1", (ROOT / "docs/runner.md").read_text("utf-8"))
     assert count == "-1"  # "auto" chooses the threads as well
+
+
+def test_torch_is_seeded_though_imported_late_and_the_callers_generator_stays():
+    edit("plugin.py", fixed_agent().replace("return self.arm", "import torch; return int(torch.rand(1) < 0.5)"))
+    script("""
+import sigbandit
+first = sigbandit.compare("OUExtremes-v0", "plugin.py", trials=1).rounds
+import torch
+assert first.equals(sigbandit.compare("OUExtremes-v0", "plugin.py", trials=1).rounds)
+torch.manual_seed(5)
+state = torch.get_rng_state()
+sigbandit.compare("OUExtremes-v0", "plugin.py", trials=1)
+assert torch.equal(state, torch.get_rng_state())
+""")

@@ -81,6 +81,11 @@ class Agent(ABC):
     def _estimates(self, features: np.ndarray) -> Estimates:
         raise NotImplementedError(f"{type(self).__name__} has no model of the reward; `scores` gives what it maximises")
 
+    def _greedy_scores(self, features: np.ndarray) -> np.ndarray:
+        """The scores without exploration: the estimated rewards, if there is a model."""
+        has_model = type(self)._estimates is not Agent._estimates
+        return self._estimates(features)[0] if has_model else self._scores(features)
+
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         raise NotImplementedError(f"{type(self).__name__} does not say what it has learnt")
 
@@ -105,14 +110,18 @@ class Agent(ABC):
 
     def act(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
         """The action to take. `mask` has K booleans: True where the action is allowed this round."""
-        scores = self._scores(self.features(observation))
-        if mask is not None:
-            allowed = self._allowed(mask)
-            action = int(allowed[self._best(scores[allowed])])
-        else:
-            action = self._best(scores)
+        return self._chosen(self._scores(self.features(observation)), mask)
+
+    def act_greedily(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
+        """The action that looks best, without exploring. A subclass that replaces `act` plays that instead."""
+        if type(self).act is not Agent.act:
+            return self.act(observation) if mask is None else self.act(observation, mask)
+        return self._chosen(self._greedy_scores(self.features(observation)), mask)
+
+    def reseed(self, seed: int) -> None:
+        """Draw from `seed` from now on, the next action included."""
+        self.rng.bit_generator.state = np.random.default_rng(seed).bit_generator.state
         self._acted()
-        return action
 
     def update(self, observation: ArrayLike, action: int, reward: float) -> None:
         """Learn from a round: any action, in any order, at any later time."""
@@ -183,6 +192,15 @@ class Agent(ABC):
 
     def _load_arrays(self, arrays: storage.Arrays) -> None:
         storage.fill(self._arrays(), arrays)
+
+    def _chosen(self, scores: np.ndarray, mask: ArrayLike | None) -> int:
+        if mask is not None:
+            allowed = self._allowed(mask)
+            action = int(allowed[self._best(scores[allowed])])
+        else:
+            action = self._best(scores)
+        self._acted()
+        return action
 
     def _best(self, scores: np.ndarray) -> int:
         best = _only_best(scores)

@@ -83,13 +83,19 @@ def run(
     trials: Annotated[int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")] = None,
     seed: Annotated[int, Option(help="Fixes every episode and every agent's draws.")] = 0,
     tune: Annotated[bool, Option("--tune", help="Pick hyperparameters per trial on the tune split.")] = False,
+    train_steps: Annotated[
+        int | None, Option(help="Train each agent for this many steps on the train split; score it on the test split.")
+    ] = None,
     grid: Annotated[
         list[str] | None,
         Option(metavar="AGENT:KEY=[A,B],...", help="Tune an agent over this grid in place of its own."),
     ] = None,
     budget: Annotated[int, Option(help="The most grid points that tuning tries for an agent.")] = 27,
     nights: Annotated[str | None, Option(help="Sleep-EDF: a trial per night, for 'all' or the 'local' ones.")] = None,
-    out: Annotated[Path | None, Option(help="Store the trials in this folder, and reuse those it holds.")] = None,
+    out: Annotated[Path | None, Option(help="Store the trials in this folder, and reuse built-in ones.")] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Your own code is unchanged: reuse its stored trials too.")
+    ] = False,
     plot: Annotated[Path | None, Option(help=f"The regret plot. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")] = None,
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
@@ -113,6 +119,8 @@ def run(
             out,
             grids=tuning_grids(grid or []),
             progress=True,
+            train_steps=train_steps,
+            resume=resume,
             **options,
         )
     except TrialsFailedError as failure:

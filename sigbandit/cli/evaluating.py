@@ -25,6 +25,7 @@ def evaluate(
     ] = None,
     window: Annotated[int, Option(help="Rows that a decision saw.")] = 1,
     lead: Annotated[int, Option(help="Rows between a window's last and its decision; 0 is the decision's own.")] = 0,
+    reward_delay: Annotated[int, Option(help="Further decisions that were taken before a reward was known.")] = 0,
     read_arg: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="Such as series=id or dayfirst=true.")
     ] = None,
@@ -46,7 +47,8 @@ def evaluate(
     if propensity is not None:
         arguments["propensity"] = value if isinstance(value := parse_value(propensity), float) else propensity
     arguments |= {"action": action, "reward": reward}
-    decisions = offline.read_log(log, window=window, lead=lead, **_with_usual_columns(log, arguments))
+    arguments = {"reward_delay": reward_delay} | _with_usual_columns(log, arguments)
+    decisions = offline.read_log(log, window=window, lead=lead, **arguments)
     with warnings.catch_warnings(action="ignore", category=offline.EstimateWarning):  # the table has them
         estimates = offline.evaluate(decisions, agent, seed, learn, estimate_propensities=estimate_propensities)
     table = as_table(estimates)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.logs import Log
+from sigbandit.running import user_code
 from sigbandit.running.env_specs import EnvLike, resolve_task
 from sigbandit.running.playing import play
 from sigbandit.running.trials import seeded_globals, seeds
@@ -20,14 +21,21 @@ class _Recorded(EpsilonGreedy):
         super().__init__(*arguments, **options)
         self.windows: list[np.ndarray] = []
         self.propensities: list[float] = []
+        self.rewards_seen = self.longest_delay = 0
 
     def act(self, observation: Any, mask: Any = None) -> int:
+        self.longest_delay = max(self.longest_delay, len(self.windows) - self.rewards_seen)
         self.windows.append(np.array(observation))
         action = super().act(observation, mask)
         self.propensities.append(self.propensity)
         return action
 
+    def update(self, observation: Any, action: int, reward: float) -> None:
+        self.rewards_seen += 1
+        super().update(observation, action, reward)
 
+
+@user_code.imported_afresh()
 def collect(
     env: gym.Env | EnvLike,
     agent: Any,
@@ -39,6 +47,7 @@ def collect(
     """The log of the episode that `env.reset(seed=seed)` starts.
 
     `agent` is given as to `evaluate`. It learns as it plays, and with chance `epsilon` an action is drawn at random.
+    If the environment pays its rewards late, the log's `reward_delay` says how late.
     """
     (spec,), (agent_seed, draws) = resolve_candidates([agent]), seeds(seed, 0)
     made: Any = nullcontext(env) if isinstance(env, gym.Env) else resolve_task(env, dict(env_kwargs or {})).make()
@@ -53,5 +62,6 @@ def collect(
         n_actions=logger.n_actions,
         action_names=getattr(inner, "action_names", None),
         action_features=getattr(inner, "action_features", None),
+        reward_delay=logger.longest_delay,
         description=f"logged by {spec.label}; data: {getattr(inner, 'data_description', 'not stated')}",
     )

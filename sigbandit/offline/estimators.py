@@ -51,10 +51,19 @@ def doubly_robust(
     return _estimate(terms.mean(), terms - terms.mean(), errors, heaviest, weights)
 
 
-def earlier_mean(errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each round, the weighted mean of the errors before it. It takes a model's bias on an agent's actions off."""
-    totals, counts = (np.r_[0, values.cumsum()[:-1]] for values in (weights * errors, weights))
-    return totals / (counts + PRIOR_ROUNDS * np.maximum.accumulate(np.r_[1, weights[:-1]]))
+def earlier_mean(errors: np.ndarray, weights: np.ndarray, delay: int = 0) -> np.ndarray:
+    """For each round, the weighted mean of the errors known by then: the model's bias on the agent's actions."""
+    totals, counts = (known_before(values.cumsum(), delay) for values in (weights * errors, weights))
+    return totals / (counts + PRIOR_ROUNDS * np.maximum.accumulate(known_before(weights, delay).clip(1)))
+
+
+def known_before(values: np.ndarray, delay: int) -> np.ndarray:
+    """For each round, the value of the latest round whose reward was known by then, or 0.
+
+    >>> known_before(np.array([1, 2, 3, 4]), delay=1).tolist()
+    [0.0, 0.0, 1.0, 2.0]
+    """
+    return np.r_[np.zeros(min(delay + 1, len(values))), values][: len(values)]
 
 
 def _estimate(

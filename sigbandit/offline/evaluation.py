@@ -15,6 +15,7 @@ from sigbandit.offline import estimators, models
 from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.estimators import Estimate
 from sigbandit.offline.logs import Log
+from sigbandit.running import user_code
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.trained import Trained
 from sigbandit.running.trials import one_thread, seeded_globals, seeds
@@ -43,6 +44,7 @@ class _Decisions:
     likeliest: float  # the largest chance that it gave any action
 
 
+@user_code.imported_afresh()
 def evaluate(
     log: Log, agents: Any = None, seed: int = 0, learn: bool = True, *, estimate_propensities: bool = False
 ) -> pd.DataFrame:
@@ -50,8 +52,9 @@ def evaluate(
 
     Arguments:
         agents: as in `compare`, or trained agents, which are copied.
-        learn: for ips, snips and dr, an agent learns from each logged round after deciding it. For replay, it learns
-            from the rounds that replay accepts. Without `learn`, no agent is updated.
+        learn: for ips, snips and dr, an agent learns from each logged round once its reward is known, which the
+            log's `reward_delay` says. For replay, it learns from the rounds that replay accepts. Without `learn`, no
+            agent is updated.
         estimate_propensities: for a log that has none.
 
     A row has agent, estimator, value, low, high, effective_rounds, logger_value, propensities, and a note on what
@@ -126,10 +129,10 @@ def _assessed(
 
 def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisions:
     chances = np.empty_like(predicted)
-    for t, (window, action, reward) in enumerate(_rounds(log)):
-        chances[t] = chances_of(agent, window, chances.shape[1])
-        if learn:
-            agent.update(window, action, reward)
+    for t in range(len(log)):
+        chances[t] = chances_of(agent, _window(log, t), chances.shape[1])
+        if learn and t >= log.reward_delay:
+            _teach(agent, log, t - log.reward_delay)
     of_logged = chances[np.arange(len(log)), log.actions]
     return _Decisions(of_logged, np.einsum("tk,tk->t", chances, predicted), chances.sum(axis=0), chances.max())
 
@@ -137,17 +140,20 @@ def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisi
 def _replayed(agent: Any, log: Log, tickets: np.ndarray, n_actions: int) -> np.ndarray:
     """Rejection sampling: a round is accepted with a chance in proportion to its weight, and only then learnt."""
     accepted = np.zeros(len(log), dtype=bool)
-    for t in np.flatnonzero(tickets < 1):
-        window, action = log.windows[t].copy(), int(log.actions[t])
-        accepted[t] = tickets[t] < chances_of(agent, window, n_actions)[action]
-        if accepted[t]:
-            agent.update(window, action, float(log.rewards[t]))
+    for t in range(len(log)):
+        accepted[t] = tickets[t] < 1 and tickets[t] < chances_of(agent, _window(log, t), n_actions)[log.actions[t]]
+        if t >= log.reward_delay and accepted[t - log.reward_delay]:
+            _teach(agent, log, t - log.reward_delay)
     return accepted
 
 
-def _rounds(log: Log) -> Iterator[tuple[np.ndarray, int, float]]:
-    """Each window is a copy: a view would let an agent change the log, or see its later rounds."""
-    return zip(map(np.array, log.windows), log.actions.tolist(), log.rewards.tolist(), strict=True)
+def _window(log: Log, t: int) -> np.ndarray:
+    """A copy, since a view would let an agent change the log, or see its later rounds."""
+    return log.windows[t].copy()
+
+
+def _teach(agent: Any, log: Log, t: int) -> None:
+    agent.update(_window(log, t), int(log.actions[t]), float(log.rewards[t]))
 
 
 def _estimates(
@@ -155,7 +161,7 @@ def _estimates(
 ) -> dict[str, Estimate]:
     weights, of_logged = decisions.of_logged / chances, predicted[np.arange(len(log)), log.actions]
     heaviest = min(decisions.likeliest / chances.min(), max(weights.max(), len(log) / 10))
-    bias = estimators.earlier_mean(log.rewards - of_logged, weights)
+    bias = estimators.earlier_mean(log.rewards - of_logged, weights, log.reward_delay)
     return {
         "replay": estimators.replay(log.rewards, accepted),
         "ips": estimators.ips(log.rewards, weights, heaviest),

@@ -21,6 +21,7 @@ class Log:
         propensities: T chances above 0; or one, if the logger drew uniformly; or (T, K), with every action's.
         n_actions: if there were more than the log shows. `action_names` implies it.
         action_features: (K, n) positions of the actions, for agents that use them.
+        reward_delay: how many further decisions were taken before a round's reward was known.
         description: what the data is, for tables.
     """
 
@@ -34,6 +35,7 @@ class Log:
         n_actions: int | None = None,
         action_names: Sequence[str] | None = None,
         action_features: ArrayLike | None = None,
+        reward_delay: int = 0,
         description: str = "the user's log",
     ) -> None:
         axes = ("T", "n") if np.ndim(windows) == 2 else ("T", "points", "channels")
@@ -57,6 +59,7 @@ class Log:
         self.action_names = [str(name) for name in (range(self.n_actions) if action_names is None else action_names)]
         self.propensities = None if chances is None else self._of_actions_taken(chances)
         self.action_features = None if action_features is None else np.asarray(action_features)
+        self.reward_delay = checks.whole_number("reward_delay", reward_delay, minimum=0)
         self.description = description
         self.notes: list[str] = []  # what reading repaired
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from gymnasium import spaces
 
+from sigbandit.offline.estimators import known_before
 from sigbandit.offline.logs import Log
 from sigbandit_agents import PathUCB
 from sigbandit_agents.features.fitted_convolutions import FittedConvolutions
@@ -19,20 +20,23 @@ UNIFORM_SHARE = 0.02  # mixed into estimated probabilities, so that none is near
 
 
 def predicted_rewards(log: Log, n_actions: int) -> np.ndarray:
-    """(T, K), each row from the rounds before it alone."""
-    predicted, shape = np.empty((len(log), n_actions)), log.windows.shape[1:]
+    """(T, K), each row from the rounds whose rewards were known before it."""
+    predicted, shape = np.zeros((len(log), n_actions)), log.windows.shape[1:]
+    delay = log.reward_delay
     positions = log.action_features if n_actions == log.n_actions else None
     model = PathUCB(spaces.Box(-np.inf, np.inf, shape), spaces.Discrete(n_actions), seed=0, action_features=positions)
     for t in range(min(len(log), FIRST_ROUNDS)):
         predicted[t] = model.estimates(log.windows[t])[0]
-        model.update(log.windows[t], log.actions[t], log.rewards[t])
+        if t >= delay:
+            model.update(log.windows[t - delay], log.actions[t - delay], log.rewards[t - delay])
     if len(log) > FIRST_ROUNDS:
         features = _features(log.windows, FIRST_ROUNDS)
         edges = [*(FIRST_ROUNDS * 2**n for n in range(((len(log) - 1) // FIRST_ROUNDS).bit_length())), len(log)]
         for first, stop in pairwise(edges):
-            weights = _ridge_per_action(features[:first], log.actions[:first], log.rewards[:first], n_actions)
-            predicted[first:stop] = features[first:stop] @ weights
-    lowest, highest = (np.r_[0, ends.accumulate(log.rewards)[:-1]] for ends in (np.minimum, np.maximum))
+            if (known := first - delay) > 0:
+                weights = _ridge_per_action(features[:known], log.actions[:known], log.rewards[:known], n_actions)
+                predicted[first:stop] = features[first:stop] @ weights
+    lowest, highest = (known_before(ends.accumulate(log.rewards), delay) for ends in (np.minimum, np.maximum))
     reach = highest - lowest  # a wild prediction would only add variance
     return predicted.clip((lowest - reach)[:, None], (highest + reach)[:, None])
 

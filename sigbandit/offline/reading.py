@@ -29,6 +29,7 @@ def read_log(
     lead: int = 0,
     max_gap: float | str | None = None,
     action_names: Sequence[str] | None = None,
+    reward_delay: int = 0,
     **reading: Any,
 ) -> Log:
     """The decisions in a DataFrame or a file. Each row with an action is one; other rows only feed the windows.
@@ -38,6 +39,7 @@ def read_log(
         propensity: the column with each action's probability, or one number if the logger drew uniformly.
         window: rows of `context` that a decision saw. They end `lead` rows before its own; at 0, with its own.
         action_names: all the actions, in the order of an agent's numbers. Default: those in the log, sorted.
+        reward_delay: how many further decisions were taken before a decision's reward was known.
         reading: `series`, `na_values`, `dayfirst` and the other arguments by which PathBandit-v0 reads a table.
     """
     for name in reading.keys() - {field.name for field in fields(Reading)}:
@@ -62,7 +64,8 @@ def read_log(
     numbers, names = _numbered(data.class_names, action_names)
     windows = data.context.astype(np.float32)[firsts[:, None] + np.arange(points)]
     taken = numbers[data.classes[rows].astype(int)]
-    log = Log(windows, taken, data.outcomes[rows, 0], chances, action_names=names, description=data.description)
+    about: dict[str, Any] = {"action_names": names, "reward_delay": reward_delay, "description": data.description}
+    log = Log(windows, taken, data.outcomes[rows, 0], chances, **about)
     log.notes = data.notes.lines
     data.notes.warn(data.description)
     return log

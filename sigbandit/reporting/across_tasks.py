@@ -15,6 +15,12 @@ def ratios(regrets: pd.DataFrame, random_regrets: pd.Series, baseline: str) -> p
     return floored.div(floored[baseline], axis=0)
 
 
+def share_ratio(regrets: pd.Series, rivals: pd.Series, random_regrets: pd.Series) -> float:
+    """The mean share of random's regret, over a rival's. Unlike a mean of ratios, it needs no floor."""
+    ours, theirs = ((values / random_regrets[random_regrets > 0]).mean() for values in (regrets, rivals))
+    return float(ours / theirs) if theirs > 0 else np.nan
+
+
 def geometric_mean(values: pd.Series) -> tuple[float, intervals.Interval]:
     """With a t interval on the logarithms, which takes the tasks as a sample of such tasks."""
     logs = np.log(values.to_numpy())
@@ -25,6 +31,17 @@ def geometric_mean(values: pd.Series) -> tuple[float, intervals.Interval]:
 def mean_ranks(regrets: pd.DataFrame) -> pd.Series:
     """The lowest regret on a task has rank 1, and equal regrets share their ranks."""
     return regrets.rank(axis=1).mean()
+
+
+def friedman_test(regrets: pd.DataFrame) -> float:
+    """The p-value that all agents rank alike, with the correction for ties. Unlike SciPy's, it takes two agents."""
+    from scipy.special import chdtrc
+
+    agents = regrets.shape[1]
+    centred = regrets.rank(axis=1).to_numpy() - (agents + 1) / 2
+    if not centred.any():
+        return 1.0
+    return float(chdtrc(agents - 1, (agents - 1) * np.square(centred.sum(axis=0)).sum() / np.square(centred).sum()))
 
 
 def critical_difference(agents: int, tasks: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sigbandit.reporting import across_tasks, intervals, metrics
+from sigbandit.reporting import across_tasks, intervals, metrics, pairing
 from sigbandit.settings import unknown
 from sigbandit.storing.outcomes import Descriptions
 
@@ -17,9 +17,12 @@ SUMMARY_COLUMNS = [
     "env", "agent", "trials",
     "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
-    "best_fixed_regret", "tuning_tied", "note",
+    "best_fixed_regret", "tuning_tied", "note", "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol",
 ]  # fmt: skip
-SUITE_COLUMNS = ["agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note"]
+SUITE_COLUMNS = [
+    "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
+    "share_ratio", "protocol",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,60 +42,92 @@ class Comparison:
         if baseline is not None and baseline not in set(self.trials["agent"]):
             raise unknown("unknown baseline", baseline, self.trials["agent"].unique())
         rows = []
-        for env, played in self.trials.groupby("env", sort=False):
-            about = self.environments[env]
-            played, unit = _with_samples(played, about)
-            by_agent = dict(list(played.set_index("trial").groupby("agent", sort=False)))
+        for env in self.trials["env"].unique():
+            about, (by_agent, unit) = self.environments[env], self._samples(env)
             reference = next(name for name in (baseline, *_baselines(about), *by_agent) if name in by_agent)
             for agent, trials in by_agent.items():
                 row = {"env": env, "agent": agent, **_regret_summary(trials, unit), "baseline": reference}
                 if agent != reference:
-                    runs = {about["agents"][name].get("run") for name in (agent, reference)}
-                    paired = _paired_summary(trials, by_agent[reference], unit, same_run=len(runs) == 1)
-                    row |= paired | {
-                        "note": paired["note"] if "difference" not in paired else row["note"] or paired["note"]
-                    }
+                    paired = pairing.contrast(trials, by_agent[reference], unit)
+                    repeats_own_note = row["note"] and paired["note"].startswith("no interval")
+                    row |= paired | {"note": row["note"] if repeats_own_note else paired["note"] or row["note"]}
+                rewards = pd.Series(np.concatenate(self.by_trial(env, agent, "reward")))
+                row |= {"mean_reward": rewards.mean(), "protocol": protocol_of(about)}
                 if about["is_classification"]:
                     row |= self.classification(env, agent).mean().to_dict()
                 rows.append(row)
         table = pd.DataFrame(rows)
         return table.reindex(columns=[*SUMMARY_COLUMNS, *table.columns.difference(SUMMARY_COLUMNS, sort=False)])
 
+    def contrast(self, env: str, agent: str, rival: str) -> dict[str, Any]:
+        """The summary's paired columns, such as `wins`, `pairs` and `sign_p`, for any two agents."""
+        by_agent, unit = self._samples(env)
+        return pairing.contrast(by_agent[agent], by_agent[rival], unit)
+
     def suite_summary(self, baseline: str | None = None, envs: Sequence[str] | None = None) -> pd.DataFrame:
         """A row per agent over `envs` (default: all), best first. An agent that lacks one of them is left out.
 
-        `ratio` is the geometric mean of its mean regret over the baseline's, with a 95% interval over the tasks.
+        `ratio` is the geometric mean of its mean regret over the baseline's, with a 95% interval over the tasks. On
+        each task, both means are over the episodes that both agents met.
         """
-        regrets, random_regrets = self.mean_regrets(envs)
+        regrets, _ = self.mean_regrets(envs)
         if regrets.empty:
             raise ValueError("no agent has finished a trial of every task")
         if baseline is not None and baseline not in regrets:
             raise unknown("not every task was played by the baseline", baseline, regrets.columns)
+        protocols = {protocol_of(self.environments[env]): env for env in regrets.index}
+        if len(protocols) > 1:
+            mixed = "; ".join(f"{env}: {protocol}" for protocol, env in protocols.items())
+            raise ValueError(f"these tasks were played under different protocols ({mixed}); choose some with envs=")
         defaults = _baselines(self.environments[regrets.index[0]])
         reference = str(next(name for name in (baseline, *defaults, *regrets) if name in regrets))
-        ratios, ranks, rows = (
-            across_tasks.ratios(regrets, random_regrets, reference),
-            across_tasks.mean_ranks(regrets),
-            [],
-        )
-        for agent in regrets:
-            ratio, interval = across_tasks.geometric_mean(ratios[agent])
-            wins = int((regrets[agent] < regrets[reference]).sum())
+        means = self.paired_means(reference, list(regrets.index), list(regrets))
+        ranks, rows = across_tasks.mean_ranks(differences_of(means)), []
+        for agent, by_task in means.items():
+            row = {"agent": agent, "tasks": len(regrets), "baseline": reference, "protocol": next(iter(protocols))}
+            if agent not in ranks:
+                unpaired = ", ".join(by_task.index[by_task["own"].isna()])
+                rows.append(row | {"wins": 0, "note": f"{pairing.NOT_PAIRED} on {unpaired}"})
+                continue
+            own, theirs, random = (by_task[name] for name in ("own", "baseline", "random"))
+            ratio, interval = across_tasks.geometric_mean(across_tasks.ratios(by_task, random, "baseline")["own"])
+            row |= {"ratio": ratio, "ratio_low": interval.low, "ratio_high": interval.high, "mean_rank": ranks[agent]}
+            row |= {"wins": int((own < theirs).sum()), "share_ratio": across_tasks.share_ratio(own, theirs, random)}
             note = "" if agent == reference else interval.why_none and f"no interval: {interval.why_none}"
-            rows.append([agent, len(regrets), reference, ratio, interval.low, interval.high, wins, ranks[agent], note])
+            rows.append(row | {"note": note})
         return pd.DataFrame(rows, columns=SUITE_COLUMNS).sort_values("ratio", kind="stable", ignore_index=True)
 
     def mean_regrets(self, envs: Sequence[str] | None = None) -> tuple[pd.DataFrame, pd.Series]:
-        """A row per environment, with a column for each agent that played them all; and that of random actions.
-
-        Only the trials that all of those agents finished count.
-        """
+        """A row per environment, with a column for each agent that played them all; and that of random actions."""
         trials = self.trials if envs is None else self.trials[self.trials["env"].isin(envs)]
         played = trials.groupby("agent", sort=False)["env"].transform("nunique")
         trials = trials[played == trials["env"].nunique()]
-        trials = trials[trials.groupby(["env", "trial"])["agent"].transform("size") == trials["agent"].nunique()]
         regrets = trials.pivot_table("regret", "env", "agent", sort=False)
         return regrets, trials.groupby("env", sort=False)["random_regret"].mean()
+
+    def paired_means(self, baseline: str, envs: Sequence[str], agents: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Per agent, a row per task: its `own` mean regret, the `baseline`'s and `random`'s, on shared episodes."""
+        rows: dict[str, list[tuple[float, float, float]]] = {agent: [] for agent in agents}
+        for env in envs:
+            by_agent, _ = self._samples(env)
+            for agent in agents:
+                own, theirs = pairing.on_same_episodes(by_agent[agent], by_agent[baseline])
+                rows[agent].append((own["regret"].mean(), theirs["regret"].mean(), own["random_regret"].mean()))
+        return {agent: pd.DataFrame(means, list(envs), ["own", "baseline", "random"]) for agent, means in rows.items()}
+
+    def confusion(self, env: str, agent: str) -> pd.DataFrame:
+        """Rounds, summed over the trials, with a row per best action (the true class) and a column per action taken."""
+        if env not in self.environments:
+            raise unknown("unknown environment", env, self.environments)
+        if agent not in self.agents_of(env):
+            raise unknown(f"no trial of {env} was finished by", agent, self.agents_of(env))
+        truth, taken = (np.concatenate(self.by_trial(env, agent, name)) for name in ("optimal_action", "action"))
+        names = self.environments[env].get("action_names")
+        if not names:  # format versions 1 and 2 do not store them
+            rounds = self.rounds.loc[self.rounds["env"] == env, ["action", "optimal_action"]]
+            names = list(map(str, range(rounds.to_numpy().max() + 1)))
+        counts = metrics.confusion_matrix(truth, taken, len(names))
+        return pd.DataFrame(counts, pd.Index(names, name="true"), pd.Index(names, name="chosen"))
 
     def by_trial(self, env: str, agent: str, column: str) -> list[np.ndarray]:
         """One column of `rounds`, as an array per trial."""
@@ -118,27 +153,36 @@ class Comparison:
             rows.append(metrics.classification_scores(truth, called) | late)
         return pd.DataFrame(rows)
 
+    def _samples(self, env: str) -> tuple[dict[str, pd.DataFrame], str]:
+        """Each agent's trials, with their independent `sample` numbered; and whether those are trials or nights."""
+        about, trials = self.environments[env], self.trials[self.trials["env"] == env]
+        nights = [str([episode.get(key) for key in ("subject", "night", "recording")]) for episode in about["episodes"]]
+        is_sweep = about.get("is_sweep", len(set(nights)) > 1)
+        samples = np.array(nights)[trials["trial"]] if is_sweep else trials["trial"]
+        # Format version 1 has no worst regret. With two actions it is twice the random one.
+        worst = trials["worst_regret"].astype(float).fillna(np.maximum(2 * trials["random_regret"], trials["regret"]))
+        trials = trials.assign(sample=samples, worst_regret=worst).set_index("trial")
+        return dict(list(trials.groupby("agent", sort=False))), "nights" if is_sweep else "trials"
+
+
+def protocol_of(about: dict[str, Any]) -> str:
+    """How the agents of an environment's entry were scored."""
+    steps = about.get("train_steps")
+    return f"trained for {steps:,} steps, then tested" if steps else "one online pass"
+
+
+def differences_of(paired_means: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Mean regret minus the baseline's: a row per task, and a column per agent that is paired on all of them."""
+    differences = {agent: means["own"] - means["baseline"] for agent, means in paired_means.items()}
+    return pd.DataFrame(differences).dropna(axis=1)
+
 
 def _baselines(about: dict[str, Any]) -> tuple[str | None, str]:
     return about.get("suite", {}).get("baseline"), PAPER_AGENT
 
 
-def _with_samples(trials: pd.DataFrame, about: dict[str, Any]) -> tuple[pd.DataFrame, str]:
-    """Numbers the independent samples: the trials or, where they sweep nights, the nights."""
-    nights = [str([episode.get(name) for name in ("subject", "night", "recording")]) for episode in about["episodes"]]
-    is_sweep = about.get("is_sweep", len(set(nights)) > 1)
-    samples = np.array(nights)[trials["trial"]] if is_sweep else trials["trial"]
-    # Format version 1 has no worst regret. With two actions it is twice the random one.
-    worst = trials["worst_regret"].astype(float).fillna(np.maximum(2 * trials["random_regret"], trials["regret"]))
-    return trials.assign(sample=samples, worst_regret=worst), "nights" if is_sweep else "trials"
-
-
-def _per_sample(trials: pd.DataFrame) -> np.ndarray:
-    return trials.groupby("sample")["regret"].mean().to_numpy()
-
-
 def _regret_summary(trials: pd.DataFrame, unit: str) -> dict[str, Any]:
-    regrets, random_regret = _per_sample(trials), trials["random_regret"].sum()
+    regrets, random_regret = pairing.regret_per_sample(trials), trials["random_regret"].sum()
     mean = intervals.mean_interval(regrets, trials["worst_regret"].mean(), unit)
     median = intervals.median_interval(regrets, unit)
     ties = trials["tuning_ties"].astype(float)
@@ -151,21 +195,4 @@ def _regret_summary(trials: pd.DataFrame, unit: str) -> dict[str, Any]:
         "best_fixed_regret": trials["best_fixed_regret"].astype(float).mean(),
         "tuning_tied": (ties[ties > 0] > 1).mean(),
         "note": mean.why_none and f"no interval: {mean.why_none}",
-    }
-
-
-def _paired_summary(trials: pd.DataFrame, rivals: pd.DataFrame, unit: str, *, same_run: bool) -> dict[str, Any]:
-    trials, rivals = trials.align(rivals, join="inner", axis=0)
-    # Between two runs the environment's code or a library may have changed what a seed gives.
-    if trials.empty or not (same_run or np.allclose(trials["random_regret"], rivals["random_regret"], atol=0)):
-        return {"note": "not paired: it met other episodes than the baseline"}
-    ours, theirs = _per_sample(trials), _per_sample(rivals)
-    interval = intervals.difference_interval(ours, theirs, trials["worst_regret"].mean(), unit)
-    are_repeats = intervals.are_identical(ours) and intervals.are_identical(theirs)
-    return {
-        "difference": (ours - theirs).mean(),
-        "difference_low": interval.low,
-        "difference_high": interval.high,
-        "win_rate": np.nan if are_repeats else metrics.win_rate((trials["regret"] - rivals["regret"]).to_numpy()),
-        "note": interval.why_none and f"no interval of the difference: {interval.why_none}",
     }

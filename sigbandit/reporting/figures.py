@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sigbandit.reporting import metrics
 from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
-from sigbandit.reporting.style import ShownFigure, Styles, agent_styles, house_style
+from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, agent_styles, house_style
 
 BANDS = "Lines: medians over trials. Bands: 25th to 75th percentile."
 LOG_AXIS_RATIO = 12
@@ -25,7 +25,7 @@ def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     """A figure of `count` empty panels."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = ShownFigure(figsize=(max(4.3 * columns, 7.5), 3.3 * rows + 1.1), layout="constrained")
+    figure = ShownFigure(figsize=(max(PANEL_INCHES * columns, 7.5), 3.3 * rows + 1.1), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
@@ -50,7 +50,7 @@ def log_axis(axes: Axes) -> None:
 
 def title(axes: Axes, results: Comparison, env: str) -> None:
     """Name the environment and its data."""
-    axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.environments[env]['data'], 52)}")
+    axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.environments[env]['data'], 46)}")
 
 
 def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
@@ -113,21 +113,28 @@ def regret_figure(results: Comparison, envs: Sequence[str] | None = None) -> Fig
 
 
 @house_style
-def environment_figure(results: Comparison, env: str, summary: pd.DataFrame) -> Figure:
-    """Regret over time, its final mean with an interval, and the rolling F1 of a classification task."""
-    classifies = results.environments[env]["is_classification"]
-    figure, axes = panels(2 + classifies)
-    figure.set_figwidth(max(figure.get_figwidth(), 11))
-    styles = styles_of(results, [env])
-    draw_regret(axes[0], results, env, styles)
-    if classifies:
-        draw_rolling_f1(axes[1], results, env, styles)
-    rows = summary[summary["env"] == env].sort_values("mean_regret", ascending=False)
+def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> dict[str, Figure]:
+    """The report's narrow figures of one environment, by their description. `rows` are its summary's, best first."""
+    styles, figures = styles_of(results, [env]), {}
+    drawings: dict[str, Callable[..., None]] = {f"Regret on {env}": draw_regret}
+    if results.environments[env]["is_classification"]:
+        drawings[f"Rolling F1 on {env}"] = draw_rolling_f1
+    for description, draw in drawings.items():
+        figure = ShownFigure(figsize=(PANEL_INCHES, 3.7 + 0.2 * len(styles)), layout="constrained")
+        draw(figure.add_subplot(), results, env, styles)
+        figures[description] = finish(figure, styles)
+    unit = results.environments[env]["regret_unit"] or "reward units"
+    return figures | {f"Final regret on {env}": _medians_figure(rows, styles, unit)}
+
+
+def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
+    figure = ShownFigure(figsize=(PANEL_INCHES, 1.3 + 0.34 * len(rows)), layout="constrained")
+    axes = figure.add_subplot()
     for position, row in enumerate(rows.itertuples()):
         colour = styles[row.agent]["color"]
-        axes[-1].plot([row.mean_low, row.mean_high], [position] * 2, color=colour, linewidth=2)
-        axes[-1].plot(row.mean_regret, position, "o", color=colour)
-    axes[-1].set_yticks(range(len(rows)), [textwrap.fill(agent, 26) for agent in rows["agent"]])
-    unit = results.environments[env]["regret_unit"] or "reward units"
-    axes[-1].set(xlabel=f"final regret ({unit})", title="mean and 95% interval", xlim=(0, None))
-    return finish(figure, styles)
+        axes.plot([row.median_low, row.median_high], [position] * 2, color=colour, linewidth=2)
+        axes.plot(row.median_regret, position, "o", color=colour)
+    axes.set_yticks(range(len(rows)), [textwrap.fill(agent, 18) for agent in rows["agent"]])
+    axes.set(xlabel=f"final regret ({unit})", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    figure.suptitle("Medians over trials, with 95% intervals", fontsize=9, color="#444444")
+    return figure

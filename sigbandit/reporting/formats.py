@@ -33,6 +33,7 @@ TEXT_COLUMNS = {
     "column",
     "type",
     "content",
+    "true class",
 }
 LATEX_LINE_CHARACTERS, LATEX_PAGE_LINES = 64, 40
 

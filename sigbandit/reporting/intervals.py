@@ -26,19 +26,20 @@ def mean_interval(regrets: np.ndarray, worst: float, unit: str = "trials") -> In
 def difference_interval(regrets: np.ndarray, rivals: np.ndarray, worst: float, unit: str = "trials") -> Interval:
     """Of the mean of `regrets − rivals`, which are paired.
 
-    A t interval, widened on each side for a bad trial of that side's agent that the sample may have missed.
+    A t interval with one degree of freedom less than usual, which allows for mild skew in a small sample. It is widened
+    on each side for a bad trial of that side's agent that the sample may have missed.
     """
     differences = regrets - rivals
     if refusal := _unsupported(differences, unit):
         return refusal
-    mean, half = float(differences.mean()), t_half_width(differences)
+    mean, half = float(differences.mean()), t_half_width(differences, len(differences) - 2)
     return Interval(mean - np.hypot(half, _unseen(rivals, worst)), mean + np.hypot(half, _unseen(regrets, worst)))
 
 
 def t_interval(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Interval:
-    """Of the mean of values that are about as likely to be high as low."""
+    """Student's t interval of the mean, for values that are about as likely to be high as low."""
     refusal = _unsupported(values, unit, least)
-    return refusal or Interval(*(values.mean() + np.array([-1, 1]) * t_half_width(values)))
+    return refusal or Interval(*(values.mean() + np.array([-1, 1]) * t_half_width(values, len(values) - 1)))
 
 
 def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
@@ -53,11 +54,11 @@ def median_interval(values: np.ndarray, unit: str = "trials") -> Interval:
     return Interval(low, high) if low < high else Interval(float(ordered[0]), float(ordered[-1]))
 
 
-def t_half_width(values: np.ndarray) -> float:
-    """With one degree of freedom less than usual, which pays for mild skew in a small sample."""
+def t_half_width(values: np.ndarray, degrees_of_freedom: int) -> float:
+    """Half the width of a 95% t interval of the mean."""
     from scipy import special  # slow to import, and a run of a few trials has no intervals
 
-    return float(special.stdtrit(len(values) - 2, 1 - MISS / 2) * values.std(ddof=1) / len(values) ** 0.5)
+    return float(special.stdtrit(degrees_of_freedom, 1 - MISS / 2) * values.std(ddof=1) / len(values) ** 0.5)
 
 
 def are_identical(values: np.ndarray) -> bool:

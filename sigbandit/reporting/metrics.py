@@ -1,5 +1,7 @@
 """Metrics, as pure functions of arrays."""
 
+import math
+
 import numpy as np
 
 RESAMPLES = 2000
@@ -26,18 +28,35 @@ def win_rate(differences: np.ndarray) -> float:
     return float(np.mean((differences < 0) + 0.5 * (differences == 0)))
 
 
+def sign_test(wins: int, losses: int) -> float:
+    """The exact two-sided p-value that wins and losses are equally likely.
+
+    >>> sign_test(10, 0), sign_test(0, 0)
+    (0.001953125, 1.0)
+    """
+    tail = sum(math.comb(wins + losses, count) for count in range(min(wins, losses) + 1))
+    return min(2 * tail / 2 ** (wins + losses), 1.0)
+
+
+def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, classes: int) -> np.ndarray:
+    """Counts of rounds, with a row per true class and a column per predicted one."""
+    return np.bincount(truth * classes + predicted, minlength=classes**2).reshape(classes, classes)
+
+
 def classification_scores(truth: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
-    """Accuracy, F1 weighted by each class's share, and macro F1 over the classes that occur in either.
+    """Accuracy, F1 weighted by each class's share, macro F1 over the classes that occur in either, and Cohen's kappa.
 
     `majority_share` is the accuracy of always naming the commonest class of these rounds.
     """
     hits, actual, called = (part.sum(axis=0) for part in _indicators(truth, predicted))
-    f1 = _f1(hits, actual, called)
+    f1, accuracy = _f1(hits, actual, called), float(hits.sum() / len(truth))
+    by_chance = float(actual @ called / len(truth) ** 2)
     return {
-        "accuracy": float(hits.sum() / len(truth)),
+        "accuracy": accuracy,
         "weighted_f1": float(f1 @ actual / len(truth)),
         "macro_f1": float(f1.mean()),
         "majority_share": float(actual.max() / len(truth)),
+        "kappa": (accuracy - by_chance) / (1 - by_chance) if by_chance < 1 else np.nan,
     }
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from sigbandit.reporting import tables
 from sigbandit.reporting.comparison import Comparison
-from sigbandit.reporting.figures import environment_figure, regret_figure, styles_of
+from sigbandit.reporting.figures import environment_figures, regret_figure, styles_of
 from sigbandit.reporting.formats import TEXT_COLUMNS, Table, to_csv
 from sigbandit.reporting.style import png
 from sigbandit.reporting.suites import SuiteView, suites_of
@@ -22,9 +22,9 @@ from sigbandit.storing.own_files import write_files
 
 HOW_TO_READ = (
     "Regret is the noise-free reward lost against the best action of each round; lower is better. Within a trial "
-    "all agents met the same episode. Ranges are 95% intervals over trials or nights. 'Minus baseline' and 'wins' "
-    "compare an agent with the baseline trial by trial. 'Of random' is regret as a share of what uniformly random "
-    "actions would lose."
+    "all agents met the same episode. Ranges are 95% intervals over trials or nights. 'Of random' is regret as a "
+    "share of what uniformly random actions would lose. The sign test gives the chance of a count of wins at least so "
+    "one-sided, if the agent and the baseline were equally good."
 )
 
 
@@ -36,7 +36,8 @@ class Section:
     paragraphs: list[str] = field(default_factory=list)
     images: dict[str, bytes] = field(default_factory=dict)  # PNGs, by their description
     tables: list[Table] = field(default_factory=list)
-    details: dict[str, str] = field(default_factory=dict)
+    details: dict[str, str | Table] = field(default_factory=dict)  # folded away, under their labels
+    lead: Table | None = None  # shown before the images
 
 
 def write_report(results: Comparison, folder: str | Path, baseline: str | None = None) -> list[Path]:
@@ -89,23 +90,26 @@ def _templates() -> jinja2.Environment:
 
 
 def _suite_section(results: Comparison, suite: SuiteView) -> Section:
-    section = Section(suite.title, tables=[suite.overview(), suite.pairwise(), suite.by_task()])
-    if len(suite.summary) > 1:
+    section = Section(suite.title, tables=[suite.pairwise(), suite.by_task()], lead=suite.overview())
+    if suite.differences.shape[1] > 1:
         section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
     return section
 
 
 def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
-    about, rows = results.environments[env], summary[summary["env"] == env]
+    about, rows = results.environments[env], tables.best_first(summary[summary["env"] == env])
     section = Section(env, [tables.caption(results, env)])
     if len(rows):
-        section.images[f"Regret on {env}"] = png(environment_figure(results, env, summary))
         shown = tables.summary_tables(results, rows, full=True)[env]
-        regret, scores = shown.cells.loc[:, :"µs per round"], shown.cells.loc[:, "µs per round":].iloc[:, 1:]
-        section.tables.append(Table(regret, "Final regret", shown.notes))
-        if scores.size:
-            caption = "Classification. 'Majority' is the accuracy of always naming the commonest class of those rounds"
-            section.tables.append(Table(pd.concat([shown.cells["agent"], scores], axis=1), caption))
+        section.lead = Table(shown.cells, "Final regret", shown.notes)
+        section.images |= {name: png(figure) for name, figure in environment_figures(results, env, rows).items()}
+        if about["is_classification"]:
+            confusions = {agent: results.confusion(env, agent) for agent in rows["agent"]}
+            section.tables += [tables.classification_table(rows), tables.recall_table(confusions)]
+            for agent, counts in confusions.items():
+                section.details[f"Confusion matrix of {agent}"] = tables.confusion_table(counts)
+        if rows["mean_low"].notna().any():
+            section.tables.append(tables.means_table(rows))
     for agent, tuned in results.trials[results.trials["env"] == env].groupby("agent", sort=False)["tuned"]:
         counts = Counter(json.dumps(values) for values in tuned if values)
         if counts:
@@ -114,6 +118,6 @@ def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
     for agent, failed in results.failures[results.failures["env"] == env].groupby("agent", sort=False):
         section.paragraphs.append(f"{agent} failed in {len(failed)} trial(s), which the figures and tables leave out.")
         section.details[f"Traceback of {agent}"] = failed["traceback"].iloc[0]
-    settings = {name: about.get(name) for name in ("arguments", "seed", "tuning_budget", "versions")}
+    settings = {name: about.get(name) for name in ("arguments", "seed", "tuning_budget", "train_steps", "versions")}
     section.details["Settings"] = json.dumps(settings, indent=1, ensure_ascii=False)
     return section

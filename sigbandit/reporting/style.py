@@ -35,6 +35,8 @@ KNOWN = {
 }
 SPARE = ("#117733", "#CC6677", "#6699CC", "#661100", "#DDCC77", "#004488")
 
+PANEL_INCHES = 4.3  # a figure of this width is still legible on a phone
+
 Styles = dict[str, dict[str, object]]
 
 # Names are the user's text, so a $ in one starts no formula.

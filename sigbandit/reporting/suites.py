@@ -1,21 +1,24 @@
 """A suite's results as tables, and as a critical-difference diagram."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from sigbandit.reporting import across_tasks
-from sigbandit.reporting.comparison import Comparison
+from sigbandit.reporting.comparison import Comparison, differences_of, protocol_of
 from sigbandit.reporting.formats import Table
-from sigbandit.reporting.style import ShownFigure, Styles, house_style
-from sigbandit.reporting.tables import number
+from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, house_style
+from sigbandit.reporting.tables import SIGNIFICANT, number, p_value
+from sigbandit.storing.manifests import suites_in
 
 ZERO_RULE = (
     f"For ratios, a regret below {across_tasks.FLOOR:.1%} of that of random actions counts as that much, so 0 has one. "
-    "The interval is over tasks."
+    "The interval is a t interval over tasks. 'Share ratio' is the mean share of random's regret over the baseline's."
 )
 
 
@@ -26,6 +29,7 @@ class SuiteView:
     title: str
     summary: pd.DataFrame
     regrets: pd.DataFrame  # a row per task, and a column per agent in the summary's order
+    differences: pd.DataFrame  # likewise, from the baseline on the same episodes; an unpaired agent has no column
     notes: list[str]
 
     def overview(self) -> Table:
@@ -34,51 +38,65 @@ class SuiteView:
         rows = [
             {
                 "agent": row.agent,
-                "regret ratio (95%)": f"{row.ratio:.2f}"
+                "regret ratio (95%)": _two_decimals(row.ratio)
                 + ("" if np.isnan(row.ratio_low) else f" ({row.ratio_low:.2f} to {row.ratio_high:.2f})"),
-                "tasks won": "baseline" if row.agent == baseline else f"{row.wins} of {row.tasks}",
-                "mean rank": f"{row.mean_rank:.2f}",
+                "share ratio": _two_decimals(row.share_ratio),
+                "tasks won": "baseline"
+                if row.agent == baseline
+                else f"{row.wins} of {row.tasks}" * (row.agent in self.differences),
+                "mean rank": _two_decimals(row.mean_rank),
             }
             for row in self.summary.itertuples()
         ]
-        caption = f"{self.title}: geometric mean of regret as a multiple of {baseline}'s"
+        protocol = self.summary["protocol"].iloc[0]
+        caption = f"{self.title}: geometric mean of regret as a multiple of {baseline}'s ({protocol})"
         return Table(pd.DataFrame(rows), caption, [ZERO_RULE, *self.notes])
 
     def pairwise(self) -> Table:
         """Columns are numbered as the rows are, so that the table stays narrow."""
-        wins = across_tasks.wins(self.regrets).astype(str).mask(np.eye(len(self.summary), dtype=bool), "")
+        wins = across_tasks.wins(self.differences).astype(str).mask(np.eye(self.differences.shape[1], dtype=bool), "")
         wins.columns = [str(place + 1) for place in range(len(wins))]
         wins.insert(0, "agent", [f"{place + 1}. {agent}" for place, agent in enumerate(wins.index)])
         return Table(wins, f"{self.title}: tasks on which the row's agent has lower regret than the column's")
 
+    def rank_groups(self) -> tuple[pd.Series, list[tuple[int, int]], str]:
+        """The sorted mean ranks, the groups of them that the tests do not tell apart, and a sentence on those tests.
+
+        Nemenyi's test is run only if Friedman's finds that the agents differ (Demšar 2006).
+        """
+        ranks = across_tasks.mean_ranks(self.differences).sort_values(kind="stable")
+        p = across_tasks.friedman_test(self.differences)
+        if p >= SIGNIFICANT:
+            return ranks, [(0, len(ranks) - 1)], f"Friedman's test finds no difference in rank (p {p_value(p)})."
+        critical = across_tasks.critical_difference(len(ranks), len(self.differences))
+        return (
+            ranks,
+            across_tasks.cliques(ranks.to_numpy(), critical),
+            f"The ranks differ (Friedman's test, p {p_value(p)}). A bar joins agents within the critical "
+            f"difference of {critical:.2f} (Nemenyi's test, 5%).",
+        )
+
     @house_style
     def diagram(self, styles: Styles) -> Figure:
-        """Mean ranks on a line. A bar joins agents that Nemenyi's test does not tell apart."""
-        ranks = self.summary.set_index("agent")["mean_rank"].sort_values(kind="stable")
-        count, half = len(ranks), (len(ranks) + 1) // 2
-        critical = across_tasks.critical_difference(count, len(self.regrets))
-        groups = across_tasks.cliques(ranks.to_numpy(), critical)
-        top = 0.4 * len(groups) + 0.8
-        figure = ShownFigure(figsize=(9, 1.2 + 0.28 * (top + half)), layout="constrained")
+        """Mean ranks on a line, with a bar that joins agents which the tests do not tell apart."""
+        ranks, groups, finding = self.rank_groups()
+        count, top = len(ranks), 0.4 * len(groups) + 0.8
+        figure = ShownFigure(figsize=(PANEL_INCHES, 1.5 + 0.22 * (top + count)), layout="constrained")
         axes = figure.add_subplot()
         for place, (agent, rank) in enumerate(ranks.items()):
-            is_left = place < half
-            edge, depth = (0.8, top + place) if is_left else (count + 0.2, top + count - 1 - place)
-            axes.plot([rank, rank, edge], [0, depth, depth], color=styles[agent]["color"], linewidth=1.4)
-            label = f" {agent[:40]} ({rank:.2f}) "
-            axes.text(edge, depth, label, ha="right" if is_left else "left", va="center")
+            axes.plot([rank, rank, 0.8], [0, top + place, top + place], color=styles[agent]["color"], linewidth=1.4)
         for level, (first, last) in enumerate(groups):
             span = ranks.iloc[first] - 0.03, ranks.iloc[last] + 0.03
             axes.plot(span, [0.4 * (level + 1)] * 2, color="black", linewidth=3, solid_capstyle="butt")
-        axes.set(xlim=(0.8, count + 0.2), ylim=(top + half - 0.5, 0), xticks=range(1, count + 1), yticks=[])
+        axes.set(xlim=(0.8, count + 0.2), ylim=(top + count - 0.5, 0), xticks=range(1, count + 1, 1 + count // 10))
+        axes.set_yticks(top + np.arange(count), [f"{agent[:26]} ({rank:.2f})" for agent, rank in ranks.items()])
+        axes.tick_params(axis="y", length=0)
         axes.xaxis.tick_top()
         axes.grid(visible=False)
         axes.spines[["left", "bottom"]].set_visible(False)
         axes.spines["top"].set_visible(True)
-        axes.set_title(
-            f"{self.title}: mean rank over {len(self.regrets)} tasks, lower is better\n"
-            f"A bar joins agents within the critical difference of {critical:.2f} (Nemenyi, 5%)"
-        )
+        heading = f"{self.title}: mean rank over {len(self.regrets)} tasks, lower is better. {finding}"
+        figure.suptitle(textwrap.fill(heading, 60), fontsize=9)
         return figure
 
     def by_task(self) -> Table:
@@ -90,19 +108,28 @@ class SuiteView:
 def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[SuiteView]:
     """Each suite of which some agent has finished every task that was played."""
     finished = set(results.trials["env"])
-    found: dict[str, list[str]] = {}
+    found: dict[tuple[str, str], tuple[dict[str, Any], list[str]]] = {}
     for env, about in results.environments.items():
-        if "suite" in about and env in finished:
-            found.setdefault(f"Suite {about['suite']['name']}, version {about['suite']['version']}", []).append(env)
-    for title, envs in found.items():
+        for suite in suites_in(about) if env in finished else ():
+            title = f"Suite {suite['name']}, version {suite['version']}"
+            found.setdefault((title, protocol_of(about)), (suite, []))[1].append(env)
+    for (title, _), (suite, envs) in found.items():
         regrets, _ = results.mean_regrets(envs)
-        if not regrets.empty:
-            summary = results.suite_summary(baseline if baseline in regrets else None, envs)
-            yield SuiteView(title, summary, regrets[summary["agent"]], list(_notes(results, envs, summary)))
+        if regrets.empty:
+            continue
+        wanted = next((name for name in (baseline, suite["baseline"]) if name in regrets), None)
+        summary = results.suite_summary(wanted, envs)
+        differences = differences_of(results.paired_means(summary["baseline"].iloc[0], envs, list(summary["agent"])))
+        notes = list(_notes(results, suite["tasks"], envs, summary))
+        yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes)
 
 
-def _notes(results: Comparison, envs: list[str], summary: pd.DataFrame) -> Iterator[str]:
-    if absent := [name for name in results.environments[envs[0]]["suite"]["tasks"] if name not in envs]:
+def _two_decimals(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.2f}"
+
+
+def _notes(results: Comparison, tasks: list[str], envs: list[str], summary: pd.DataFrame) -> Iterator[str]:
+    if absent := [name for name in tasks if name not in envs]:
         yield f"This is not the whole suite: it lacks {', '.join(absent)}."
     if simulated := [env for env in envs if "simulated" in results.environments[env]["data"]]:
         yield f"Simulated data: {'all tasks' if simulated == envs else ', '.join(simulated)}."
@@ -110,4 +137,4 @@ def _notes(results: Comparison, envs: list[str], summary: pd.DataFrame) -> Itera
     if partial := [agent for agent in agents if agent not in set(summary["agent"])]:
         yield f"Left out, for lack of a finished trial on some task: {', '.join(partial)}."
     for note, rows in summary[summary["note"] != ""].groupby("note", sort=False):
-        yield f"{'All agents' if len(rows) >= len(summary) - 1 else ', '.join(rows['agent'])}: {note}."
+        yield f"{'All agents' if len(rows) >= max(len(summary) - 1, 2) else ', '.join(rows['agent'])}: {note}."

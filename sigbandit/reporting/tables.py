@@ -1,13 +1,27 @@
 """A summary as tables that people read."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
+from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison, protocol_of
 from sigbandit.reporting.formats import Table
+
+SCORES = {
+    "accuracy": "accuracy",
+    "majority_share": "majority",
+    "kappa": "kappa",
+    "weighted_f1": "weighted F1",
+    "macro_f1": "macro F1",
+}
+MAIN_SCORES = ("accuracy", "majority_share", "kappa")
+SIGNIFICANT = 0.05
+WHY_WIDE = (
+    "These intervals are wide on purpose. An agent can now and then stick to a wrong action, and a few trials may not "
+    "show it, so the interval of a mean allows for such a trial. The median and the sign test need no such allowance."
+)
 
 
 def number(value: float, like: float | None = None) -> str:
@@ -30,35 +44,74 @@ def with_interval(value: float, low: float, high: float) -> str:
     return f"{number(value, like)} ({number(low, like)} to {number(high, like)})"
 
 
-def readable(summary: pd.DataFrame, *, full: bool = True) -> pd.DataFrame:
-    """The summary as strings. Without `full`: fewer columns, and no timing, so that it is the same in every run."""
+def p_value(p: float) -> str:
+    """Two significant digits, or three decimals at most.
 
-    def percent(value: float) -> str:
-        return "" if math.isnan(value) else f"{value:.0%}"
+    >>> p_value(0.00195), p_value(0.344), p_value(2e-6)
+    ('0.002', '0.34', '<0.001')
+    """
+    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
-    columns: dict[str, Callable[[Any], str]] = {
-        "agent": lambda r: r.agent,
-        "trials": lambda r: str(r.trials),
-        "mean regret (95%)": lambda r: with_interval(r.mean_regret, r.mean_low, r.mean_high),
-        "median (95%)" if full else "median": lambda r: (
-            with_interval(r.median_regret, r.median_low, r.median_high) if full else number(r.median_regret)
-        ),
-        "of random": lambda r: percent(r.share_of_random),
-        "minus baseline (95%)": lambda r: (
-            "baseline" if r.agent == r.baseline else with_interval(r.difference, r.difference_low, r.difference_high)
-        ),
-        "wins": lambda r: percent(r.win_rate),
-    }
-    if full:
-        columns["µs per round"] = lambda r: number(1e6 * r.seconds_per_round)
-    table = pd.DataFrame([{name: cell(row) for name, cell in columns.items()} for row in summary.itertuples()])
-    scores = {"accuracy": "accuracy", "weighted_f1": "weighted F1", "macro_f1": "macro F1"}
-    scores = {"accuracy": "accuracy", "majority_share": "majority", **scores}
-    scores |= {f"{key}_last_{LAST_ROUNDS}": f"{name}, last {LAST_ROUNDS}" for key, name in scores.items()}
-    for key, name in list(scores.items())[: None if full else 2]:
-        if key in summary and summary[key].notna().any():
-            table[name] = ["" if math.isnan(value) else f"{value:.3f}" for value in summary[key]]
-    return table
+
+def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = False) -> pd.DataFrame:
+    """The summary's main columns as strings. Only `full` adds the timing, which differs from run to run."""
+
+    def cells(row: Any) -> dict[str, str]:
+        return {
+            "agent": row.agent,
+            "trials": str(row.trials),
+            "median regret (95%)": with_interval(row.median_regret, row.median_low, row.median_high),
+            "mean": number(row.mean_regret),
+            "of random": "" if math.isnan(row.share_of_random) else f"{row.share_of_random:.0%}",
+            "won": "baseline" if row.agent == row.baseline else _won(row.wins, row.losses, row.pairs),
+            "sign test p": p_value(row.sign_p),
+            **({"reward per round": number(row.mean_reward)} if with_reward else {}),
+            **({"µs per round": number(1e6 * row.seconds_per_round)} if full else {}),
+        }
+
+    table = pd.DataFrame(map(cells, summary.itertuples()))
+    return table if full else table.assign(**_scores(summary, {key: SCORES[key] for key in MAIN_SCORES}))
+
+
+def classification_table(rows: pd.DataFrame) -> Table:
+    """Every classification score of one environment's rows of the summary."""
+    late = {f"{key}_last_{LAST_ROUNDS}": f"{name}, last {LAST_ROUNDS}" for key, name in SCORES.items()}
+    cells = pd.DataFrame({"agent": list(rows["agent"]), **_scores(rows, SCORES | late)})
+    return Table(cells, "Classification", ["'Majority' is the accuracy of always naming the commonest class."])
+
+
+def means_table(rows: pd.DataFrame) -> Table:
+    """The cautious intervals of the mean regret, and of its difference from the baseline's."""
+    cells = [
+        {
+            "agent": row.agent,
+            "mean regret (95%)": with_interval(row.mean_regret, row.mean_low, row.mean_high),
+            "minus baseline (95%)": "baseline"
+            if row.agent == row.baseline
+            else with_interval(row.difference, row.difference_low, row.difference_high),
+        }
+        for row in rows.itertuples()
+    ]
+    return Table(pd.DataFrame(cells), "Intervals of the mean", [WHY_WIDE])
+
+
+def recall_table(confusions: dict[str, pd.DataFrame]) -> Table:
+    """For each agent, the share of each class's rounds in which it named that class."""
+    recalls = [
+        [
+            agent,
+            *(f"{hits / total:.2f}" if total else "" for hits, total in zip(*_hits_and_totals(counts), strict=True)),
+        ]
+        for agent, counts in confusions.items()
+    ]
+    cells = pd.DataFrame(recalls, columns=["agent", *next(iter(confusions.values())).columns])
+    return Table(cells, "Recall of each class", ["A class that never occurs has no recall."])
+
+
+def confusion_table(counts: pd.DataFrame) -> Table:
+    """A confusion matrix with its classes' names."""
+    cells = counts.map("{:,}".format).reset_index(names="true class", allow_duplicates=True)
+    return Table(cells, notes=["Rounds of all trials. Rows are the true classes, and columns the chosen ones."])
 
 
 def with_data(results: Comparison, summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -72,12 +125,37 @@ def caption(results: Comparison, env: str) -> str:
     """What every table of `env` says of itself."""
     about = results.environments[env]
     unit = f"; regret in {about['regret_unit']}" if about["regret_unit"] else ""
-    return f"data: {about['data']}{unit}; {'tuned' if about.get('tuning_budget') else 'not tuned'}"
+    split = f" on split {about['split']}" if about.get("split") in ("train", "test", "tune") else ""
+    tuning = "tuned" if about.get("tuning_budget") else "not tuned"
+    how = protocol_of(about) + ("" if about.get("train_steps") else f"{split}; {tuning}")
+    return f"data: {about['data']}{unit}; {how}"
+
+
+def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
+    """Who has the lowest median regret, and how surely it beats the next. `rows` are sorted, and at least two."""
+    first, second = rows["agent"].iloc[:2]
+    is_tie = rows["median_regret"].iloc[0] == rows["median_regret"].iloc[1]
+    lead = f"Lowest median regret: {first}{f' and {second}' if is_tie else ''}."
+    found = results.contrast(env, first, second)
+    if "pairs" not in found:
+        return f"{lead} It met other episodes than {second}."
+    unit = "nights" if results.environments[env].get("is_sweep") else "trials"
+    is_clear = found["sign_p"] < SIGNIFICANT and found["wins"] > found["losses"]
+    p = p_value(found["sign_p"])
+    test = f"sign test, p < {p[1:]}" if p.startswith("<") else f"sign test, p = {p}"
+    return (
+        f"{lead} {first if is_tie else 'It'} beat {second} in {found['wins']} of {found['pairs']} {unit}: "
+        f"{'a clear lead' if is_clear else 'no clear lead'} ({test})."
+    )
 
 
 def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     """What a reader of the summary's `rows` of `env` must know beside them."""
     about = results.environments[env]
+    if len(rows) > 1:
+        yield verdict(results, env, rows)
+        yield f"'Won' counts the episodes with lower regret than {rows['baseline'].iloc[0]}'s."
+    yield from _training_notes(results, env)
     fullest = rows.dropna(subset="best_fixed_regret").sort_values("trials", kind="stable")["best_fixed_regret"]
     if len(fullest):
         yield f"The best fixed action in hindsight has regret {number(fullest.iloc[-1])}."
@@ -86,22 +164,55 @@ def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     if tied := [f"{row.agent} {row.tuning_tied:.0%}" for row in rows.itertuples() if row.tuning_tied > 0]:
         yield f"Trials in which tuning tied, and chose at random among the best: {', '.join(tied)}."
     has_data = bool(about["episodes"] and about["episodes"][0].get("data_checksums"))
-    if has_data and rows["mean_low"].notna().any() and not about.get("is_sweep"):
+    if has_data and rows["median_low"].notna().any() and not about.get("is_sweep"):
         yield "All trials play the same data, so the intervals say nothing of other data."
     if mixed := [f"{name} {found}" for name, found in about.get("versions", {}).items() if ", " in str(found)]:
         yield f"These trials ran under several versions: {'; '.join(mixed)}."
 
 
+def best_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """One environment's rows of the summary, by median regret and then by mean."""
+    return rows.sort_values(["median_regret", "mean_regret"], kind="stable")
+
+
 def summary_tables(results: Comparison, summary: pd.DataFrame, *, full: bool = False) -> dict[str, Table]:
-    """A table per environment, lowest regret first."""
+    """A table per environment, lowest median regret first."""
     shown = {}
     for env, rows in summary.groupby("env", sort=False):
-        rows = rows.sort_values("mean_regret", kind="stable")
+        about, rows = results.environments[env], best_first(rows)
+        cells = readable(rows, full=full, with_reward=bool(about["regret_unit"]) and not about["is_classification"])
         heading = f"{env} ({caption(results, env)})"
-        shown[env] = Table(readable(rows, full=full), heading, list(notes(results, env, rows)))
+        shown[env] = Table(cells, heading, list(notes(results, env, rows)))
     return shown
 
 
 def summary_text(results: Comparison) -> str:
     """What the command line prints."""
     return "\n\n".join(table.terminal() for table in summary_tables(results, results.summary()).values())
+
+
+def _won(wins: float, losses: float, pairs: float) -> str:
+    if math.isnan(pairs):
+        return ""
+    ties = pairs - wins - losses
+    return f"{wins:.0f} of {pairs:.0f}" + (f", {ties:.0f} tied" if ties else "")
+
+
+def _scores(rows: pd.DataFrame, names: dict[str, str]) -> dict[str, list[str]]:
+    present = [key for key in names if key in rows and rows[key].notna().any()]
+    return {names[key]: ["" if math.isnan(value) else f"{value:.3f}" for value in rows[key]] for key in present}
+
+
+def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
+    return counts.to_numpy().diagonal(), counts.to_numpy().sum(axis=1)
+
+
+def _training_notes(results: Comparison, env: str) -> Iterator[str]:
+    about, trials = results.environments[env], results.trials[results.trials["env"] == env]
+    fixed = [agent for agent, entry in about["agents"].items() if entry.get("is_fixed")]
+    if fixed:
+        yield f"Fixed policies, which learnt nothing in this run: {', '.join(fixed)}."
+    if about.get("train_steps"):
+        steps = trials[~trials["agent"].isin(fixed)].groupby("agent", sort=False)["train_steps"].mean()
+        if other := [f"{agent} {count:,.0f}" for agent, count in steps.items() if count != about["train_steps"]]:
+            yield f"Loops that trained for another number of steps: {', '.join(other)}."

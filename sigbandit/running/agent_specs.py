@@ -6,28 +6,29 @@ import re
 import sys
 import uuid
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from importlib import metadata
-from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
 
-from sigbandit.running.own_loop import OwnLoop, is_stable_baselines, learn_with
+from sigbandit.running import user_code
+from sigbandit.running.own_loop import OwnLoop, learn_with
+from sigbandit.running.policy import Policy, is_stable_baselines
 from sigbandit.running.trained import Saved
 from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
-from sigbandit.storing.digests import SCALARS, digest
-from sigbandit.storing.identity import Identity, identify
-from sigbandit.storing.modules import FILE_AGENT_PREFIX
+from sigbandit.storing.digests import digest, is_data, plain
+from sigbandit.storing.identity import Identity
 from sigbandit_agents import AGENTS
 from sigbandit_envs.data.cache import existing_file
 
 ENTRY_POINTS = "sigbandit.agents"
+FILE_AGENT_PREFIX = "sigbandit_plugin_"
 DEFAULT_AGENTS = (
     "pathucb", "rocketucb", "adasigucb", "dissigucb", "dislinucb", "kernelucb",
     "random", "ucb1", "win-stay", "sample-greedy",
@@ -78,7 +79,12 @@ class AgentSpec:
 
     @property
     def is_built_in(self) -> bool:
-        return any(self.source is cls for cls in AGENTS.values())
+        return isinstance(self.source, Saved) or any(self.source is cls for cls in AGENTS.values())
+
+    @property
+    def module(self) -> str:
+        """The name of the module that defines the agent. Empty for a file, which travels with its trials."""
+        return "" if isinstance(self.source, InFile) else user_code.defining_module(_defined(self.source))
 
     def build(self, env: gym.Env, seed: int, tuned: Mapping[str, Any] | None = None) -> Any:
         """A fresh agent. It gets copies of the spaces and of `action_features`, and nothing else of `env`."""
@@ -99,11 +105,18 @@ class AgentSpec:
 
     def identity(self, budget: int | None) -> Identity:
         """What the agent is, with its grid if tuning tries `budget` points of it."""
-        tuning = [budget, self.grid] if budget and self.grid else None
-        has_plain_values = all(isinstance(v, SCALARS) for v in chain(self.settings.values(), *self.grid.values()))
-        return identify(
-            [self.factory, sorted(self.settings.items()), tuning], is_built_in=self.is_built_in and has_plain_values
-        )
+        settings = [self.settings, [budget, list(self.grid.items())] if budget and self.grid else None]
+        if self.is_built_in and is_data(settings):
+            name = digest(self.source.content) if isinstance(self.source, Saved) else name_of(self.source)
+            return Identity.of_built_in([name, plain(settings)])
+        if isinstance(self.source, InFile):
+            source: str | None = digest(self.source.source)
+            defined = _defined(self.source.load())
+        else:
+            defined, source = _defined(self.source), user_code.source_digest(self.module)
+        given = [getattr(defined, name, None) for name in ("args", "keywords") if isinstance(defined, partial)]
+        key = digest([self.label, name_of(defined), plain([settings, given])])
+        return Identity(key, {"the agent's source file": source}, is_built_in=False)
 
 
 def resolve_agents(
@@ -117,7 +130,9 @@ def resolve_agents(
         specs = [replace(_resolve(agent), label=str(label)) for label, agent in agents.items()]
     else:
         specs = []
-        for agent in [agents] if isinstance(agents, str | Path | OwnLoop) or callable(agents) else agents:
+        is_one = isinstance(agents, str) or not isinstance(agents, Iterable)
+        listed: Any = [agents] if is_one else agents
+        for agent in listed:
             spec = _resolve(agent)
             if not isinstance(agent, str) and any(other.label == spec.label for other in specs):  # two lambdas, say
                 spec = replace(spec, label=f"{spec.label} {len(specs) + 1}")
@@ -138,6 +153,11 @@ def installed_plugins() -> dict[str, metadata.EntryPoint]:
     return {entry.name: entry for entry in metadata.entry_points(group=ENTRY_POINTS)}
 
 
+def _defined(source: Any) -> Any:
+    """The user's own class, function or model behind an agent."""
+    return source.train if isinstance(source, OwnLoop) else source.policy if isinstance(source, Policy) else source
+
+
 def _resolve(agent: AgentLike) -> AgentSpec:
     if isinstance(agent, Path) or (isinstance(agent, str) and _is_saved(agent)):
         file = existing_file(agent, "saved agent")
@@ -146,7 +166,8 @@ def _resolve(agent: AgentLike) -> AgentSpec:
         return AgentSpec(name_of(agent.train if isinstance(agent, OwnLoop) else agent), agent)
     if not isinstance(agent, str) or not (match := WITH_SETTINGS.fullmatch(agent)):
         raise ValueError(
-            f"an agent is a name, a class, a factory or a saved file, not {agent!r}: each trial needs a fresh one"
+            f"an agent is a name, a class, a factory or a saved file, not {agent!r}: each trial needs a fresh one. "
+            "A trained model enters as sigbandit.Policy(model)"
         )
     return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
 

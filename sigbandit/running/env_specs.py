@@ -1,15 +1,19 @@
 """An environment and its arguments, and the nights that a sweep plays."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
+from sigbandit.running import user_code
 from sigbandit.settings import name_of, unknown
-from sigbandit.storing.identity import Identity, identify
+from sigbandit.storing.digests import digest, is_data, plain
+from sigbandit.storing.identity import Identity
 from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.sleep_files import NIGHTS
 from sigbandit_envs.errors import MissingDataError
@@ -41,6 +45,11 @@ class Task:
         return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
 
     @property
+    def module(self) -> str:
+        """The name of the module that defines the environment."""
+        return user_code.defining_module(self.creator)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is built in and has no wrapper. Then a reset clears it, and no action changes an episode."""
         spec = self.source
@@ -69,11 +78,18 @@ class Task:
     def identity(self, env: gym.Env) -> Identity:
         """What `env`, which this task made, is, apart from its night and its data's checksums."""
         arguments = {k: v for k, v in self.arguments.items() if not (data_checksums(env) and k in LOCATION_ARGUMENTS)}
-        layers = [env]
-        while isinstance(layers[-1], gym.Wrapper):
-            layers.append(layers[-1].env)
-        value = [self.source, self.creator, sorted(arguments.items()), [type(layer) for layer in layers]]
-        return identify(value, is_built_in=self.is_plain)
+        if isinstance(spec := self.source, EnvSpec):
+            wrappers = [[wrapper.entry_point, wrapper.kwargs] for wrapper in spec.additional_wrappers]
+            settings = [spec.id, spec.entry_point, spec.kwargs, spec.max_episode_steps, wrappers, arguments]
+        else:
+            given = [getattr(spec, name) for name in ("args", "keywords") if isinstance(spec, partial)]
+            settings = [self.name, name_of(spec), given, arguments]
+        named = [plain(setting) for setting in settings]
+        if self.is_plain and is_data(settings):
+            return Identity.of_built_in(named)
+        modules = dict.fromkeys([self.module, user_code.defining_module(env.unwrapped)])
+        source = digest([user_code.source_digest(name) for name in modules])
+        return Identity(digest([self.name, named]), {"the environment's source file": source}, is_built_in=False)
 
 
 def data_checksums(env: gym.Env) -> dict[str, str]:
@@ -106,7 +122,9 @@ def resolve_task(env: EnvLike, arguments: dict[str, Any]) -> Task:
         raise ValueError(f"an environment is an id or a factory, not {env!r}: each trial needs a fresh one")
     module, _, name = env.rpartition(":")
     if module:
-        __import__(module)
+        with warnings.catch_warnings():  # each run imports the user's module afresh, which registers its ids again
+            warnings.filterwarnings("ignore", ".*Overriding environment")
+            __import__(module)
     if name not in gym.registry:
         raise unknown("unknown environment", name, ENVIRONMENTS)
     task = Task(name, gym.registry[name], arguments)

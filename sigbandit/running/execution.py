@@ -3,50 +3,45 @@
 import logging
 import os
 import queue
+import sys
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import cloudpickle
 
-from sigbandit.running.trials import HandedBack, Trial, close_environments, run_on_worker, run_trial
+from sigbandit.running import user_code
+from sigbandit.running.trials import Trial, close_environments, run_on_worker, run_trial
 from sigbandit.running.worker_start import start_worker
-from sigbandit.storing import modules
-from sigbandit.storing.identity import Witness, edited_sources
+from sigbandit.storing.identity import OWN_CODE_DIGEST
 from sigbandit.storing.outcomes import Outcome
 from sigbandit_agents.checks import import_extra
 
 CONNECT_SECONDS = 15
 QUEUED_PER_THREAD = 4
 
-Answers = Generator[Outcome | HandedBack, None, None]
-Jobs = Iterator[tuple[str, Callable[[], Outcome | HandedBack]]]
+Answers = Generator[Outcome, None, None]
+Jobs = Iterator[tuple[str, Callable[[], Outcome]]]
 
 
-def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Generator[Outcome, None, None]:
-    """Play the trials. This process plays those for which a worker has other code than it has."""
-    witness = Witness()
-    try:
-        if not trials or (scheduler is None and jobs == 1):
-            yield from (run_trial(trial, witness) for trial in trials)
-            return
-        run, by_key, reasons = uuid.uuid4().hex, {trial.key: trial for trial in trials}, set()
-        sent = ((trial.key, partial(run_on_worker, trial.key, cloudpickle.dumps(trial), run)) for trial in trials)
-        has_plugins = not all(trial.identity.is_built_in for trial in trials)
-        answers = _on_cluster(sent, scheduler) if scheduler else _in_processes(sent, jobs, run if has_plugins else "")
-        with closing(answers):
-            for answer in answers:
-                reason = answer.reason if isinstance(answer, HandedBack) else next(edited_sources(answer.record), None)
-                if reason and reason not in reasons:
-                    reasons.add(reason)
-                    warnings.warn(f"this process plays the trials on which a worker differs: {reason}", stacklevel=2)
-                yield answer if isinstance(answer, Outcome) and not reason else run_trial(by_key[answer.key], witness)
-    finally:
-        close_environments()
+def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Answers:
+    """Play the trials. A run with any code of the user's gets local workers of its own."""
+    if not trials or (scheduler is None and jobs == 1):
+        try:
+            yield from map(run_trial, trials)
+        finally:
+            close_environments()
+        return
+    run, of_user = uuid.uuid4().hex, [trial for trial in trials if not trial.identity.is_built_in]
+    # The code of __main__ travels with the trial; a worker imports any other module.
+    modules = {name for trial in of_user for name in (trial.agent.module, trial.task.module)} - {"__main__"}
+    code = OWN_CODE_DIGEST, {name: user_code.source_digest(name) for name in modules}
+    sent = ((trial.key, partial(run_on_worker, trial.key, cloudpickle.dumps(trial), run, *code)) for trial in trials)
+    yield from _on_cluster(sent, scheduler) if scheduler else _in_processes(sent, jobs, run if of_user else "")
 
 
 def _in_processes(sent: Jobs, jobs: int, edition: str) -> Answers:
@@ -54,7 +49,7 @@ def _in_processes(sent: Jobs, jobs: int, edition: str) -> Answers:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     # joblib reuses its workers while these stay equal, and they would keep an old folder, variable or module.
-    setting = os.getcwd(), dict(os.environ), modules.installed_state(), edition  # noqa: PTH109
+    setting = os.getcwd(), dict(os.environ), tuple(sys.path), edition  # noqa: PTH109
     start = {"initializer": start_worker, "initargs": (os.getpid(), *setting)}
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **start)

@@ -1,5 +1,8 @@
 """Lets a library that insists on its own training loop play a trial."""
 
+import ast
+import inspect
+import textwrap
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
@@ -10,8 +13,13 @@ from typing import Any, NoReturn
 import gymnasium as gym
 
 from sigbandit.running.playing import Episode, Scorecard
+from sigbandit.running.policy import Policy
+from sigbandit.running.training import TrainingEnv
 
 ENDLESS = 10**9
+RETURNS_NOTHING = (
+    "train returns nothing. With train_steps it must return the trained model, or a function f(window) -> action"
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,9 @@ class OwnLoop:
     `train(env, seed)` steps `env`, which is the trial's one episode and has an empty `info`. It has the attributes
     `horizon` and `action_features`. A reset never starts the episode again: within it, it gives the current
     window, and after its end, like a further step, it ends `train`.
+
+    With `train_steps`, `env` is the train split instead, and may be reset freely. `train` learns for
+    `env.train_steps` steps, and returns the trained model or a function from a window to an action.
     """
 
     train: Callable[..., Any]
@@ -38,15 +49,33 @@ class OwnLoop:
             raise RuntimeError(f"train returned after {card.rounds} rounds; it must step until the episode ends")
         return card.episode()
 
+    def trained(self, env: TrainingEnv, seed: int, settings: dict[str, Any]) -> Policy:
+        """Run `train` on the train split."""
+        model = self.train(env, seed, **settings)
+        if model is None:
+            raise ValueError(RETURNS_NOTHING)
+        return model if isinstance(model, Policy) else Policy(model)
 
-def is_stable_baselines(factory: Any) -> bool:
-    """Whether `factory` is an algorithm of Stable-Baselines3, or built on one."""
-    return any(base.__module__ == "stable_baselines3.common.base_class" for base in getattr(factory, "__mro__", ()))
+    def check_returns(self) -> None:
+        """Refuse, before it spends any time, a `train` whose source has no `return` with a value."""
+        try:
+            definition = ast.parse(textwrap.dedent(inspect.getsource(self.train.__code__))).body[0]
+        except (AttributeError, OSError, SyntaxError):  # no plain function, or its source is not at hand
+            return
+        values = [node.value for node in ast.walk(definition) if isinstance(node, ast.Return) and node.value]
+        if isinstance(definition, ast.FunctionDef) and all(ast.unparse(value) == "None" for value in values):
+            raise ValueError(RETURNS_NOTHING)
 
 
-def learn_with(algorithm: type, env: Any, seed: int, policy: str = "MlpPolicy", **settings: Any) -> None:
+def learn_with(algorithm: type, env: Any, seed: int, policy: str = "MlpPolicy", **settings: Any) -> Any:
     """The loop of a Stable-Baselines3 algorithm, with that library's defaults."""
-    algorithm(policy, env, **{"seed": seed, "device": "cpu", **settings}).learn(env.horizon)
+    model = algorithm(policy, env, **{"seed": seed, "device": "cpu", **settings})
+    if not isinstance(env, TrainingEnv):
+        return model.learn(env.horizon)
+    # PPO would go on to the end of its rollout. It is stopped at the first step too many, and does not learn from it.
+    model.learn(env.train_steps, callback=lambda *_: model.num_timesteps <= env.train_steps)
+    env.steps_taken = min(env.steps_taken, env.train_steps)
+    return model
 
 
 class _EpisodeOver(BaseException):

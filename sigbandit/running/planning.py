@@ -1,17 +1,17 @@
-"""Checks a comparison, gives each trial its recipe, and describes them for the manifest."""
+"""Gives each trial of a comparison its recipe, and describes them for the manifest."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from sigbandit.running.agent_specs import AgentSpec
+from sigbandit.running.checking import check_agent, check_task
 from sigbandit.running.env_specs import Task, data_checksums
-from sigbandit.running.trained import Saved
-from sigbandit.running.trials import Trial, seeds
+from sigbandit.running.policy import Policy
+from sigbandit.running.trials import Protocol, Trial, seeds
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.identity import Identity
 
@@ -25,12 +25,11 @@ class Plan:
 
 
 def plan(
-    tasks: Sequence[Task], agents: Sequence[tuple[AgentSpec, Identity]], repeats: int, seed: int, budget: int | None
+    tasks: Sequence[Task], agents: Sequence[tuple[AgentSpec, Identity]], repeats: int, seed: int, protocol: Protocol
 ) -> Plan:
     """`repeats` trials of each task: of the one environment, or of each night of a sweep."""
-    first = tasks[0]
-    if budget and first.arguments.get("split", "eval") != "eval":
-        raise ValueError(f"tuning would see the rounds of split={first.arguments['split']!r}; it needs split='eval'")
+    tasks = [_with_scored_split(task, protocol) for task in tasks]
+    first, budget = tasks[0], protocol.budget
     trials: dict[str, Trial] = {}
     episodes: dict[int, dict[str, Any]] = {}
     keys: dict[tuple[str, int], str] = {}
@@ -38,9 +37,14 @@ def plan(
         with task.make() as env:
             if task is first:
                 env_identity, about = task.identity(env), _about(env, len(tasks))
-                _check_early(task, env, [agent for agent, _ in agents], budget)
+                check_task(task, env, [agent for agent, _ in agents], protocol)
+                for agent, _ in agents:
+                    check_agent(agent, task, env, protocol)
                 identities = [env_identity | identity for _, identity in agents]
             checksums = data_checksums(env)
+            if protocol.train_steps:
+                with task.make(split="train") as train_env:
+                    checksums = checksums | data_checksums(train_env)
         night = plain({name: v for name, v in (task.arguments | task.night).items() if name in ("subject", "night")})
         task_key = digest([env_identity.key, night, checksums])
         night |= {"recording": Path(task.night["psg"]).name} if "psg" in task.night else {}
@@ -49,22 +53,25 @@ def plan(
             env_seed, agent_seed = seeds(seed, number)
             episodes[number] = {"env_seed": env_seed, "agent_seed": agent_seed, "data_checksums": checksums, **night}
             for (agent, _), identity in zip(agents, identities, strict=True):
-                keys[agent.label, number] = key = digest([task_key, identity.key, env_seed, agent_seed])
-                tries = budget if agent.grid else None
-                trials[key] = Trial(key, identity, task, task_key, checksums, agent, env_seed, agent_seed, tries)
+                keys[agent.label, number] = key = digest(
+                    [task_key, identity.key, env_seed, agent_seed, protocol.train_steps]
+                )
+                trials[key] = Trial(key, identity, task, task_key, checksums, agent, env_seed, agent_seed, protocol)
     description = {
         "id": first.id,
         **about,
         "arguments": plain(first.arguments),
-        "task": env_identity.key,
+        "settings_key": env_identity.key,
         "is_sweep": bool(first.night),
         "seed": seed,
         "tuning_budget": budget,
+        "train_steps": protocol.train_steps,
         "episodes": [episodes[number] for number in sorted(episodes)],
         "agents": {
             agent.label: {
                 "settings": plain(agent.settings),
                 "grid": plain(agent.grid if budget else {}),
+                "is_fixed": isinstance(agent.factory, Policy),
                 "trials": [keys[agent.label, number] for number in sorted(episodes)],
             }
             for agent, _ in agents
@@ -73,23 +80,13 @@ def plan(
     return Plan(trials, description)
 
 
-def _check_early(task: Task, env: gym.Env, agents: Sequence[AgentSpec], budget: int | None) -> None:
-    """A wrong setting is one error now, and not a traceback from every trial."""
-    env.reset(seed=0)
-    if absent := {"regret", "optimal_action", "expected_rewards"} - set(env.step(env.action_space.sample())[-1]):
-        raise ValueError(f"{task.name} is no bandit with known regret: its info lacks {', '.join(sorted(absent))}")
-    if budget and any(agent.grid for agent in agents):
-        with warnings.catch_warnings(action="ignore"), task.make(split="tune") as tune_env:
-            splits = [getattr(made.unwrapped, "split", None) for made in (tune_env, env)]
-        if splits not in (["tune", "eval"], [None, None]):
-            raise ValueError(f"tuning would see the rounds that {task.name} evaluates; it must pass split= on")
-    for agent in (agent for agent in agents if agent.is_built_in or isinstance(agent.source, Saved)):
-        variations = [{name: value} for name, values in agent.grid.items() for value in values] if budget else []
-        try:
-            for tuned in variations or [{}]:
-                agent.build(env, 0, tuned)
-        except ValueError as error:
-            raise ValueError(f"{agent.label} on {task.name}: {error}") from None
+def _with_scored_split(task: Task, protocol: Protocol) -> Task:
+    split = task.arguments.get("split")
+    if protocol.budget and split not in (None, "eval"):
+        raise ValueError(f"tuning would see the rounds of split={split!r}; it needs split='eval'")
+    if protocol.train_steps and split not in (None, "test"):
+        raise ValueError(f"train_steps trains on 'train' and scores on 'test', so leave out split={split!r}")
+    return replace(task, arguments=task.arguments | {"split": "test"}) if protocol.train_steps else task
 
 
 def _about(env: gym.Env, nights: int) -> dict[str, Any]:
@@ -99,4 +96,6 @@ def _about(env: gym.Env, nights: int) -> dict[str, Any]:
         "data": data if nights == 1 else f"{nights} nights, the first: {data}",
         "regret_unit": getattr(inner, "regret_unit", ""),
         "is_classification": getattr(inner, "is_classification", False),
+        "action_names": list(map(str, getattr(inner, "action_names", ()))),
+        "split": str(getattr(inner, "split", "")),
     }

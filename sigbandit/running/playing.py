@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numba.core import event
 
+from sigbandit.storing.episodes import Projection, episode_digest
 from sigbandit_envs.wrappers import DelayedReward
 
 Payment = tuple[int, float]  # a round, and its reward
@@ -23,6 +24,7 @@ class Episode:
     random_regret: float  # the exact expectation for uniformly random actions
     best_fixed_regret: float  # of the one action that is best in hindsight
     worst_regret: float  # of the worst action of every round
+    episode: str  # a digest of its windows and rewards
 
 
 class _Compiles(event.Listener):
@@ -108,6 +110,8 @@ class Scorecard(Ledger):
         super().__init__(env, seed)
         self._actions, self._best_actions, self._regrets = array("q"), array("q"), array("d")
         self._totals, self._best_total, self._worst_total = np.zeros(1), 0.0, 0.0
+        self._windows, self._rewards = Projection(), Projection()
+        self._note_window()
         self._expected: list[np.ndarray] = []
         self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
         self._compiles = -1  # the first round also has first imports, and other compilers' work
@@ -118,6 +122,9 @@ class Scorecard(Ledger):
         self._regrets.append(info["regret"])
         self._best_actions.append(info["optimal_action"])
         self._expected.append(np.array(info["expected_rewards"]))
+        self._rewards.add(self._expected[-1])
+        if not self.done:
+            self._note_window()
         if len(self._expected) == 256:
             self._sum_expected()
         return due
@@ -142,7 +149,13 @@ class Scorecard(Ledger):
             float(self._best_total - self._totals.mean()),
             max(float(self._best_total - self._totals.max()), 0.0),
             float(self._best_total - self._worst_total),
+            episode_digest(self._windows, self._rewards),
         )
+
+    def _note_window(self) -> None:
+        window = self.observation
+        is_array = isinstance(window, np.ndarray)
+        self._windows.add(window if is_array else gym.spaces.flatten(self._env.observation_space, window))
 
     def _sum_expected(self) -> None:
         if self._expected:

@@ -1,7 +1,6 @@
 """`compare`: plan the trials, run those that are not stored, and collect the results."""
 
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from numbers import Integral
@@ -11,14 +10,14 @@ from typing import Any
 from tqdm import tqdm
 
 from sigbandit.results import Results
+from sigbandit.running import user_code
 from sigbandit.running.agent_specs import AgentLike, Grid, resolve_agents
 from sigbandit.running.env_specs import Envs, Nights, one_per_night, resolve_tasks
 from sigbandit.running.execution import execute
 from sigbandit.running.planning import plan
 from sigbandit.running.suites import Suite
-from sigbandit.running.trials import Trial
+from sigbandit.running.trials import Protocol, Trial
 from sigbandit.running.tuning import DEFAULT_BUDGET
-from sigbandit.storing import modules
 from sigbandit.storing.outcomes import Descriptions, Outcome
 from sigbandit.storing.reuse import find_reusable
 from sigbandit.storing.store import Run, Store
@@ -40,6 +39,7 @@ class TrialsFailedError(RuntimeError):
         self.results = results
 
 
+@user_code.imported_afresh()
 def compare(
     envs: Envs | Suite,
     agents: Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike | None = None,
@@ -55,6 +55,8 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    train_steps: int | None = None,
+    resume: bool = False,
 ) -> Results:
     """Play every agent on the same episodes of every environment.
 
@@ -62,11 +64,15 @@ def compare(
         envs: an id, a factory that takes `env_kwargs`, several of those, a dict from a name to either, or a
             suite of `load_suite`.
         agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", "saved.npz", classes,
-            factories or `OwnLoop`s; or a dict from a name to any of those. Default: `DEFAULT_AGENTS`.
+            factories, `Policy`s or `OwnLoop`s; or a dict from a name to any of those. Default: `DEFAULT_AGENTS`.
         trials: episodes per environment (default 10), or per night with `nights` (default 1).
         tune: per trial, try up to `budget` points of each agent's grid on the tune split, and evaluate a
             fresh agent with the best. `grids` replaces the grids of the agents that it names.
-        out: a folder that stores each trial as it ends. A stored trial is reused if nothing behind it changed.
+        train_steps: each agent learns for that many steps on the train split, and then plays the test split without
+            learning. Without it, an agent learns as it plays one episode.
+        out: a folder that stores each trial as it ends. Stored trials of sigbandit's own agents and environments
+            are reused while nothing behind them has changed.
+        resume: says that your own code is unchanged, so that its stored trials are reused too.
         nights: for the sleep environments, "all", "local" (those on disk), or (subject, night) pairs.
         jobs: local processes (-1: one per core). `scheduler` is the address of a Dask scheduler instead.
         progress: draw a bar on a terminal, and say which trials were reused.
@@ -79,19 +85,23 @@ def compare(
         raise ValueError(f"jobs must be at least 1, or -1 for one per core, not {jobs!r}")
     if grids and not tune:
         raise ValueError("a grid is given but tuning is off; add --tune (tune=True)")
-    store, tries = None if out is None else Store(out), budget if tune else None
-    modules.forget_edited()
-    with modules.importing_for_the_user():
-        specs, arguments = resolve_agents(agents, grids), dict(env_kwargs or {})
-        tasks, suite = envs.playable(arguments) if isinstance(envs, Suite) else (resolve_tasks(envs, arguments), None)
-    identified = [(spec, spec.identity(tries)) for spec in specs]
+    if train_steps is not None and tune:
+        raise ValueError("train_steps and tune cannot be combined: tuning belongs to one online pass. Leave out one")
+    if resume and out is None:
+        raise ValueError("resume reuses the trials of a result folder, so it needs --out (out=)")
+    steps = None if train_steps is None else whole_number("train_steps", train_steps)
+    store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps)
+    specs, arguments = resolve_agents(agents, grids), dict(env_kwargs or {})
+    if steps and isinstance(envs, Suite):
+        arguments.setdefault("split", "test")
+    tasks, suite = envs.playable(arguments) if isinstance(envs, Suite) else (resolve_tasks(envs, arguments), None)
+    identified = [(spec, spec.identity(protocol.budget)) for spec in specs]
     plans = {
-        task.name: plan([task] if nights is None else one_per_night(task, nights), identified, repeats, seed, tries)
+        task.name: plan([task] if nights is None else one_per_night(task, nights), identified, repeats, seed, protocol)
         for task in tasks
     }
     descriptions = {env: made.description | ({"suite": suite} if suite else {}) for env, made in plans.items()}
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
-    _warn_of_old_code(planned)
 
     def play_all(pending: list[Trial], keep: Callable[[Outcome], None]) -> None:
         _play(pending, len(planned), keep, jobs, scheduler, progress)
@@ -100,7 +110,7 @@ def compare(
         outcomes: dict[str, Outcome] = {}
         play_all(list(planned.values()), lambda outcome: outcomes.update({outcome.key: outcome}))
     else:
-        descriptions, outcomes = _stored_run(store, descriptions, planned, play_all, progress)
+        descriptions, outcomes = _stored_run(store, descriptions, planned, play_all, progress, resume)
     results = Results.assemble(descriptions, outcomes)
     if len(results.failures):
         raise TrialsFailedError(results)
@@ -108,9 +118,14 @@ def compare(
 
 
 def _stored_run(
-    store: Store, descriptions: Descriptions, planned: dict[str, Trial], play_all: Callable[..., None], progress: bool
+    store: Store,
+    descriptions: Descriptions,
+    planned: dict[str, Trial],
+    play_all: Callable[..., None],
+    progress: bool,
+    resume: bool,
 ) -> tuple[Descriptions, dict[str, Outcome]]:
-    reuse = find_reusable(store, descriptions, {key: trial.identity for key, trial in planned.items()})
+    reuse = find_reusable(store, descriptions, {key: trial.identity for key, trial in planned.items()}, resume)
     run = Run(store, descriptions, reuse.outcomes)
     if progress:
         print(f"Run {run.number} in {store.folder}.", "\n".join(reuse.lines(len(planned))), file=sys.stderr)
@@ -135,9 +150,3 @@ def _play(
             del names[outcome.key]
             bar.set_description(next(iter(names.values()), "done"), refresh=False)
             bar.update()
-
-
-def _warn_of_old_code(planned: Mapping[str, Trial]) -> None:
-    for name in modules.edited_since_import():
-        if any(name in trial.identity.values for trial in planned.values()):
-            warnings.warn(f"{name} was edited after its import, and its old code plays; reload it", stacklevel=3)

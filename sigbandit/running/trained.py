@@ -44,5 +44,5 @@ def _fitted_to(agent: Any, observation_space: Any, action_space: Any, seed: int)
         if learnt != given:
             shapes = "windows of shape {} and {} actions".format
             raise ValueError(f"the agent was trained on {shapes(*learnt)}, and here there are {shapes(*given)}")
-        agent.rng.bit_generator.state = type(agent.rng.bit_generator)(seed).state
+        agent.reseed(seed)
     return agent

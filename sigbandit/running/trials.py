@@ -10,32 +10,43 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import invalidate_caches
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sigbandit.running import user_code
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.env_specs import Task, data_checksums
 from sigbandit.running.own_loop import OwnLoop
-from sigbandit.running.playing import play
+from sigbandit.running.playing import Episode, play
+from sigbandit.running.policy import FixedAgent, Policy, without_exploring
+from sigbandit.running.training import TrainingEnv, train_agent
 from sigbandit.running.tuning import best_earner, candidates, side_by_side
-from sigbandit.storing import modules
 from sigbandit.storing.digests import plain
-from sigbandit.storing.identity import Identity, Witness
-from sigbandit.storing.inputs import watching
+from sigbandit.storing.identity import OWN_CODE_DIGEST, Identity
 from sigbandit.storing.outcomes import Outcome
-from sigbandit_envs import DataError
+from sigbandit_envs.errors import DataError, RedrawnSplitWarning
 
 # Global generators and thread limits belong to the process, so its trials take turns.
 _TURN = threading.RLock()
-_OPEN: dict[tuple[str, bool], gym.Env] = {}
+_OPEN: dict[tuple[str, str | None], gym.Env] = {}  # by task and split
+_IMPORTED_ON_WORKER: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What comes before the episode that is scored: tuning, training, or neither."""
+
+    budget: int | None = None  # the grid points that tuning tries
+    train_steps: int | None = None
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`key` is its recipe: a digest of the environment, its data, the agent and the seeds."""
+    """`key` is its recipe: a digest of the environment, its data, the agent, the protocol and the seeds."""
 
     key: str
     identity: Identity
@@ -45,15 +56,7 @@ class Trial:
     agent: AgentSpec
     env_seed: int
     agent_seed: int
-    budget: int | None  # None: no tuning
-
-
-@dataclass(frozen=True)
-class HandedBack:
-    """A worker's answer if it would not play the same trial as the run's own process."""
-
-    key: str
-    reason: str
+    protocol: Protocol
 
 
 def seeds(seed: int, trial: int) -> tuple[int, int]:
@@ -62,34 +65,35 @@ def seeds(seed: int, trial: int) -> tuple[int, int]:
     return env_seed, agent_seed
 
 
-def run_trial(trial: Trial, witness: Witness) -> Outcome:
+def run_trial(trial: Trial) -> Outcome:
     """Play a trial in this process. An exception becomes the outcome's `failure`."""
     try:
         with _TURN:
-            if trial.identity.is_built_in:
-                return Outcome(trial.key, *_seeded_play(trial), None, witness.record(trial.identity, None))
-            with modules.importing_for_the_user(), watching() as inputs:
-                had_torch, played = "torch" in sys.modules, _seeded_play(trial)
-                if not had_torch and "torch" in sys.modules:  # it came too late to be seeded
-                    played = _seeded_play(trial)
-            return Outcome(trial.key, *played, None, witness.record(trial.identity, inputs))
+            had_torch, played = "torch" in sys.modules, _seeded_play(trial)
+            if not had_torch and "torch" in sys.modules and not trial.agent.is_built_in:  # too late to be seeded
+                played = _seeded_play(trial)
+        return Outcome(trial.key, *played, None, trial.identity.record())
     except (Exception, SystemExit):
         return Outcome(trial.key, {}, {}, traceback.format_exc())
 
 
-def run_on_worker(key: str, pickled: bytes, run: str) -> Outcome | HandedBack:
-    """Play a trial in another process than the run's, if that process has the same code."""
-    try:
-        with _TURN:
-            witness = _worker_witness(run)
-        with _TURN, modules.importing_for_the_user():
+def run_on_worker(key: str, pickled: bytes, run: str, own_code: str, sources: dict[str, str | None]) -> Outcome:
+    """Play a trial in another process than the run's. The digests are those of the run's code."""
+    with _TURN:
+        _begin_run(run)
+        before = set(sys.modules)
+        try:
+            if own_code != OWN_CODE_DIGEST:
+                raise RuntimeError("this worker has another version of sigbandit than the run; install the same one")
             trial = pickle.loads(pickled)
-            trial.agent.factory  # noqa: B018 - this runs a plug-in's file
-            if difference := witness.difference(trial.identity):
-                return HandedBack(key, difference)
-    except (Exception, SystemExit):
-        return Outcome(key, {}, {}, traceback.format_exc())
-    return run_trial(trial, witness)
+            for name in {trial.agent.module, trial.task.module} & sources.keys() & sys.modules.keys():
+                if user_code.source_digest(name) != sources[name]:
+                    raise RuntimeError(f"this worker has another version of {name} than the run; reload or copy it")
+            return run_trial(trial)
+        except (Exception, SystemExit):
+            return Outcome(key, {}, {}, traceback.format_exc())
+        finally:
+            _IMPORTED_ON_WORKER.update(set(sys.modules) - before)
 
 
 def close_environments() -> None:
@@ -99,37 +103,62 @@ def close_environments() -> None:
             _OPEN.popitem()[1].close()
 
 
-@lru_cache(maxsize=4)
-def _worker_witness(run: str) -> Witness:
-    """A worker outlives a run, and may hold what an earlier one loaded."""
-    modules.forget_edited()
+@lru_cache(maxsize=1)
+def _begin_run(run: str) -> None:
+    """A cluster's worker outlives a run, so it drops the user's modules and the data that earlier runs loaded."""
     close_environments()
-    return Witness()
+    user_code.unload(_IMPORTED_ON_WORKER)
+    _IMPORTED_ON_WORKER.clear()
+    invalidate_caches()
 
 
 def _seeded_play(trial: Trial) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     factory, seed = trial.agent.factory, trial.agent_seed
     with seeded_globals(seed):
-        tuned, ties = _tuned(trial) if trial.budget else ({}, 0)
-        with _environment(trial, tuning=False) as env:
-            if isinstance(factory, OwnLoop):
+        tuned, ties = _tuned(trial) if trial.protocol.budget and trial.agent.grid else ({}, 0)
+        steps = None
+        with _environment(trial) as env:
+            if trial.protocol.train_steps:
+                agent, steps = _trained(trial, env, trial.protocol.train_steps)
+                episode = _played(env, agent, trial)
+            elif isinstance(factory, OwnLoop):
                 with one_thread():
                     episode = factory.play(env, trial.env_seed, seed, trial.agent.settings)
             else:
-                agent = trial.agent.build(env, seed, tuned)
-                with one_thread():
-                    episode = play(env, agent, trial.env_seed)
+                episode = _played(env, trial.agent.build(env, seed, tuned), trial)
     facts = {name: value for name, value in vars(episode).items() if name != "columns"}
-    return episode.columns, facts | {"tuned": plain(tuned), "tuning_ties": ties}
+    facts |= {"tuned": plain(tuned), "tuning_ties": ties}
+    return episode.columns, facts if steps is None else facts | {"train_steps": steps}
+
+
+def _played(env: gym.Env, agent: Any, trial: Trial) -> Episode:
+    with one_thread():  # entered after the agent is built, which may load a library with threads of its own
+        return play(env, agent, trial.env_seed)
+
+
+def _trained(trial: Trial, test_env: gym.Env, steps: int) -> tuple[FixedAgent, int]:
+    """The agent as it plays the test split, and the steps that it trained for."""
+    factory, seed = trial.agent.factory, trial.agent_seed
+    if isinstance(factory, Policy):
+        return trial.agent.build(test_env, seed), 0
+    with _environment(trial, "train") as env:
+        if isinstance(factory, OwnLoop):
+            offered = TrainingEnv(env, steps, trial.env_seed, seed)
+            with one_thread():
+                policy = factory.trained(offered, seed, trial.agent.settings)
+            return policy(test_env.observation_space, test_env.action_space), offered.steps_taken
+        agent = trial.agent.build(env, seed)
+        with one_thread():
+            train_agent(env, agent, steps, trial.env_seed)
+    return FixedAgent(without_exploring(agent), test_env.action_space), steps
 
 
 def _tuned(trial: Trial) -> tuple[dict[str, Any], int]:
     """The winning point of the grid, and how many points earned as much."""
-    points = candidates(trial.agent.grid, trial.budget or 1, trial.agent_seed)
-    with ExitStack() as stack:
-        envs = [
-            stack.enter_context(_environment(trial, tuning=True)) for _ in points[: 1 if trial.task.is_plain else None]
-        ]
+    points = candidates(trial.agent.grid, trial.protocol.budget or 1, trial.agent_seed)
+    # Each trial tunes fresh agents, so none carries what it saw to another division of the data.
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore", category=RedrawnSplitWarning):
+        envs = [stack.enter_context(_environment(trial, "tune")) for _ in points[: 1 if trial.task.is_plain else None]]
         rivals = [trial.agent.build(envs[0], trial.agent_seed, point) for point in points]
         if trial.task.is_plain:
             envs = side_by_side(envs[0], len(points))
@@ -138,19 +167,22 @@ def _tuned(trial: Trial) -> tuple[dict[str, Any], int]:
     return points[winner], ties
 
 
-def _environment(trial: Trial, *, tuning: bool) -> Any:
-    """A context. Consecutive trials share a plain environment; a wrapper might carry state from one to the next."""
+def _environment(trial: Trial, split: str | None = None) -> Any:
+    """A context with the environment that is scored, or with another split of it.
+
+    Consecutive trials share a plain environment; a wrapper might carry state from one to the next.
+    """
     if any(key != trial.task_key for key, _ in _OPEN):  # only the latest task's is kept, so memory stays flat
         close_environments()
-    if (trial.task_key, tuning) not in _OPEN:
+    if (trial.task_key, split) not in _OPEN:
         with warnings.catch_warnings(action="ignore"):  # planning has shown them once
-            env = trial.task.make(split="tune") if tuning else trial.task.make()
-        if not tuning and data_checksums(env) != trial.checksums:
+            env = trial.task.make(split=split) if split else trial.task.make()
+        if split != "tune" and not data_checksums(env).items() <= trial.checksums.items():
             raise DataError(f"the data of {trial.task.name} here differs from the data that the run started with")
         if not trial.task.is_plain:
             return env
-        _OPEN[trial.task_key, tuning] = env
-    return nullcontext(_OPEN[trial.task_key, tuning])
+        _OPEN[trial.task_key, split] = env
+    return nullcontext(_OPEN[trial.task_key, split])
 
 
 @contextmanager

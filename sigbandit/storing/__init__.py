@@ -1,1 +1,1 @@
-"""What a trial depended on, and the folder that keeps trials."""
+"""The result folder, and the rules for reusing and pairing its trials."""

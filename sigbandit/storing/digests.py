@@ -3,13 +3,16 @@
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Mapping
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
+from sigbandit_envs.data.contents import content_digest
+
 SCALARS = (bool, int, float, str, type(None))
+SHOWN_AS_TEXT = (os.PathLike, range, date, timedelta)
 MAX_SHOWN_CHARACTERS = 2000
 
 
@@ -25,22 +28,23 @@ def plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, SCALARS):
         return value
-    if isinstance(value, os.PathLike | range):
+    if isinstance(value, SHOWN_AS_TEXT):
         return str(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         items = [plain(item) for item in value]
         return items if len(json.dumps(items)) < MAX_SHOWN_CHARACTERS else f"list of {len(items)}, {digest(items)}"
-    content = content_of(value)
-    return getattr(value, "__name__", type(value).__name__) + ("" if content is None else f", {digest(content)}")
+    if isinstance(value, set | frozenset):
+        return plain(sorted(value, key=repr))
+    content = content_digest(value)
+    return getattr(value, "__name__", type(value).__name__) + (f", {content[:32]}" if content else "")
 
 
-def content_of(value: Any) -> bytes | None:
-    """What a DataFrame or an array of numbers holds, however it lies in memory."""
-    pd = sys.modules.get("pandas")  # without it there is no DataFrame, and a worker starts sooner
-    if pd and type(value) is pd.DataFrame:
-        return repr(list(value.columns)).encode() + pd.util.hash_pandas_object(value).to_numpy().tobytes()
-    if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
-        return f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    return None
+def is_data(value: Any) -> bool:
+    """Whether `value` holds no code and no foreign object, so that `plain` tells it from every other value."""
+    if isinstance(value, Mapping):
+        return all(map(is_data, value.values()))
+    if isinstance(value, list | tuple | set | frozenset):
+        return all(map(is_data, value))
+    return isinstance(value, (*SCALARS, *SHOWN_AS_TEXT)) or (hasattr(value, "__array__") and not callable(value))

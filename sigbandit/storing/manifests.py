@@ -2,15 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sigbandit.storing.outcomes import Descriptions, listed_trials
 from sigbandit_envs.data.cache import replacing
 
-FORMAT, VERSION = "sigbandit-results", 2
+FORMAT, VERSION = "sigbandit-results", 3
 KEY = re.compile(r"(?P<recipe>[0-9a-f]{32})(?:-(?P<run>\d+))?")
+TASK_FIELDS = ("settings_key", "task", "arguments")  # what tells tasks apart in format versions 3, 2 and 1
 FIELD_TYPES = {"data": str, "regret_unit": str, "is_classification": bool, "arguments": dict, "episodes": list}
 
 
@@ -41,31 +41,36 @@ def write_manifest(path: Path, descriptions: Descriptions, **more: Any) -> None:
 
 
 def merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """One environment's entry after a run. Earlier agents stay if they met the same episodes."""
-    if not same_episodes(old, new):
-        return new
+    """One environment's entry after a run on the same episodes: earlier agents stay, and so do earlier suites."""
     agents = old["agents"] | new["agents"]
     for label, entry in old["agents"].items():
         repeated = agents[label]["trials"]
         if entry["trials"][: len(repeated)] == repeated:  # a repeat, which may be shorter
             agents[label] = entry
-    return new | {"episodes": max(new["episodes"], old["episodes"], key=len), "agents": agents}
+    entry = new | {"episodes": max(new["episodes"], old["episodes"], key=len), "agents": agents}
+    if suites := list({suite["name"]: suite for about in (old, new) for suite in suites_in(about)}.values()):
+        entry |= {"suite": new.get("suite") or old["suite"], "suites": suites}
+    return entry
 
 
-def displaced(old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, int]]:
-    """The agents of `old` of which `new` shows fewer trials, or trials on other episodes, each with its run."""
-    for label, entry in old["agents"].items():
-        if not same_episodes(old, new) or len(new["agents"][label]["trials"]) < len(entry["trials"]):
-            yield label, entry["run"]
+def suites_in(about: dict[str, Any]) -> list[dict[str, Any]]:
+    """The suites that an environment was played for."""
+    return about.get("suites") or ([about["suite"]] if "suite" in about else [])
 
 
-def same_episodes(old: dict[str, Any], new: dict[str, Any]) -> bool:
-    """Whether the shorter of two entries' lists of episodes is the start of the longer."""
-    task = "task" if "task" in old and "task" in new else "arguments"  # version 1 has no key of the task
-    if any(old.get(name) != new.get(name) for name in (task, "tuning_budget")):
+def same_settings(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether two entries have the same environment, arguments and protocol, and the same seeds as far as both go."""
+    task = next(name for name in TASK_FIELDS if name in old and name in new)
+    if any(old.get(name) != new.get(name) for name in (task, "tuning_budget", "train_steps")):
         return False
+    ignored = {"task": None, "data_checksums": None}
+    return all(a | ignored == b | ignored for a, b in zip(old["episodes"], new["episodes"], strict=False))
+
+
+def same_files(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether two entries' episodes come from data with the same checksums."""
     pairs = zip(old["episodes"], new["episodes"], strict=False)
-    return all(a | {"task": None} == b | {"task": None} for a, b in pairs)
+    return all(a.get("data_checksums") == b.get("data_checksums") for a, b in pairs)
 
 
 def _validate(descriptions: Any) -> None:

@@ -7,14 +7,23 @@ from typing import Any
 import numpy as np
 
 ROUND_VALUES = {"action": np.int64, "reward": np.float64, "regret": np.float64, "optimal_action": np.int64}
-FACTS = ["random_regret", "seconds", "tuned", "best_fixed_regret", "worst_regret", "tuning_ties"]
+FACTS = [
+    "random_regret",
+    "seconds",
+    "tuned",
+    "best_fixed_regret",
+    "worst_regret",
+    "tuning_ties",
+    "train_steps",
+    "episode",
+]
 
 Descriptions = dict[str, dict[str, Any]]  # the manifest's entry for each environment
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A trial's rounds and `FACTS`, or its traceback. `record` is what it used, as `identity` writes it."""
+    """A trial's rounds and `FACTS`, or its traceback. `record` has the code and the versions that played it."""
 
     key: str
     columns: dict[str, np.ndarray]

@@ -1,60 +1,50 @@
-"""Finds the stored trials that may stand for planned ones, and says why the others may not."""
+"""Finds the stored trials that a run may reuse, and says why it plays the others again."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from sigbandit.storing import manifests
-from sigbandit.storing.identity import Identity, changes
+from sigbandit.storing.identity import Identity
 from sigbandit.storing.outcomes import Descriptions, Outcome, listed_trials
 from sigbandit.storing.store import Store
 
 
 @dataclass
 class Reuse:
-    """The stored trial of each recipe that has one, and how many of each agent's run again, by reason."""
+    """The reusable trial of each recipe that has one, and what is played again although it is stored."""
 
     outcomes: dict[str, Outcome] = field(default_factory=dict)
-    again: Counter[tuple[str, str]] = field(default_factory=Counter)
+    changed: Counter[tuple[str, str]] = field(default_factory=Counter)  # trials, by agent and reason
+    resumable: set[str] = field(default_factory=set)  # the recipes that `resume` would have reused
 
     def lines(self, planned: int) -> Iterator[str]:
         """What the command says of it."""
         yield f"Reused {len(self.outcomes):,} of {planned:,} trials"
-        for (agent, reason), count in self.again.items():
+        for (agent, reason), count in self.changed.items():
             yield f"{count:,} stored trial(s) of {agent} run again: {reason}"
+        if self.resumable:
+            yield (
+                f"{len(self.resumable):,} stored trial(s) involve your code, and run again. "
+                "If that code is unchanged, --resume (resume=True) reuses them"
+            )
 
 
-def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, Identity]) -> Reuse:
+def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, Identity], resume: bool) -> Reuse:
     """`planned` lists its trials by their recipes, which are also the keys of `identities`."""
-    reuse, stored, shown = Reuse(), store.stored_keys(), store.shown()
+    reuse, stored = Reuse(), store.stored_keys()
     store.read(stored[recipe][0] for recipe in identities if recipe in stored)  # faster together than one by one
-    verdicts: dict[tuple[int, str], str | None] = {}
-    same = {env: env in shown and manifests.same_episodes(shown[env], about) for env, about in planned.items()}
-    for env, agent, trial, recipe in listed_trials(planned):
-        identity, reasons = identities[recipe], []
-        for key in stored.get(recipe, ()):
+    for _, agent, _, recipe in listed_trials(planned):
+        identity, changes = identities[recipe], []
+        for key in stored.get(recipe, ()):  # the latest first
             outcome = store.read([key])[key]
-            case = id(outcome.record), identity.key
-            if case not in verdicts:
-                verdicts[case] = next(changes(outcome.record, identity), None)
-            if verdicts[case] is None:
+            if change := identity.change_since(outcome.record):
+                changes.append(change)
+                continue
+            if identity.is_built_in or resume:
                 reuse.outcomes[recipe] = outcome
-                break
-            reasons.append(verdicts[case])
+            else:
+                reuse.resumable.add(recipe)
+            break
         else:
-            earlier = shown.get(env, {}).get("agents", {}).get(agent, {}).get("trials", [])[trial : trial + 1]
-            if reasons:
-                reuse.again[agent, str(reasons[0])] += 1
-            elif earlier and earlier[0].partition("-")[0] != recipe and store.trial_file(earlier[0]).exists():
-                reuse.again[agent, _other_recipe(earlier[0], identity, same[env])] += 1
+            reuse.changed.update((agent, change) for change in changes[:1])
     return reuse
-
-
-def _other_recipe(earlier: str, identity: Identity, same_episodes: bool) -> str:
-    if identity.doubt:
-        return f"sigbandit cannot vouch for it: {identity.doubt}"
-    if "-" not in earlier:
-        return "they are of format version 1, which has no record of what they used"
-    if same_episodes:
-        return "the agent's code, settings or values changed"
-    return "the environment, its data, the seed or the tuning changed"

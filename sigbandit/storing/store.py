@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sigbandit.storing import manifests, own_files
+from sigbandit.storing.episodes import NO_DIGEST, is_same_episode
 from sigbandit.storing.frames import as_frames
 from sigbandit.storing.identity import versions_in
 from sigbandit.storing.outcomes import Descriptions, Outcome, listed_keys, listed_trials
@@ -25,7 +26,7 @@ FEW_VALUES = ["env", "agent", "trial", "round", "action", "optimal_action"]  # t
 
 
 class Store:
-    """Reads a result folder of either format version."""
+    """Reads a result folder of any format version."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).expanduser()
@@ -42,7 +43,9 @@ class Store:
         shown: Descriptions = {}
         for number in self.run_numbers():
             for env, new in self.run(number)["environments"].items():
-                shown[env] = manifests.merged(shown.get(env, new), new)
+                old = shown.get(env, new)
+                is_same = manifests.same_settings(old, new) and manifests.same_files(old, new)
+                shown[env] = manifests.merged(old, new) if is_same else new
         return shown
 
     def run_numbers(self) -> list[int]:
@@ -77,6 +80,10 @@ class Store:
                 found[key] = Outcome(key, {}, {}, self.failure_file(key).read_text("utf-8", errors="replace"))
         return found
 
+    def has_finished(self, entry: dict[str, Any]) -> bool:
+        """Whether an agent's entry lists a trial that has finished."""
+        return any(self.trial_file(key).exists() for key in entry["trials"])
+
     def run_file(self, number: int) -> Path:
         return self.folder / "runs" / f"run-{number:04d}.json"
 
@@ -96,7 +103,8 @@ class Run:
 
     def __init__(self, store: Store, planned: Descriptions, reused: Mapping[str, Outcome]) -> None:
         self.store = store
-        store.read(listed_keys(store.shown()))  # raises if one is damaged
+        self._earlier = store.shown()
+        store.read(listed_keys(self._earlier))  # raises if one is damaged
         with lock_for(store.manifest):
             self._keep_version_1()
             keys = (key for keys in store.stored_keys().values() for key in keys)
@@ -109,8 +117,8 @@ class Run:
             facts = {"run": self.number, "started": started, "reused": len(reused)}
             manifests.write_manifest(store.run_file(self.number), self.descriptions, **facts)
         self.outcomes = {outcome.key: outcome for outcome in reused.values()}
-        self._places = {key: place for *place, key in reversed(list(listed_trials(self.descriptions)))}
-        self._unpublished = dict.fromkeys(self.descriptions)
+        self._places: dict[str, Any] = {key: place for *place, key in reversed(list(listed_trials(self.descriptions)))}
+        self._unpublished = {env: set(about["agents"]) for env, about in self.descriptions.items()}
         if not store.manifest.exists():
             self._publish([])
 
@@ -124,12 +132,12 @@ class Run:
             return
         env, agent, trial = self._places[key]
         write_trial(self.store.trial_file(key), outcome, _about(self.descriptions, env, agent, trial, outcome))
-        if env in self._unpublished:  # only now, so that a run that is stopped at once displaces nothing
+        if agent in self._unpublished[env]:  # only now, so that a run that stops or fails at once displaces nothing
             self._publish([env])
 
     def finish(self) -> None:
         """Note the versions in the manifest, and write all that it lists as one table, for other tools."""
-        self._publish(list(self._unpublished))
+        self._publish([env for env, agents in self._unpublished.items() if agents])
         with lock_for(self.store.manifest):
             shown = self.store.shown()
             keys = listed_keys(shown)
@@ -138,7 +146,8 @@ class Run:
             table = io.BytesIO()
             as_frames(shown, outcomes)[0].to_parquet(table, index=False, use_dictionary=FEW_VALUES)
             own_files.write_files(self.store.folder, {self.store.table.name: table.getvalue()})
-        if not set(keys) >= self.outcomes.keys():
+        self._warn_of_failed_repeats()
+        if not set(keys) >= {key for key, outcome in self.outcomes.items() if not outcome.failure}:
             warnings.warn(
                 f"a run beside this one has taken its place in {self._how_to_load(self.number)}", stacklevel=2
             )
@@ -151,11 +160,10 @@ class Run:
         with lock_for(self.store.manifest):
             shown = self.store.shown()
             for env in envs:
-                del self._unpublished[env]
                 old = shown.get(env, self.descriptions[env])
-                shown[env] = manifests.merged(old, self.descriptions[env])
-                for label, run in manifests.displaced(old, shown[env]):
-                    lost[env, run].append(label)
+                shown[env], displaced = self._entered(env, old)
+                for label in displaced:
+                    lost[env, old["agents"][label]["run"]].append(label)
             manifests.write_manifest(self.store.manifest, shown)
             if own_files.is_ours(self.store.table):
                 self.store.table.unlink()  # it describes the old manifest
@@ -165,6 +173,47 @@ class Run:
                 f"They stay in {self._how_to_load(run)}",
                 stacklevel=2,
             )
+
+    def _entered(self, env: str, old: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """The entry that replaces `old`, and the agents that lose trials by it. Failures alone replace no results."""
+        new, has_finished = self.descriptions[env], self.store.has_finished
+        finished = [label for label, entry in old["agents"].items() if has_finished(entry)]
+        if not self._same_episodes(old, new):
+            if finished and not any(map(has_finished, new["agents"].values())):
+                return old, []
+            self._unpublished[env] = set()
+            return new, finished
+        waiting = {label for label, entry in new["agents"].items() if label in finished and not has_finished(entry)}
+        self._unpublished[env] = set() if old is new else waiting
+        entry = manifests.merged(old, new | {"agents": {k: v for k, v in new["agents"].items() if k not in waiting}})
+        return entry, [k for k in finished if len(entry["agents"][k]["trials"]) < len(old["agents"][k]["trials"])]
+
+    def _same_episodes(self, old: dict[str, Any], new: dict[str, Any]) -> bool:
+        """The same data in a file of another format has other checksums, and then the trials' digests decide."""
+        if not manifests.same_settings(old, new):
+            return False
+        if manifests.same_files(old, new):
+            return True
+        earlier, ours = self._digests(old), self._digests(new)
+        matches = [is_same_episode(earlier[trial], ours[trial]) for trial in earlier.keys() & ours.keys()]
+        return bool(matches) and all(matches) and not new.get("train_steps")  # no digest covers the training data
+
+    def _digests(self, about: dict[str, Any]) -> dict[int, str]:
+        trials = {key: trial for _, _, trial, key in listed_trials({"": about})}
+        stored = self.store.read(trials).items()
+        return {trials[key]: o.facts.get("episode", NO_DIGEST + key) for key, o in stored if not o.failure}
+
+    def _warn_of_failed_repeats(self) -> None:
+        for env, about in self.descriptions.items():
+            for label, entry in about["agents"].items():
+                earlier = self._earlier.get(env, {}).get("agents", {}).get(label)
+                failed = sum(bool(self.outcomes[key].failure) for key in entry["trials"] if key in self.outcomes)
+                if failed and earlier and self.store.has_finished(earlier):
+                    warnings.warn(
+                        f"{failed} trial(s) of {label} on {env} failed. Its earlier results stay in "
+                        f"{self._how_to_load(earlier['run'])}",
+                        stacklevel=2,
+                    )
 
     def _key(self, recipe: str) -> str:
         return f"{recipe}-{self.number}"

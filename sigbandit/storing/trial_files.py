@@ -16,7 +16,7 @@ from sigbandit.storing.digests import digest
 from sigbandit.storing.outcomes import FACTS, ROUND_VALUES, Outcome
 from sigbandit_envs.data.cache import replacing
 
-VERSION = 2
+VERSION = 3
 BATCH = 32  # files decoded together
 
 T = TypeVar("T")
@@ -32,7 +32,7 @@ def write_trial(path: Path, outcome: Outcome, about: dict[str, Any]) -> None:
 
 
 def read_trials(paths: Sequence[Path]) -> Iterator[Outcome]:
-    """The trials whose files exist, of either format version. Raises ValueError if any bit in use has changed."""
+    """The trials whose files exist, of any format version. Raises ValueError if any bit in use has changed."""
     for start in range(0, len(paths), BATCH):
         contents = {}
         for path in paths[start : start + BATCH]:

@@ -72,10 +72,14 @@ class FeatureMap(ABC):
 
 
 def share_features(agents: Iterable[Any]) -> None:
-    """Give agents with equal feature maps the same one, so that they compute a window once between them."""
+    """Give agents with equal feature maps the same one, so that they compute a window once between them.
+
+    Only built-in maps are shared: the `identity` of a user's subclass may leave out some of its settings.
+    """
     maps: dict[Hashable, FeatureMap] = {}
     for agent in agents:
-        if isinstance(own := getattr(agent, "features", None), FeatureMap):
+        own = getattr(agent, "features", None)
+        if isinstance(own, FeatureMap) and type(own).__module__.startswith(f"{__package__}."):
             agent.features = maps.setdefault(own.identity, own)
 
 

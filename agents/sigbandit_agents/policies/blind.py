@@ -63,6 +63,9 @@ class UCB1(Agent):
         counts = np.maximum(self._counts, 1)
         return self._totals / counts, counts**-0.5
 
+    def _greedy_scores(self, features: np.ndarray) -> np.ndarray:
+        return np.where(self._counts > 0, self._estimates(features)[0], -np.inf)
+
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         return Explanation(["plays", "mean reward"], [self._counts, self._totals / np.maximum(self._counts, 1)])
 
@@ -137,6 +140,9 @@ class SampleGreedy(Agent):
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         return np.where(self._tried, self._means, np.inf if self._tried.sum() < self.tries else -np.inf)
+
+    def _greedy_scores(self, features: np.ndarray) -> np.ndarray:
+        return np.where(self._tried, self._means, -np.inf)
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         self._means[action] += (self.weight if self._tried[action] else 1) * (reward - self._means[action])

@@ -159,8 +159,11 @@ class _OnPolicy(_SB3Agent):
         return {"n_steps": self.train_every, "ent_coef": self.exploration, "policy_kwargs": network}
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self._greedy_scores(features) + self._draws[1:]
+
+    def _greedy_scores(self, features: np.ndarray) -> np.ndarray:
         logits = self.model.policy.get_distribution(self._tensor(features)).distribution.logits
-        return logits.detach().numpy()[0] + self._draws[1:]
+        return logits.detach().numpy()[0].astype(np.float64)
 
     def _train(self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray) -> None:
         import torch
@@ -208,6 +211,9 @@ class SB3DQN(_SB3Agent):
         uniform = np.exp(-np.exp(-self._draws[0]))
         if uniform < max(self.exploration, self.n_actions / (self._count + 1)):
             return self._draws[1:].copy()
+        return self._greedy_scores(features)
+
+    def _greedy_scores(self, features: np.ndarray) -> np.ndarray:
         return self.model.q_net(self._tensor(features)).detach().numpy()[0].astype(np.float64)
 
     def _train(self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray) -> None:

@@ -1,0 +1,46 @@
+"""Compares two agents on the episodes that both met."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit.reporting import intervals, metrics
+from sigbandit.storing.episodes import is_same_episode
+
+NOT_PAIRED = "not paired: it met other episodes than the baseline"
+
+
+def on_same_episodes(trials: pd.DataFrame, rivals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of two tables, each indexed by trial, whose episodes' digests match."""
+    trials, rivals = trials.align(rivals, join="inner", axis=0)
+    same = np.array(list(map(is_same_episode, trials["episode"], rivals["episode"])), dtype=bool)
+    return trials[same], rivals[same]
+
+
+def regret_per_sample(trials: pd.DataFrame) -> np.ndarray:
+    """The mean regret of each independent sample: a trial or, in a sweep, a night."""
+    return trials.groupby("sample")["regret"].mean().to_numpy()
+
+
+def contrast(trials: pd.DataFrame, rivals: pd.DataFrame, unit: str) -> dict[str, Any]:
+    """The summary's columns that compare an agent's trials with a rival's."""
+    shared = len(trials.index.intersection(rivals.index))
+    trials, rivals = on_same_episodes(trials, rivals)
+    if trials.empty:
+        return {"note": NOT_PAIRED}
+    ours, theirs = regret_per_sample(trials), regret_per_sample(rivals)
+    interval = intervals.difference_interval(ours, theirs, trials["worst_regret"].mean(), unit)
+    are_repeats = intervals.are_identical(ours) and intervals.are_identical(theirs)
+    same_episode = all(is_same_episode(trials["episode"].iloc[0], other) for other in trials["episode"])
+    differences = (ours - theirs)[: 1 if are_repeats and same_episode else None]  # a repeat is no new evidence
+    wins, losses = int((differences < 0).sum()), int((differences > 0).sum())
+    note = interval.why_none and f"no interval of the difference: {interval.why_none}"
+    return {
+        "difference": (ours - theirs).mean(),
+        "difference_low": interval.low,
+        "difference_high": interval.high,
+        "win_rate": np.nan if are_repeats else metrics.win_rate((trials["regret"] - rivals["regret"]).to_numpy()),
+        **{"wins": wins, "losses": losses, "pairs": len(differences), "sign_p": metrics.sign_test(wins, losses)},
+        "note": note if len(trials) == shared else f"paired on {len(trials)} of {shared} trials; the others differ",
+    }

@@ -1,0 +1,58 @@
+"""A digest of an episode's windows and rewards. Two trials are paired only if their digests match.
+
+A hash of rounded values would change whenever one value lay near a rounding boundary. So the digest is numeric: the
+number of rounds and, for the windows and for the rewards, their length as one long vector and its projection on a fixed
+random direction. Digests match if these agree within a tolerance.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+TOLERANCE = 1e-5  # of the vector's length; about a hundred times the rounding of float32
+NO_DIGEST = "no digest, run "  # followed by a name of that run: such trials are paired only within it
+
+
+class Projection:
+    """Sums up an array per round, in constant memory."""
+
+    def __init__(self) -> None:
+        self.rounds, self.along, self.squares = 0, 0.0, 0.0
+
+    def add(self, values: Any) -> None:
+        """Add the next round's array."""
+        flat = np.asarray(values, dtype=float).ravel()
+        if not math.isfinite(squares := float(flat.dot(flat))):
+            flat = np.nan_to_num(flat, posinf=0, neginf=0).clip(-1e100, 1e100)
+            squares = float(flat.dot(flat))
+        self.rounds += 1
+        weight = 0.5 + self.rounds**2 * math.sqrt(2) % 1  # never small, and without a period
+        self.along += (weight if self.rounds.bit_count() % 2 else -weight) * float(flat.dot(_direction(len(flat))))
+        self.squares += squares
+
+
+def episode_digest(windows: Projection, rewards: Projection) -> str:
+    """As text, for the table of trials."""
+    numbers = (f"{part.squares**0.5:.8g} {part.along:.8g}" for part in (windows, rewards))
+    return " ".join([str(windows.rounds), *numbers])
+
+
+def is_same_episode(digest: str, other: str) -> bool:
+    """Whether two trials met the same windows and rewards, up to rounding.
+
+    >>> is_same_episode("9 4 1.5 3 -2", "9 4 1.500001 3 -2"), is_same_episode("9 4 1.5 3 -2", "9 4 1.5 3 2")
+    (True, False)
+    """
+    if digest == other or digest.startswith(NO_DIGEST) or other.startswith(NO_DIGEST):
+        return digest == other
+    ours, theirs = (np.array(text.split(), dtype=float) for text in (digest, other))
+    lengths = ours[1::2].repeat(2)
+    return bool(ours[0] == theirs[0] and (np.abs(ours - theirs)[1:] <= TOLERANCE * lengths).all())
+
+
+@lru_cache(maxsize=8)
+def _direction(size: int) -> np.ndarray:
+    draws = np.random.RandomState(0).uniform(-1, 1, size)  # NumPy keeps this generator's stream in every release
+    return draws + 0.5 * np.sign(draws)
