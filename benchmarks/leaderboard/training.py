@@ -59,7 +59,7 @@ def _cases(task: Task, split: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def training() -> list[Table]:
-    """Mean accuracy over the trials."""
+    """Mean accuracy over the trials. The networks' settings were chosen on three development sets."""
     suite, agents = tasks.reporting("archive").suite, tasks.named("pathucb", "rocketucb", "dissigucb") | networks()
     results = compare(
         suite, agents, trials=TRIALS, out=tasks.OUT / "training", jobs=-1, progress=True, train_steps=STEPS

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.timing import Row, in_new_process, megabytes, seconds, speedup, under
+from benchmarks.speed.timing import Row, growth, in_new_process, megabytes, seconds, speedup, under
 from sigbandit_envs.data.cache import data_home
 from sigbandit_envs.simulate import intel, sleep
 
@@ -46,7 +46,26 @@ def long_table() -> Row:
     return speedup("opening a simulated table of a million rows", ours, {"a bare `pandas.read_csv`": theirs}, None)
 
 
+def copies_of_a_table() -> Iterator[Row]:
+    path, rng = str(data_home() / "copied.csv"), np.random.default_rng(0)
+    frame = pd.DataFrame(rng.standard_normal((60_000, 8)).round(3)).add_prefix("x")
+    frame.assign(state=rng.choice(["up", "down"], len(frame))).to_csv(path, index=False)
+    arguments = {"table": path, "context": list(frame), "label": "state", "window": 30, "split": "train"}
+    ((one,), small), ((many,), large) = (
+        in_new_process(
+            "import time, gymnasium, sigbandit_envs.path_bandit\nstarted = time.perf_counter()\n"
+            f"gymnasium.make_vec('PathBandit-v0', {copies}, **{arguments!r}).reset(seed=0)\n"
+            "print(time.perf_counter() - started)"
+        )
+        for copies in (1, 64)
+    )
+    what = "64 copies of a simulated table of 60,000 rows, against one"
+    yield growth(f"{what}: time", many, one, round(3 + 1 / one, 1))  # three times as long, and a second more
+    yield growth(f"{what}: peak memory", large, small, 1.5, megabytes)
+
+
 def measure() -> Iterator[Row]:
+    yield from copies_of_a_table()
     yield long_table()
     path, data = (
         data_home() / "simulated.txt.gz",
