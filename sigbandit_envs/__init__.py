@@ -27,6 +27,8 @@ ENVIRONMENTS = {
     "NYCNewsvendor-v0": ("newsvendor:NYCNewsvendor", "New York emergency visits; staff next week"),
     "TimeSeriesArchive-v0": ("archive:TimeSeriesArchive", "A set of the UCR and UEA archives; name a case's class"),
     "MITBIH-v0": ("mitbih:MITBIH", "MIT-BIH Arrhythmia Database; name a heartbeat's kind"),
+    "Newsvendor-v0": ("series_tasks:Newsvendor", "Any demand series; how much to order next"),
+    "BestChannel-v0": ("series_tasks:BestChannel", "Any panel or daily cycle; the channel or hour that is best next"),
     "IntelLabMeanSim-v0": ("intel:IntelLabMeanSim", "IntelLabMean on simulated motes"),
     "IntelLabMaxSim-v0": ("intel:IntelLabMaxSim", "IntelLabMax on simulated motes"),
     "SleepEDFSim-v0": ("sleep:SleepEDFSim", "SleepEDF on a simulated night"),

@@ -11,6 +11,7 @@ from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data.epiquery import load_visits
 from sigbandit_envs.data.visits import DAY, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.rules import OrderPayoff
 from sigbandit_envs.simulate.visits import simulate_visits
 from sigbandit_envs.splits import Rows
 
@@ -28,7 +29,7 @@ class NewsvendorBandit(WindowBandit):
     Arguments: `start` and `end` (default: the paper's in "tune" and "eval", and otherwise the data's) are cut
     to the data's dates. The first `tune_weeks` rounds are the tune split and the rest the eval split.
     A missing day takes the same weekday of the week before; `info["imputed"]` is True in a round whose
-    window or reward has one.
+    window or reward has one. `rules` has `rule-last`, which staffs for the week in the window.
     """
 
     unit = "visits"
@@ -54,6 +55,8 @@ class NewsvendorBandit(WindowBandit):
         self.visits_per_nurse = checks.positive_number("visits_per_nurse", visits_per_nurse)
         self.underage = checks.real_number("underage", underage, minimum=0)
         self.overage = checks.real_number("overage", overage, minimum=0)
+        self._payoff = OrderPayoff(self.levels, self.underage, self.overage)
+        self.rules = {"rule-last": self._last_weeks_best}
         whole = self.split not in ("tune", "eval")
         self._start = _day("start", start or ("0001-01-01" if whole else PAPER_START))
         self._end = _day("end", end or ("9999-12-31" if whole else PAPER_END))
@@ -79,9 +82,11 @@ class NewsvendorBandit(WindowBandit):
         pass
 
     def _round(self, index: int) -> Round:
-        shortfall = self.demand[index] - self.levels
-        loss = np.maximum(self.underage * shortfall, -self.overage * shortfall)
-        return self._weeks[self._rounds[index], :, None], -loss
+        return self._weeks[self._rounds[index], :, None], self._payoff(self.demand[index : index + 1, None])[0]
+
+    def _last_weeks_best(self, window: np.ndarray) -> int:
+        demand = np.sum(window, dtype=float) / self.visits_per_nurse
+        return int(self._payoff(np.array([[demand]])).argmax())
 
     def blank_info(self) -> dict[str, Any]:
         return {**super().blank_info(), "imputed": False}

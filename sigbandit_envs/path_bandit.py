@@ -34,9 +34,10 @@ class PathBandit(WindowBandit):
     From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
     or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
     the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row. No window mixes
-    two values of the column `series`, or spans a step longer than `max_gap`. `na_values` are read as missing, and
-    `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`, `encoding` and
-    `sheet` settle ambiguities. Every repair is listed in `notes`, and the doubtful ones are raised as a `DataWarning`.
+    two of the series that the columns `series` name, or spans a step longer than `max_gap`. `na_values` are read as
+    missing, and `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`,
+    `encoding` and `sheet` settle ambiguities. Every repair is listed in `notes`, and the doubtful ones are raised as a
+    `DataWarning`.
 
     The first `tune_rounds` rounds are the tune split and the rest the eval split.
     """
@@ -51,7 +52,7 @@ class PathBandit(WindowBandit):
         time: Sequence[str] | str | None = None,
         context: Sequence[str] | str | None = None,
         label: str | None = None,
-        series: str | None = None,
+        series: Sequence[str] | str | None = None,
         window: int | None = None,
         stride: int = 1,
         lead: int = 1,

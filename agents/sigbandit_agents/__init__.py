@@ -5,6 +5,7 @@ from sigbandit_agents.base import Agent
 from sigbandit_agents.exploring import EpsilonGreedy
 from sigbandit_agents.policies.adasig import AdaSigUCB
 from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
+from sigbandit_agents.policies.forecast import ForecastUCB
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
@@ -24,6 +25,7 @@ __all__ = [
     "DisLinUCB",
     "DisSigUCB",
     "EpsilonGreedy",
+    "ForecastUCB",
     "KernelUCB",
     "LinTS",
     "PathUCB",

@@ -6,6 +6,7 @@ from sigbandit_agents import storage
 from sigbandit_agents.base import Agent
 from sigbandit_agents.policies.adasig import AdaSigUCB
 from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
+from sigbandit_agents.policies.forecast import ForecastUCB
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
@@ -15,6 +16,7 @@ from sigbandit_agents.policies.whole_window import RocketUCB, SigKernelUCB, Wind
 
 AGENTS: dict[str, type[Agent]] = {
     "pathucb": PathUCB,
+    "forecastucb": ForecastUCB,
     "adasigucb": AdaSigUCB,
     "rocketucb": RocketUCB,
     "windowucb": WindowUCB,

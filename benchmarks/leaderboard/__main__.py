@@ -7,12 +7,15 @@ import sys
 import warnings
 
 from benchmarks.leaderboard.boards import ablation, applications, simulations, suites
+from benchmarks.leaderboard.decisions import decisions
 from benchmarks.leaderboard.targets import targets
 from benchmarks.leaderboard.training import training
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (targets, suites, training, applications, simulations, ablation)}
+    parts = {
+        part.__name__: part for part in (targets, suites, training, decisions, applications, simulations, ablation)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     warnings.filterwarnings("ignore", "this folder held")  # each part adds its own run to a group's folder

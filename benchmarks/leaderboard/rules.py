@@ -3,22 +3,8 @@
 from typing import Any
 
 import numpy as np
-from gymnasium import Space
 
 from sigbandit_agents import PathUCB
-
-
-class LastWeeksDemand:
-    """Staffs for the visits of the week that it sees, at the task's three visits to a nurse."""
-
-    def __init__(self, observation_space: Space, action_space: Space, action_features: np.ndarray) -> None:
-        self._levels = action_features[:, 0]
-
-    def act(self, observation: np.ndarray) -> int:
-        return int(np.abs(self._levels - observation.sum() / 3).argmin())
-
-    def update(self, observation: np.ndarray, action: int, reward: float) -> None:
-        pass
 
 
 class InKelvin(PathUCB):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks import hard_cases
 from benchmarks.leaderboard import tasks
-from benchmarks.leaderboard.rules import InKelvin, LastWeeksDemand
+from benchmarks.leaderboard.rules import InKelvin
 from benchmarks.leaderboard.tasks import Group, named
 from sigbandit.reporting.across_tasks import geometric_mean
 from sigbandit.reporting.formats import Table
@@ -56,7 +56,7 @@ def on_applications() -> Iterator[Row]:
 
 
 def last_weeks_demand() -> float:
-    return float(tasks.ili(1).play({"rule": LastWeeksDemand}).trials["regret"].mean())
+    return float(tasks.ili(1).play(named("rule-last")).trials["regret"].mean())
 
 
 def on_simulations() -> Iterator[Row]:

@@ -63,6 +63,19 @@ def get_archive(
         print(datasets.prepare_archive_set(name, path, mirror))
 
 
+@get_app.command("series")
+def get_series(
+    names: Annotated[list[str], Argument(metavar="NAME...", help="Such as us_births_dataset or NP.")],
+    path: Folder = None,
+    mirror: Mirror = None,
+) -> None:
+    """Sets of the Monash forecasting archive, and day-ahead electricity markets."""
+    from sigbandit_envs.data.public_series import obtain_series
+
+    for name in names:
+        print(f"{name}: {obtain_series(name, path, mirror=mirror)}")
+
+
 @get_app.command("ecg")
 def get_ecg(
     records: Annotated[list[int] | None, Argument(metavar="[RECORD]...", help="Default: 200.")] = None,

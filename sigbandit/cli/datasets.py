@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sigbandit_envs.data import archive, cache, epiquery, intel, mitbih, sleep, sleep_files
+from sigbandit_envs.data import archive, cache, epiquery, intel, mitbih, public_series, sleep, sleep_files
 from sigbandit_envs.data.stages import STAGES
 from sigbandit_envs.data.visits import EXPORT_STEPS
 
@@ -66,9 +66,11 @@ def status() -> str:
     nights = f"{len(sleep_files.nights_on_disk())} of {len(sleep_files.NIGHTS)} nights in {sleep_files.cache_root()}"
     visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {EXPORT_STEPS}"
     sets = ", ".join(archive.sets_on_disk()) or "no set"
+    series = ", ".join(public_series.names_on_disk()) or "none"
     return (
         f"Data folder: {cache.data_home()}\nIntel Lab: {sensors}\n"
         f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}\n"
         f"UCR and UEA archives: {sets}; `sigbandit data get archive NAME` gets one\n"
+        f"Public series: {series}; `sigbandit data get series NAME` gets one\n"
         f"MIT-BIH: {len(mitbih.records_on_disk())} of {len(mitbih.RECORDS)} records; `sigbandit data get ecg` gets more"
     )

@@ -6,6 +6,7 @@ from typing import Any
 from gymnasium.envs.registration import load_env_creator
 
 from sigbandit.running.agent_specs import installed_plugins
+from sigbandit.running.rules import RULES
 from sigbandit.running.suites import BUILT_IN, suite_names
 from sigbandit.settings import unknown
 from sigbandit_agents import AGENTS
@@ -20,6 +21,7 @@ def everything() -> str:
     for heading, rows in {
         "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
         "Agents": agents,
+        "Rules, which know the costs of Newsvendor-v0 and BestChannel-v0": RULES,
         "Suites": {
             name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()
         },
@@ -30,6 +32,8 @@ def everything() -> str:
 
 def manual_of(name: str) -> str:
     """The docstring of an environment or an agent, and every argument with its default."""
+    if name in RULES:
+        return "\n".join(f"{rule}: {text}." for rule, text in RULES.items())
     plugins = installed_plugins()
     factory: Any
     if name in ENVIRONMENTS:

@@ -18,6 +18,7 @@ TEXT_ARGUMENTS = {
     "syndrome",
     "encoding",
     "name",
+    "demand",
 }
 NAME_LISTS = {"context", "rewards", "channel_names", "action_names", "channels"}
 
@@ -26,7 +27,7 @@ def env_arguments(pairs: list[str]) -> dict[str, Any]:
     """The values of --env-arg."""
     arguments: dict[str, Any] = {}
     for key, text in parse_texts(pairs).items():
-        if key in NAME_LISTS or (key == "time" and text[:1] + text[-1:] == "[]"):
+        if key in NAME_LISTS or (key in ("time", "series") and text[:1] + text[-1:] == "[]"):
             names = split_commas(text[1:-1] if text[:1] + text[-1:] == "[]" else text)
             arguments[key] = [name.strip().strip("'\"") for name in names]
         elif key == "stage_codes":

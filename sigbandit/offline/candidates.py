@@ -6,10 +6,11 @@ from typing import Any
 
 from sigbandit.running.agent_specs import AgentSpec, resolve_agents
 from sigbandit.running.own_loop import OwnLoop
+from sigbandit.running.rules import NamedRule
 from sigbandit.running.trained import Saved, Trained
 
 
-def resolve_candidates(agents: Any) -> list[AgentSpec]:
+def resolve_candidates(agents: Any, *, has_environment: bool = False) -> list[AgentSpec]:
     """Each under a label of its own. A trained agent is copied for each use."""
     if isinstance(agents, Mapping):
         agents = {label: _factory(agent) for label, agent in agents.items()}
@@ -18,6 +19,8 @@ def resolve_candidates(agents: Any) -> list[AgentSpec]:
     specs = resolve_agents(agents)
     if looping := [spec.label for spec in specs if isinstance(spec.factory, OwnLoop)]:
         raise ValueError(f"{looping[0]} runs its own loop, so it needs an environment; a log needs act and update")
+    if rules := [spec.label for spec in specs if isinstance(spec.source, NamedRule) and not has_environment]:
+        raise ValueError(f"{rules[0]} takes its costs from an environment, and a log has none")
     return [replace(s, source=Trained(s.source.load())) if isinstance(s.source, Saved) else s for s in specs]
 
 

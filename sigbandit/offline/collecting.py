@@ -49,7 +49,7 @@ def collect(
     `agent` is given as to `evaluate`. It learns as it plays, and with chance `epsilon` an action is drawn at random.
     If the environment pays its rewards late, the log's `reward_delay` says how late.
     """
-    (spec,), (agent_seed, draws) = resolve_candidates([agent]), seeds(seed, 0)
+    (spec,), (agent_seed, draws) = resolve_candidates([agent], has_environment=True), seeds(seed, 0)
     made: Any = nullcontext(env) if isinstance(env, gym.Env) else resolve_task(env, dict(env_kwargs or {})).make()
     with made as played, seeded_globals(agent_seed):
         logger = _Recorded(spec.build(played, agent_seed), epsilon, n_actions=int(played.action_space.n), seed=draws)

@@ -17,11 +17,12 @@ SUMMARY_COLUMNS = [
     "env", "agent", "trials",
     "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
-    "best_fixed_regret", "tuning_tied", "note", "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol",
+    "best_fixed_regret", "tuning_tied", "note",
+    "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs",
 ]  # fmt: skip
 SUITE_COLUMNS = [
     "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
-    "share_ratio", "protocol",
+    "share_ratio", "protocol", "knows_costs",
 ]  # fmt: skip
 
 
@@ -53,6 +54,7 @@ class Comparison:
                     row |= paired | {"note": row["note"] if repeats_own_note else paired["note"] or row["note"]}
                 rewards = pd.Series(np.concatenate(self.by_trial(env, agent, "reward")))
                 row |= {"mean_reward": rewards.mean(), "protocol": protocol_of(about)}
+                row["knows_costs"] = self.knows_costs(env, agent)
                 if about["is_classification"]:
                     row |= self.classification(env, agent).mean().to_dict()
                 rows.append(row)
@@ -85,6 +87,7 @@ class Comparison:
         ranks, rows = across_tasks.mean_ranks(differences_of(means)), []
         for agent, by_task in means.items():
             row = {"agent": agent, "tasks": len(regrets), "baseline": reference, "protocol": next(iter(protocols))}
+            row["knows_costs"] = self.knows_costs(regrets.index[0], agent)
             if agent not in ranks:
                 unpaired = ", ".join(by_task.index[by_task["own"].isna()])
                 rows.append(row | {"wins": 0, "note": f"{pairing.NOT_PAIRED} on {unpaired}"})
@@ -137,6 +140,10 @@ class Comparison:
         return [
             values[end - count : end] for end, count in zip(ends[chosen], self.trials["rounds"][chosen], strict=True)
         ]
+
+    def knows_costs(self, env: str, agent: str) -> bool:
+        """Whether the agent is one of the environment's rules, which are told its costs."""
+        return self.environments[env]["agents"][agent].get("knows_costs", False)
 
     def agents_of(self, env: str) -> list[str]:
         """The agents that finished a trial of `env`."""

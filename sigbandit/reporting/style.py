@@ -15,6 +15,7 @@ from sigbandit.storing.own_files import PNG_SOFTWARE
 KNOWN = {
     "pathucb": ("#D55E00", "-"),
     "adasigucb": ("#882255", "-"),
+    "forecastucb": ("#000000", "-"),
     "rocketucb": ("#332288", "-"),
     "windowucb": ("#44AA99", "-."),
     "sigkernelucb": ("#AA4499", "-."),

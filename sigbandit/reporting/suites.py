@@ -13,7 +13,7 @@ from sigbandit.reporting import across_tasks
 from sigbandit.reporting.comparison import Comparison, differences_of, protocol_of
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, house_style
-from sigbandit.reporting.tables import SIGNIFICANT, number, p_value
+from sigbandit.reporting.tables import SIGNIFICANT, agent_cell, number, p_value
 from sigbandit.storing.manifests import suites_in
 
 ZERO_RULE = (
@@ -37,7 +37,7 @@ class SuiteView:
         baseline = self.summary["baseline"].iloc[0]
         rows = [
             {
-                "agent": row.agent,
+                "agent": agent_cell(row),
                 "regret ratio (95%)": _two_decimals(row.ratio)
                 + ("" if np.isnan(row.ratio_low) else f" ({row.ratio_low:.2f} to {row.ratio_high:.2f})"),
                 "share ratio": _two_decimals(row.share_ratio),
@@ -48,8 +48,7 @@ class SuiteView:
             }
             for row in self.summary.itertuples()
         ]
-        protocol = self.summary["protocol"].iloc[0]
-        caption = f"{self.title}: geometric mean of regret as a multiple of {baseline}'s ({protocol})"
+        caption = self._caption(f"geometric mean of regret as a multiple of {baseline}'s")
         return Table(pd.DataFrame(rows), caption, [ZERO_RULE, *self.notes])
 
     def pairwise(self) -> Table:
@@ -57,7 +56,7 @@ class SuiteView:
         wins = across_tasks.wins(self.differences).astype(str).mask(np.eye(self.differences.shape[1], dtype=bool), "")
         wins.columns = [str(place + 1) for place in range(len(wins))]
         wins.insert(0, "agent", [f"{place + 1}. {agent}" for place, agent in enumerate(wins.index)])
-        return Table(wins, f"{self.title}: tasks on which the row's agent has lower regret than the column's")
+        return Table(wins, self._caption("tasks on which the row's agent has lower regret than the column's"))
 
     def rank_groups(self) -> tuple[pd.Series, list[tuple[int, int]], str]:
         """The sorted mean ranks, the groups of them that the tests do not tell apart, and a sentence on those tests.
@@ -102,7 +101,10 @@ class SuiteView:
     def by_task(self) -> Table:
         """Each agent's mean regret on each task."""
         cells = self.regrets.map(number).rename(columns=lambda agent: f"{agent} " if agent == "task" else agent)
-        return Table(cells.rename_axis(index="task", columns=None).reset_index(), f"{self.title}: mean regret")
+        return Table(cells.rename_axis(index="task", columns=None).reset_index(), self._caption("mean regret"))
+
+    def _caption(self, content: str) -> str:
+        return f"{self.title}: {content} ({self.summary['protocol'].iloc[0]})"
 
 
 def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[SuiteView]:

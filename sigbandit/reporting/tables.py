@@ -53,12 +53,17 @@ def p_value(p: float) -> str:
     return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
+def agent_cell(row: Any) -> str:
+    """The name in a row of a summary. A rule's says that it has an advantage."""
+    return f"{row.agent} (knows the costs)" if row.knows_costs else row.agent
+
+
 def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = False) -> pd.DataFrame:
     """The summary's main columns as strings. Only `full` adds the timing, which differs from run to run."""
 
     def cells(row: Any) -> dict[str, str]:
         return {
-            "agent": row.agent,
+            "agent": agent_cell(row),
             "trials": str(row.trials),
             "median regret (95%)": with_interval(row.median_regret, row.median_low, row.median_high),
             "mean": number(row.mean_regret),
@@ -210,9 +215,10 @@ def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:
     about, trials = results.environments[env], results.trials[results.trials["env"] == env]
     fixed = [agent for agent, entry in about["agents"].items() if entry.get("is_fixed")]
+    rules = [agent for agent in about["agents"] if results.knows_costs(env, agent)]
     if fixed:
         yield f"Fixed policies, which learnt nothing in this run: {', '.join(fixed)}."
     if about.get("train_steps"):
-        steps = trials[~trials["agent"].isin(fixed)].groupby("agent", sort=False)["train_steps"].mean()
+        steps = trials[~trials["agent"].isin(fixed + rules)].groupby("agent", sort=False)["train_steps"].mean()
         if other := [f"{agent} {count:,.0f}" for agent, count in steps.items() if count != about["train_steps"]]:
             yield f"Loops that trained for another number of steps: {', '.join(other)}."

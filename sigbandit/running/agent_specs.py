@@ -20,6 +20,7 @@ import gymnasium as gym
 from sigbandit.running import user_code
 from sigbandit.running.own_loop import OwnLoop, learn_with
 from sigbandit.running.policy import Policy, is_stable_baselines
+from sigbandit.running.rules import RULES, NamedRule
 from sigbandit.running.trained import Saved
 from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
 from sigbandit.storing.digests import digest, is_data, plain
@@ -33,6 +34,7 @@ DEFAULT_AGENTS = (
     "pathucb", "rocketucb", "adasigucb", "dissigucb", "dislinucb", "kernelucb",
     "random", "ucb1", "win-stay", "sample-greedy",
 )  # fmt: skip
+SERIES_AGENTS = ("forecastucb", *RULES)  # further defaults where an environment has rules
 WITH_SETTINGS = re.compile(r"(?P<target>.+?)(?::(?P<settings>\s*\w+\s*=.*))?", re.DOTALL)
 FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[\w.]+))?")
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
@@ -79,7 +81,7 @@ class AgentSpec:
 
     @property
     def is_built_in(self) -> bool:
-        return isinstance(self.source, Saved) or any(self.source is cls for cls in AGENTS.values())
+        return isinstance(self.source, Saved | NamedRule) or any(self.source is cls for cls in AGENTS.values())
 
     @property
     def module(self) -> str:
@@ -87,7 +89,9 @@ class AgentSpec:
         return "" if isinstance(self.source, InFile) else user_code.defining_module(_defined(self.source))
 
     def build(self, env: gym.Env, seed: int, tuned: Mapping[str, Any] | None = None) -> Any:
-        """A fresh agent. It gets copies of the spaces and of `action_features`, and nothing else of `env`."""
+        """A fresh agent. Unless it is a rule, it gets copies of the spaces and of `action_features`, and no more."""
+        if isinstance(self.source, NamedRule):
+            return self.source(env)
         factory, spaces = self.factory, deepcopy((env.observation_space, env.action_space))
         for space in spaces:
             space.seed(seed)  # for agents that call `sample`
@@ -182,6 +186,8 @@ def _is_saved(target: str) -> bool:
 def _find(target: str) -> Factory | InFile:
     if target in AGENTS:
         return AGENTS[target]
+    if target in RULES:
+        return NamedRule(target)
     if match := FILE.fullmatch(target):
         path = Path(match["path"]).expanduser().resolve()
         if not path.is_file():
@@ -195,7 +201,7 @@ def _find(target: str) -> Factory | InFile:
         return _attribute(_imported(partial(importlib.import_module, module), module), name, module)
     plugins = installed_plugins()
     if target not in plugins:
-        raise unknown("unknown agent", target, [*AGENTS, *plugins, "module:Class", "file.py:Class"])
+        raise unknown("unknown agent", target, [*AGENTS, *RULES, *plugins, "module:Class", "file.py:Class"])
     return _imported(plugins[target].load, target)
 
 

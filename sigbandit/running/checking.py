@@ -7,10 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sigbandit.running.agent_specs import AgentSpec
+from sigbandit.running.agent_specs import SERIES_AGENTS, AgentSpec
 from sigbandit.running.env_specs import Task
 from sigbandit.running.own_loop import OwnLoop
 from sigbandit.running.policy import Policy
+from sigbandit.running.rules import RULES
 from sigbandit.running.trials import Protocol
 
 COMPARED_ROUNDS = 50
@@ -41,6 +42,19 @@ def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) 
                 agent.build(env, 0, tuned)
     except ValueError as error:
         raise ValueError(f"{agent.label} on {task.name}: {error}") from None
+
+
+def suits_as_default(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) -> bool:
+    """Whether a default agent is meant for the task and fits it. One that does not fit is left out with a warning."""
+    rules = getattr(env.unwrapped, "rules", {})
+    if agent.label in SERIES_AGENTS and not (agent.label in rules if agent.label in RULES else rules):
+        return False
+    try:
+        check_agent(agent, task, env, protocol)
+    except ValueError as error:
+        warnings.warn(f"a default agent is left out: {error}", stacklevel=2)
+        return False
+    return True
 
 
 def _warn_of_seen_data(agent: AgentSpec, env: gym.Env) -> None:

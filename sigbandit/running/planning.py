@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 from sigbandit.running.agent_specs import AgentSpec
-from sigbandit.running.checking import check_agent, check_task
+from sigbandit.running.checking import check_agent, check_task, suits_as_default
 from sigbandit.running.env_specs import Task, data_checksums
 from sigbandit.running.policy import Policy
+from sigbandit.running.rules import NamedRule
 from sigbandit.running.trials import Protocol, Trial, seeds
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.identity import Identity
@@ -25,7 +26,13 @@ class Plan:
 
 
 def plan(
-    tasks: Sequence[Task], agents: Sequence[tuple[AgentSpec, Identity]], repeats: int, seed: int, protocol: Protocol
+    tasks: Sequence[Task],
+    agents: Sequence[tuple[AgentSpec, Identity]],
+    repeats: int,
+    seed: int,
+    protocol: Protocol,
+    *,
+    are_defaults: bool = False,
 ) -> Plan:
     """`repeats` trials of each task: of the one environment, or of each night of a sweep."""
     tasks = [_with_scored_split(task, protocol) for task in tasks]
@@ -38,8 +45,11 @@ def plan(
             if task is first:
                 env_identity, about = task.identity(env), _about(env, len(tasks))
                 check_task(task, env, [agent for agent, _ in agents], protocol)
-                for agent, _ in agents:
-                    check_agent(agent, task, env, protocol)
+                if are_defaults:
+                    agents = [pair for pair in agents if suits_as_default(pair[0], task, env, protocol)]
+                else:
+                    for agent, _ in agents:
+                        check_agent(agent, task, env, protocol)
                 identities = [env_identity | identity for _, identity in agents]
             checksums = data_checksums(env)
             if protocol.train_steps:
@@ -72,6 +82,7 @@ def plan(
                 "settings": plain(agent.settings),
                 "grid": plain(agent.grid if budget else {}),
                 "is_fixed": isinstance(agent.factory, Policy),
+                "knows_costs": isinstance(agent.source, NamedRule),
                 "trials": [keys[agent.label, number] for number in sorted(episodes)],
             }
             for agent, _ in agents

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from sigbandit.results import Results
 from sigbandit.running import user_code
-from sigbandit.running.agent_specs import AgentLike, Grid, resolve_agents
+from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, Grid, resolve_agents
 from sigbandit.running.env_specs import Envs, Nights, one_per_night, resolve_tasks
 from sigbandit.running.execution import execute
 from sigbandit.running.planning import plan
@@ -64,7 +64,8 @@ def compare(
         envs: an id, a factory that takes `env_kwargs`, several of those, a dict from a name to either, or a
             suite of `load_suite`.
         agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", "saved.npz", classes,
-            factories, `Policy`s or `OwnLoop`s; or a dict from a name to any of those. Default: `DEFAULT_AGENTS`.
+            factories, `Policy`s or `OwnLoop`s; or a dict from a name to any of those. Default: those of
+            `DEFAULT_AGENTS` that fit a task and, where it has rules, those and `forecastucb`.
         trials: episodes per environment (default 10), or per night with `nights` (default 1).
         tune: per trial, try up to `budget` points of each agent's grid on the tune split, and evaluate a
             fresh agent with the best. `grids` replaces the grids of the agents that it names.
@@ -91,13 +92,21 @@ def compare(
         raise ValueError("resume reuses the trials of a result folder, so it needs --out (out=)")
     steps = None if train_steps is None else whole_number("train_steps", train_steps)
     store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps)
-    specs, arguments = resolve_agents(agents, grids), dict(env_kwargs or {})
+    specs = resolve_agents([*DEFAULT_AGENTS, *SERIES_AGENTS] if agents is None else agents, grids)
+    arguments = dict(env_kwargs or {})
     if steps and isinstance(envs, Suite):
         arguments.setdefault("split", "test")
     tasks, suite = envs.playable(arguments) if isinstance(envs, Suite) else (resolve_tasks(envs, arguments), None)
     identified = [(spec, spec.identity(protocol.budget)) for spec in specs]
     plans = {
-        task.name: plan([task] if nights is None else one_per_night(task, nights), identified, repeats, seed, protocol)
+        task.name: plan(
+            [task] if nights is None else one_per_night(task, nights),
+            identified,
+            repeats,
+            seed,
+            protocol,
+            are_defaults=agents is None,
+        )
         for task in tasks
     }
     descriptions = {env: made.description | ({"suite": suite} if suite else {}) for env, made in plans.items()}

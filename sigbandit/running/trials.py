@@ -23,6 +23,7 @@ from sigbandit.running.env_specs import Task, data_checksums
 from sigbandit.running.own_loop import OwnLoop
 from sigbandit.running.playing import Episode, play
 from sigbandit.running.policy import FixedAgent, Policy, without_exploring
+from sigbandit.running.rules import NamedRule
 from sigbandit.running.training import TrainingEnv, train_agent
 from sigbandit.running.tuning import best_earner, candidates, side_by_side
 from sigbandit.storing.digests import plain
@@ -139,7 +140,7 @@ def _played(env: gym.Env, agent: Any, trial: Trial) -> Episode:
 def _trained(trial: Trial, test_env: gym.Env, steps: int) -> tuple[FixedAgent, int]:
     """The agent as it plays the test split, and the steps that it trained for."""
     factory, seed = trial.agent.factory, trial.agent_seed
-    if isinstance(factory, Policy):
+    if isinstance(factory, Policy | NamedRule):
         return trial.agent.build(test_env, seed), 0
     with _environment(trial, "train") as env:
         if isinstance(factory, OwnLoop):

@@ -1,24 +1,21 @@
 """The sets of the UCR and UEA time series archives: find or download one, and load it as equal windows."""
 
 import difflib
-import json
 import os
 import re
 import tempfile
 from dataclasses import dataclass
-from functools import cache as memoised
 from pathlib import Path
 
 import numpy as np
 
 from sigbandit_envs import checks
-from sigbandit_envs.data import cache
+from sigbandit_envs.data import cache, zenodo
 from sigbandit_envs.data.archive_reader import Case, class_key, read_cases
-from sigbandit_envs.data.download import fetch, keep, with_retries
+from sigbandit_envs.data.download import fetch_once, keep, with_retries
+from sigbandit_envs.data.zenodo import RECORDS_URL
 from sigbandit_envs.errors import DataError, MissingDataError
-from sigbandit_envs.tables.files import check_size
 
-RECORDS_URL = "https://zenodo.org/api/records"
 PARTS, SUFFIXES = ("TRAIN", "TEST"), (".ts", ".tsv")
 MAX_VALUES = 2**28
 MAX_CLASSES = 1000
@@ -43,11 +40,9 @@ class LabelledWindows:
     also_in_test: np.ndarray
 
 
-@memoised
 def zenodo_records() -> dict[str, int]:
     """The record of each set of the two archives."""
-    lines = Path(__file__).with_name("archive_sets.csv").read_text("utf-8").splitlines()[1:]
-    return {name: int(record) for name, record in (line.split(",") for line in lines)}
+    return zenodo.records_in("archive_sets.csv")
 
 
 def archive_root(path: str | Path | None = None) -> Path:
@@ -89,8 +84,7 @@ def obtain_set(
         raise MissingDataError(f"the set {name} is not in {root}, and download=False. {advice}")
     with cache.lock_for(folder / name):
         if not _on_disk(name, root):  # another process may have fetched it meanwhile
-            base = mirror or os.environ.get("SIGBANDIT_ARCHIVE_MIRROR")
-            with_retries(lambda: _download(name, folder, base), f"the set {name}", advice)
+            _download(name, folder, mirror or os.environ.get("SIGBANDIT_ARCHIVE_MIRROR"), advice)
     return _on_disk(name, root)
 
 
@@ -113,46 +107,33 @@ def _on_disk(name: str, root: Path) -> list[Path]:
     return next((pair for pair in pairs if all(file.is_file() for file in pair)), [])
 
 
-def _download(name: str, folder: Path, mirror: str | None) -> None:
-    """Neither file gets its name until both have come and can be read."""
+def _download(name: str, folder: Path, mirror: str | None, advice: str) -> None:
+    """Neither file gets its name until both have come. A mirror publishes no checksums, so its files must parse."""
     with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
-        files = _from_mirror(name, Path(scratch), mirror) if mirror else _from_zenodo(name, Path(scratch))
-        for file in files:
-            check_size(Path(file.name), file.stat().st_size)
+        files, what = [Path(scratch, f"{name}_{part}.ts") for part in PARTS], f"the set {name}"
+        if mirror:
+            files = with_retries(lambda: _from_mirror(files, f"{mirror.rstrip('/')}/{name}"), what, advice)
             try:
-                read_cases(file)
+                load_set(files)  # the cache keeps the result, so they are parsed once
             except DataError as error:
-                raise ValueError(str(error).replace(f"{scratch}{os.sep}", "")) from None  # worth another attempt
+                problem = str(error).replace(f"{scratch}{os.sep}", "")
+                raise MissingDataError(f"could not download {what} ({problem}). {advice}") from None
+        else:
+            with_retries(lambda: zenodo.fetch_files(zenodo_records()[name], files, RECORDS_URL), what, advice)
         for file in files:
             keep(file, folder / file.name)
 
 
-def _from_mirror(name: str, folder: Path, mirror: str) -> list[Path]:
-    def pair(suffix: str) -> list[Path]:
-        files = [folder / f"{name}_{part}{suffix}" for part in PARTS]
+def _from_mirror(files: list[Path], base: str) -> list[Path]:
+    def fetched(suffix: str) -> list[Path]:
         for file in files:
-            fetch(f"{mirror.rstrip('/')}/{name}/{file.name}", file)
-        return files
+            fetch_once(f"{base}/{file.stem}{suffix}", file.with_suffix(suffix))
+        return [file.with_suffix(suffix) for file in files]
 
     try:
-        return pair(".ts")
+        return fetched(".ts")
     except FileNotFoundError:
-        return pair(".tsv")
-
-
-def _from_zenodo(name: str, folder: Path) -> list[Path]:
-    fetch(f"{RECORDS_URL}/{zenodo_records()[name]}", folder / "record.json")
-    files = [folder / f"{name}_{part}.ts" for part in PARTS]
-    try:
-        listed = {entry["key"]: entry for entry in json.loads((folder / "record.json").read_bytes())["files"]}
-        wanted = [(listed[f.name]["links"]["self"], listed[f.name]["checksum"], listed[f.name]["size"]) for f in files]
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"its Zenodo record does not list {error}") from None
-    for file, (_, _, size) in zip(files, wanted, strict=True):
-        check_size(Path(file.name), size)
-    for file, (url, checksum, _) in zip(files, wanted, strict=True):
-        fetch(url, file, checksum)
-    return files
+        return fetched(".tsv")
 
 
 def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:

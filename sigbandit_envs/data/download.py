@@ -7,14 +7,19 @@ import sys
 import time
 import zlib
 from collections.abc import Callable
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
 
+from sigbandit_envs import __version__
 from sigbandit_envs.data.cache import replacing
 from sigbandit_envs.errors import DataError, MissingDataError
 
 RETRY_SECONDS = (1.0, 3.0)
+MAX_WAIT_SECONDS = 120  # the longest Retry-After that is waited for
+USER_AGENT = f"sigbandit/{__version__} (contextual bandit benchmarks)"  # Zenodo refuses clients that give no name
 TIMEOUT_SECONDS = 30
 MAX_BYTES = 2**31
 CHUNK_BYTES = 2**16
@@ -22,17 +27,35 @@ CHUNK_BYTES = 2**16
 T = TypeVar("T")
 
 
+class BusyError(OSError):
+    """The server asks to be left alone for some `seconds`."""
+
+    def __init__(self, status: int, seconds: float) -> None:
+        super().__init__(f"the server answered {status}, and asks to wait {seconds:.0f} s")
+        self.seconds = seconds
+
+
 def with_retries(fetch: Callable[[], T], what: str, advice: str) -> T:
-    """`fetch()`, tried up to three times."""
-    for pause in (*RETRY_SECONDS, 0):
+    """`fetch()`, tried up to three times, with the pause that the server asks for."""
+    for attempt, pause in enumerate((*RETRY_SECONDS, None), 1):
         try:
             return fetch()
         except DataError:
             raise
         except (OSError, ValueError) as error:  # requests raises OSError; a wrong checksum, ValueError
-            failure = error
-            time.sleep(pause)
-    raise MissingDataError(f"could not download {what} in {len(RETRY_SECONDS) + 1} attempts ({failure}). {advice}")
+            asked = error.seconds if isinstance(error, BusyError) else 0
+            if pause is None or asked > MAX_WAIT_SECONDS:
+                raise MissingDataError(f"could not download {what} in {attempt} attempts ({error}). {advice}") from None
+            if asked:
+                print(f"{what}: {error}", file=sys.stderr)
+            time.sleep(max(pause, asked))
+    raise AssertionError("the last attempt returns or raises")
+
+
+def fetch_once(url: str, file: Path, checksum: str | None = None) -> None:
+    """`fetch`, unless an earlier attempt has finished `file`."""
+    if not (file.is_file() and (checksum is None or _matches(file, checksum))):
+        fetch(url, file, checksum)
 
 
 def fetch(url: str, file: Path, checksum: str | None = None) -> None:
@@ -41,10 +64,12 @@ def fetch(url: str, file: Path, checksum: str | None = None) -> None:
     import urllib3
     from tqdm import tqdm
 
-    headers, started = {"Accept-Encoding": "identity"}, time.monotonic()
+    headers, started = {"Accept-Encoding": "identity", "User-Agent": USER_AGENT}, time.monotonic()
     with requests.get(url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS) as reply, replacing(file) as scratch:
         if reply.status_code == HTTPStatus.NOT_FOUND:
             raise FileNotFoundError(f"404: there is no {url}")
+        if not reply.ok and "Retry-After" in reply.headers:
+            raise BusyError(reply.status_code, _seconds_until(reply.headers["Retry-After"]))
         reply.raise_for_status()
         size = int(reply.headers.get("Content-Length", 0))
         _check_size(url, size)
@@ -80,6 +105,13 @@ def say_finished(file: Path, started: float) -> None:
             tqdm.format_meter(size, size, seconds, prefix=file.name, ascii=True, unit="B", unit_scale=True),
             file=sys.stderr,
         )
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header is a number of seconds, or a date."""
+    if retry_after.strip().isdigit():
+        return float(retry_after)
+    return max((parsedate_to_datetime(retry_after).replace(tzinfo=UTC) - datetime.now(UTC)).total_seconds(), 0)
 
 
 def _matches(file: Path, checksum: str) -> bool:

@@ -1,7 +1,7 @@
 """Cuts a user's table of time series into the rounds of a bandit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -59,17 +59,25 @@ def from_table(
 
 def load_series(source: Any, time: Any, context: Any, outcomes: Any, label: str | None, how: Reading) -> Series:
     """`read_series`, from arguments as users give them."""
-    channels = column_names("context", context)
     targets = [] if outcomes is None else column_names("rewards", outcomes)
+    return read_columns(source, time, column_names("context", context), targets, label, how)
+
+
+def read_columns(
+    source: Any, time: Any, context: list[str], targets: list[str], label: str | None, how: Reading, **options: bool
+) -> Series:
+    """A command line lists columns with commas, so a `time` or `series` that names no column is split at them."""
     if not isinstance(source, pd.DataFrame):
         source = cache.existing_file(source, "table")
-    times = [] if time is None else column_names("time", time)
     try:
-        return read_series(source, times, channels, targets, label, how)
+        times = [] if time is None else column_names("time", time)
+        return read_series(source, times, context, targets, label, how, **options)
     except MissingColumnsError as error:
-        if not (isinstance(time, str) and "," in time and repr(time) in str(error)):
+        given = time, how.series
+        split = [v.split(",") if isinstance(v, str) and "," in v and repr(v) in str(error) else v for v in given]
+        if all(new is old for new, old in zip(split, given, strict=True)):
             raise
-    return read_series(source, time.split(","), channels, targets, label, how)  # as a command line lists columns
+    return read_columns(source, split[0], context, targets, label, replace(how, series=split[1]), **options)
 
 
 def column_names(argument: str, names: Any) -> list[str]:

@@ -27,6 +27,10 @@ CLOCK = (
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?"
 )
 TIME = re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)(?:(?:,? |t|_|^){CLOCK})?")
+ZONE = re.compile(
+    rf"(\d:\d\d(?::\d\d(?:[.,]\d*)?)?(?: ?[ap]\.?m\.?)?) ?(?:{'|'.join(ZONE_HOURS)})? ?(?:[-+]\d\d?:?(?:\d\d)?)?\s*$",
+    re.IGNORECASE,
+)
 DATE_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 PERIOD = re.compile(r"(?P<year>\d{4})[-/ :]?(?P<kind>[qwm])(?P<number>\d\d?)|q(?P<quarter>\d)[-/ ]?(?P<of>\d{4})")
 DAYS = re.compile(r"(\d+) days?")
@@ -64,6 +68,11 @@ def iso_times(texts: np.ndarray) -> np.ndarray | None:
             pa.array(texts[:8], pa.string()).cast(pa.timestamp(unit, zone))  # a failure is slow on a long column
             return pa.array(texts, pa.string()).cast(pa.timestamp(unit, zone)).to_numpy(zero_copy_only=False)
     return None
+
+
+def without_zones(texts: np.ndarray) -> np.ndarray:
+    """Times as their clocks are written, without their offsets from UTC."""
+    return np.array([ZONE.sub(r"\1", text) for text in texts], dtype=object)
 
 
 def interval_starts(texts: Sequence[str]) -> list[str] | None:

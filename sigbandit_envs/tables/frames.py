@@ -30,7 +30,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
         raise DataError(f"{path} is a damaged Parquet file ({error})") from None
 
 
-def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kind: str) -> Table:
+def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kind: str, local_time: bool) -> Table:
     """An index is a column too. One without a name is called "index"."""
     is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
     is_telling = names_all(["index"], columns[:1]) if columns else not isinstance(frame.index, pd.RangeIndex)
@@ -42,7 +42,7 @@ def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kin
         header = [str(n[0]) if tops.count(n[0]) == 1 else " ".join(map(str, n)) for n in frame.columns]
     if not names_all(header, columns):
         raise missing_columns(source, [header], columns)
-    data = [_frame_column(frame.iloc[:, i]) for i in range(len(header))]
+    data = [_frame_column(frame.iloc[:, i], local_time) for i in range(len(header))]
     filled = np.flatnonzero(frame.notna().any(axis=1))
     if not len(filled):
         raise DataError(f"{source} has no rows")
@@ -52,9 +52,9 @@ def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kin
     return table.select(filled)
 
 
-def _frame_column(column: pd.Series) -> np.ndarray:
+def _frame_column(column: pd.Series, local_time: bool) -> np.ndarray:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
+        column = column.dt.tz_localize(None) if local_time else column.dt.tz_convert(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufMm":
         return column.to_numpy()
     return np.array([as_text(cell) for cell in column.tolist()], dtype=object)

@@ -20,20 +20,21 @@ def read_table(
     na_values: Sequence[str | float] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    local_time: bool = False,
 ) -> Table:
     """The data under the header that names `columns`; with none, under the first row that looks like a header.
 
     `worded` are those of `columns` that hold words. A file's other columns are kept if they are in `optional` (None
-    keeps all), or if they may explain a repeated time.
+    keeps all), or if they may explain a repeated time. With `local_time`, offsets from UTC are ignored.
     """
     marks = [mark for mark in na_values if isinstance(mark, str)]
     if isinstance(source, pd.DataFrame):
-        table = frames.frame_table(source, columns, "the DataFrame", "DataFrame")
+        table = frames.frame_table(source, columns, "the DataFrame", "DataFrame", local_time)
     elif (kind := files.file_kind(source)) == "parquet":
-        table = frames.frame_table(frames.read_parquet(source), columns, str(source), "Parquet")
+        table = frames.frame_table(frames.read_parquet(source), columns, str(source), "Parquet", local_time)
     elif kind == "spreadsheet":
         table = body.to_table(rows.sheet_rows(source, columns, sheet), columns, worded, optional, marks)
     else:
         with files.open_text(source, encoding) as text:
             table = body.to_table(rows.text_rows(text, source, columns), columns, worded, optional, marks)
-    return replace(table, na_values=na_values)
+    return replace(table, na_values=na_values, local_time=local_time)

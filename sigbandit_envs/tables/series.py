@@ -11,7 +11,7 @@ import pandas as pd
 
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.gaps import carry_forward
-from sigbandit_envs.tables import suspects
+from sigbandit_envs.tables import clock_changes, suspects
 from sigbandit_envs.tables.classes import classes_of
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.notes import CellError, Notes
@@ -31,9 +31,14 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    series: str | None = None
+    series: Sequence[str] | str | None = None
     na_values: Any = None
     keep_default_na: bool = True
+
+    @property
+    def series_columns(self) -> list[str]:
+        names = self.series if isinstance(self.series, list | tuple) else [self.series]
+        return [str(name) for name in names if name is not None]
 
     @property
     def missing_marks(self) -> list[str | float]:
@@ -59,6 +64,8 @@ class Series:
     notes: Notes
     description: str
     checksum: str
+    series_names: list[str]
+    repeats_clock: np.ndarray  # the rows of the hour that comes twice when summer time ends
 
 
 def read_series(
@@ -68,24 +75,30 @@ def read_series(
     outcomes: Sequence[str],
     label: str | None,
     how: Reading,
+    local_time: bool = False,
 ) -> Series:
-    """The named columns of a DataFrame or a file."""
+    """The named columns of a DataFrame or a file. With `local_time`, offsets from UTC are ignored."""
     if label is not None and how.duplicates == "mean":
         raise ValueError("labels cannot be averaged; use duplicates='first' or 'last'")
-    numeric, worded = [*context, *outcomes], [str(name) for name in (label, how.series) if name is not None]
+    numeric, worded = [*context, *outcomes], [str(name) for name in (label, *how.series_columns) if name is not None]
     used, only_words = [*time, *numeric, *worded], [name for name in worded if name not in numeric]
     table = read_table(
-        source, used, worded=only_words, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet
+        source,
+        used,
+        worded=only_words,
+        na_values=how.missing_marks,
+        encoding=how.encoding,
+        sheet=how.sheet,
+        local_time=local_time,
     )
     table.learn_decimal_mark(numeric, how.decimal)
     values = {name: _checked_numbers(table, name) for name in dict.fromkeys(numeric)}
     names, classes = ([], np.zeros(len(table))) if label is None else classes_of(table, str(label), how.keep_default_na)
-    series = None if how.series is None else _series_numbers(table, str(how.series))
+    series_names, series = _numbered_series(table, how.series_columns) if how.series_columns else ([], None)
     clues = Clues(how.dayfirst, how.yearfirst, series=series)
     times = _in_one_unit(combined_times(table, time, clues)) if time else np.arange(len(table))
-    advice = "; or ".join(
-        line for line in suspects.better_arguments(table, used, time, times) if series is None or "time=" in line
-    )
+    times, repeats_clock = _through_clock_changes(table, times, series, how.duplicates)
+    advice = "; or ".join(suspects.better_arguments(table, used, time, times, how.series_columns))
     stacked = np.column_stack([*(values[name] for name in numeric), classes])
     order, rows = one_row_per_time(table, times, stacked, how.duplicates, series, advice)
     if advice:
@@ -101,7 +114,7 @@ def read_series(
     description = f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
     return Series(
         times, bool(time), series, table.lines[order], filled, rows[:, len(context) : -1], rows[:, -1], names,
-        table.notes, description, digest.hexdigest(),
+        table.notes, description, digest.hexdigest(), series_names, repeats_clock[order],
     )  # fmt: skip
 
 
@@ -115,14 +128,32 @@ def _checked_numbers(table: Table, column: str) -> np.ndarray:
     return values
 
 
-def _series_numbers(table: Table, column: str) -> np.ndarray:
-    """In the order in which the series first appear."""
-    places, texts = table.distinct(column)
-    with table.located(column):
-        if "" in texts:
-            raise CellError((places == texts.index("")).argmax(), "names no series; fill it in or delete the row")
-    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
-    return np.array([numbers[text] for text in texts])[places]
+def _numbered_series(table: Table, columns: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The series' names, such as "north/tea", in the order in which they first appear; and each row's number."""
+    parts = []
+    for column in columns:
+        places, texts = table.distinct(column)
+        with table.located(column):
+            if "" in texts:
+                raise CellError((places == texts.index("")).argmax(), "names no series; fill it in or delete the row")
+        parts.append(np.array(texts, dtype=object)[places])
+    known: dict[tuple[str, ...], int] = {}
+    numbers = np.array([known.setdefault(key, len(known)) for key in zip(*parts, strict=True)])
+    return ["/".join(key) for key in known], numbers
+
+
+def _through_clock_changes(
+    table: Table, times: np.ndarray, series: np.ndarray | None, duplicates: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    if duplicates not in (None, "keep"):  # the user has asked to merge repeated times
+        return times, np.zeros(len(times), dtype=bool)
+    ordered, repeats = clock_changes.in_file_order(times, series)
+    if repeats.any():
+        table.notes.doubt(
+            f"line {table.lines[repeats.argmax()]} repeats the clock, as when summer time ends; "
+            f"{repeats.sum()} such rows keep the file's order"
+        )
+    return ordered, repeats
 
 
 def _in_one_unit(times: np.ndarray) -> np.ndarray:

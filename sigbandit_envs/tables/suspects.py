@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import holds_clocks, part_named
 
 SERIES_NAME = re.compile(
-    r"(.* )?id|(\w*[a-z])?(series|station|symbol|ticker|sensor|site|device|subject|patient|store|mote) ?(id|name|code)?"
+    r"(.* )?id|(\w*[a-z])?(series|station|symbol|ticker|sensor|site|device|subject|patient"
+    r"|store|item|product|sku|mote) ?(id|name|code)?"
 )
 CODE = re.compile(r"-?9{2,}(\.9*)?|-32768|32767|65535|-?(1|9\.9\d*)e\+[23]\d")
-MAX_KEPT = 8
+MAX_KEPT, MAX_SERIES_COLUMNS = 8, 3
 
 
 def worth_keeping(names: Sequence[str], cells: Sequence[str]) -> list[int]:
@@ -40,21 +42,52 @@ def missing_code(values: np.ndarray) -> float | None:
     return None
 
 
-def better_arguments(table: Table, used: Sequence[str], time: Sequence[str], times: np.ndarray) -> Iterator[str]:
-    """Advice on each unused column that would tell the rows apart, as a part of the time or as a series."""
-    steps = np.diff(times.astype(float) if times.dtype.kind == "f" else times.astype(np.int64))
-    is_simple, taken = (steps > 0).all() or (steps < 0).all(), {table.index(name) for name in used}
-    repeats = not is_simple and pd.Series(times).duplicated().any()
+def better_arguments(
+    table: Table, used: Sequence[str], time: Sequence[str], times: np.ndarray, series: Sequence[str]
+) -> Iterator[str]:
+    """Advice on the unused columns that would tell the rows apart, as a part of the time or as series."""
+    clock = times.astype(float) if times.dtype.kind == "f" else times.astype(np.int64)
+    steps, taken = np.diff(clock), {table.index(name) for name in used}
+    is_simple = (steps > 0).all() or (steps < 0).all()
+    keys = [clock, *(table.distinct(name)[0] for name in series)]
+    repeats = 0 if is_simple else _repeats(keys)
+    candidates = {}
     for index, name in enumerate(table.header):
         is_named = bool(SERIES_NAME.fullmatch(folded(name)))
-        if index in taken or (is_simple and not is_named):
+        if index in taken or (not repeats and (series or (is_simple and not is_named))):
             continue
         places, texts = table.distinct(index)
         if repeats and len(texts) > 1 and (holds_clocks(table, index) or part_named(name)):
-            if pd.DataFrame({"time": times, "other": places}).duplicated().sum() < pd.Series(times).duplicated().sum():
+            if _repeats([*keys, places]) < repeats:
                 yield f"the column {name!r} has more of the time; pass time={[*time, name]}"
         elif 1 < len(texts) <= len(table) / 2:
-            order = np.argsort(places, kind="stable")
-            within = np.diff(times[order].astype(float))[np.diff(places[order]) == 0]
-            if is_named or (within > 0).all() or (within < 0).all():
-                yield f"the column {name!r} seems to name {len(texts)} series, which windows mix; pass series={name!r}"
+            candidates[name] = places
+            if not repeats and (is_named or _is_ordered_within(clock, places)):
+                yield _series_advice([name], [places])
+    for names in _smallest_keys(keys, candidates) if repeats else ():
+        yield _series_advice([*series, *names], [*keys[1:], *(candidates[name] for name in names)])
+
+
+def _smallest_keys(keys: list[np.ndarray], candidates: dict[str, np.ndarray]) -> list[tuple[str, ...]]:
+    """The fewest columns that leave no repeated time; failing that, those that are named like series."""
+    for size in range(1, MAX_SERIES_COLUMNS + 1):
+        choices = combinations(list(candidates)[:MAX_KEPT], size)
+        if found := [names for names in choices if not _repeats([*keys, *(candidates[name] for name in names)])]:
+            return found[:3]
+    return [named] if (named := tuple(name for name in candidates if SERIES_NAME.fullmatch(folded(name)))) else []
+
+
+def _repeats(keys: list[np.ndarray]) -> int:
+    return int(pd.DataFrame(dict(enumerate(keys))).duplicated().sum())
+
+
+def _is_ordered_within(clock: np.ndarray, places: np.ndarray) -> bool:
+    order = np.argsort(places, kind="stable")
+    within = np.diff(clock[order])[np.diff(places[order]) == 0]
+    return bool((within > 0).all() or (within < 0).all())
+
+
+def _series_advice(names: list[str], keys: list[np.ndarray]) -> str:
+    subject = f"the column {names[0]!r} seems" if len(names) == 1 else f"the columns {names} seem"
+    value = repr(names[0]) if len(names) == 1 else names
+    return f"{subject} to name {len(keys[0]) - _repeats(keys)} series, which windows mix; pass series={value}"

@@ -31,6 +31,7 @@ class Table:
     notes: Notes = field(default_factory=Notes)
     decimal: str | None = None
     na_values: Sequence[str | float] = ()
+    local_time: bool = False  # take clocks as they are written, and not in UTC
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -137,9 +138,10 @@ class Table:
     def _times_of_text(self, column: Column | int, clues: Clues) -> np.ndarray:
         cells = self.columns[self.index(column)]
         if self.is_like_times(column):
+            cells = dates.without_zones(cells) if self.local_time else cells
             plain = dates.iso_times(cells)
             if plain is None or times.needs_a_closer_look(plain, clues):
-                return times.parse_times(self.texts(column), clues)
+                return times.parse_times(list(map(tidy, cells)), clues)
             return plain
         values = numbers.parse_numbers(cells, self.decimal, self.separator, False, clues.notes)
         if (clues.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.tables import dates
+from sigbandit_envs.tables import clock_changes, dates
 from sigbandit_envs.tables.names import Column, folded
 from sigbandit_envs.tables.notes import CellError
 from sigbandit_envs.tables.table import Table
@@ -49,7 +49,7 @@ def combined_times(table: Table, columns: Sequence[str], clues: Clues, *, calend
         days = _calendar_days(table, parts)
     if unknown := [name for part, name in parts.items() if part not in SECONDS]:
         raise DataError(f"time= has more columns than a time has parts: what is {unknown[0]!r}?")
-    times = days + sum((_elapsed(table, name, part) for part, name in parts.items()), np.timedelta64(0, "us"))
+    times = days + sum((_elapsed(table, name, part, days) for part, name in parts.items()), np.timedelta64(0, "us"))
     return times + clock_times(table, clocks[0]) if clocks else times
 
 
@@ -127,7 +127,7 @@ def _whole_numbers(table: Table, column: str, part: str) -> np.ndarray:
     return values[places]
 
 
-def _elapsed(table: Table, column: str, part: str) -> np.ndarray:
+def _elapsed(table: Table, column: str, part: str, days: np.ndarray) -> np.ndarray:
     values = table.numbers(column)
     with table.located(column) as notes:
         if part == "hour" and np.nanmax(values, initial=0) >= 100 and (values % 100 < 60).all():
@@ -136,6 +136,8 @@ def _elapsed(table: Table, column: str, part: str) -> np.ndarray:
         elif part == "hour" and (values < 1).all() and values.any():
             notes.doubt("numbers below 1 are read as a spreadsheet's fractions of a day")
             values = 24 * values
+        elif part == "hour" and np.nanmax(values, initial=0) >= 24:
+            values = clock_changes.clock_hours(days, values)
         if (wrong := ~((values >= 0) & (values < (25 if part == "hour" else 61)))).any():
             raise CellError(wrong.argmax(), f"is no {part}; time= lists its columns from the year down")
     return np.round(values * SECONDS[part] * 1e6).astype("timedelta64[us]")

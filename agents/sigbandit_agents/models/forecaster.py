@@ -1,0 +1,71 @@
+"""ForecastUCB's forecaster: quantiles of the mean of the rows that come next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigbandit_agents.models.autoregression import BASE_DECAY, Autoregression, exponential_means
+from sigbandit_agents.storage import Arrays
+
+LATEST_ERRORS = 2000
+DEFAULT_ERRORS = (-1.2, 0.0, 1.2)  # counted among the errors, so that a short series has a range too
+
+
+class _Prepared(NamedTuple):
+    series: np.ndarray  # the forecast channels as asinh(value / unit): linear near 0, and logarithmic for spikes
+    unit: float
+    inputs: np.ndarray
+
+
+class Forecaster:
+    """Forecasts the first `forecast` of `channels` channels: one alone, or all.
+
+    Of several, their mean and their distances from it are forecast apart, since only the distances decide a choice.
+    """
+
+    def __init__(self, channels: int, forecast: int) -> None:
+        self._forecast, inputs = forecast, self._prepared(np.ones((1, channels)), 1, forecast).inputs.shape[1]
+        self.model = Autoregression(forecast, inputs)
+        self._of_mean = Autoregression(1, 0)
+        self._fitted_rows = np.zeros((), np.int64)
+
+    def fit(self, rows: np.ndarray, stride: int) -> None:
+        """After a gap the series starts again, and the old fit stays until the series is half as long as it was."""
+        if 2 * len(rows) >= self._fitted_rows:
+            self._fitted_rows[...] = len(rows)
+            for model, series, inputs in self._parts(self._prepared(rows, stride, self._forecast)):
+                model.fit(series, inputs, stride)
+
+    def quantiles(self, rows: np.ndarray, stride: int, levels: np.ndarray) -> np.ndarray:
+        """(levels, forecast channels), of the mean of the next `stride` rows."""
+        prepared = self._prepared(rows, stride, self._forecast)
+        parts = [model.predict(series, inputs, stride) for model, series, inputs in self._parts(prepared)]
+        centre, spread = sum(part.centre for part in parts), np.sqrt(sum(part.spread**2 for part in parts))
+        errors = np.sort(np.r_[DEFAULT_ERRORS, parts[0].errors.ravel()[-LATEST_ERRORS:]])
+        scaled = np.interp(levels * len(errors) - 0.5, np.arange(len(errors)), errors)
+        values = prepared.unit * np.sinh((centre + scaled[:, None] * spread).clip(-30, 30))
+        return values.clip(0) if rows[:, : self._forecast].min() >= 0 else values
+
+    def arrays(self) -> Arrays:
+        return {"fitted_rows": self._fitted_rows, **self.model.arrays("series"), **self._of_mean.arrays("mean")}
+
+    def _inputs(self, values: np.ndarray, forecast: int) -> np.ndarray:
+        """How far each channel lies from its recent mean. A lone forecast channel is in the regression already."""
+        others = np.ascontiguousarray(values[:, forecast == 1 :])
+        others = others - others.mean(axis=1, keepdims=True) if forecast > 1 else others
+        return others - exponential_means(others, 0, 1, BASE_DECAY, others)
+
+    def _prepared(self, rows: np.ndarray, stride: int, forecast: int) -> _Prepared:
+        if stride > 1:  # each row becomes the mean of `stride` rows, so that `stride` rows on lies what comes next
+            rows = np.lib.stride_tricks.sliding_window_view(rows, stride, axis=0).mean(axis=2)
+        units = np.abs(rows).mean(axis=0)
+        units[:forecast] = units[:forecast].mean()
+        values = np.arcsinh(rows / np.where(units > 0, units, 1))
+        return _Prepared(values[:, :forecast], float(units[0]), self._inputs(values, forecast))
+
+    def _parts(self, prepared: _Prepared) -> list[tuple[Autoregression, np.ndarray, np.ndarray]]:
+        series, _, inputs = prepared
+        if self._forecast == 1:
+            return [(self.model, series, inputs)]
+        mean = series.mean(axis=1, keepdims=True)
+        return [(self.model, series - mean, inputs), (self._of_mean, mean, inputs[:, :0])]

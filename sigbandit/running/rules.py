@@ -1,0 +1,35 @@
+"""An environment's own simple rules as agents of the runner. Unlike other agents, they know its costs."""
+
+from dataclasses import dataclass
+
+import gymnasium as gym
+
+from sigbandit.running.policy import FixedAgent
+
+RULES = {
+    "rule-last": "Plays the action that would have earned most on the window's last row",
+    "rule-season": "The same on the row a season before the next",
+    "rule-seasons": "The same on all rows that are a whole number of seasons before the next",
+    "rule-mean": "The same on all rows",
+    "rule-recent": "The same on all rows, each with the weight 0.85 to the power of its age",
+}
+
+
+@dataclass(frozen=True)
+class NamedRule:
+    """The rule of this name in `env.unwrapped.rules`."""
+
+    name: str
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+    def __call__(self, env: gym.Env) -> FixedAgent:
+        rules = getattr(env.unwrapped, "rules", {})
+        if self.name not in rules:
+            has = f"only {', '.join(rules)}" if rules else "none; Newsvendor-v0 and BestChannel-v0 have rules"
+            raise ValueError(f"the environment has no such rule: it has {has}")
+        if env.observation_space != env.unwrapped.observation_space:
+            raise ValueError("a rule needs the environment's own windows, and a wrapper changes them")
+        return FixedAgent(rules[self.name], env.action_space)

@@ -1,0 +1,46 @@
+"""The payoffs of decisions on a series, and the simple rules that people use for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+RECENT_DECAY = 0.85
+Payoff = Callable[[np.ndarray], np.ndarray]  # from (rows, channels) values to (rows, actions) rewards
+
+
+@dataclass(frozen=True, eq=False)
+class OrderPayoff:
+    """−(underage × shortfall + overage × surplus) of each level, where channel 0 is the demand."""
+
+    levels: np.ndarray
+    underage: float
+    overage: float
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        shortfall = rows[:, :1] - self.levels
+        return -np.maximum(self.underage * shortfall, -self.overage * shortfall)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Plays the action that would have earned most on a window's rows, each counted with its weight."""
+
+    payoff: Payoff
+    weights: np.ndarray
+
+    def __call__(self, window: np.ndarray) -> int:
+        return int((self.weights @ self.payoff(np.asarray(window, dtype=float))).argmax())
+
+
+def rules_for(payoff: Payoff, window: int, season: int) -> dict[str, Rule]:
+    """By name. A window that is shorter than a season has no seasonal rules."""
+    steps_ahead = np.arange(window, 0, -1)  # from each row to the next value
+    weights = {
+        "rule-last": steps_ahead == 1,
+        "rule-season": steps_ahead == season,
+        "rule-seasons": steps_ahead % season == 0,
+        "rule-mean": np.ones(window),
+        "rule-recent": RECENT_DECAY ** (steps_ahead - 1),
+    }
+    return {name: Rule(payoff, row.astype(float)) for name, row in weights.items() if row.any()}
