@@ -73,12 +73,13 @@ def reporting(data: Path) -> dict[str, Tasks]:
         kinds[kind][task.name] = task.id, task.arguments
     bakery = pd.read_csv(folder / "bakery_data.csv.gz").assign(demand=pd.read_csv(folder / "bakery_target.csv"))
     loaves = {key: rows["demand"].to_numpy() for key, rows in bakery.groupby(["store", "product"], sort=False)}
+    loaves = {key: demand for key, demand in loaves.items() if demand[:60].any()}  # the others open later
     tweets = {file.stem.rpartition("_")[2]: pd.read_csv(file)["value"] for file in sorted(folder.glob("Twitter_*"))}
     with zipfile.ZipFile(folder / "beijing_multisite.zip") as archive:
         stations = [pd.read_csv(archive.open(name)) for name in sorted(archive.namelist()) if name.endswith(".csv")]
     traffic = {"table": folder / "Metro_Interstate_Traffic_Volume.csv.gz", "time": "date_time", "duplicates": "first"}
     kinds["orders"] |= {
-        **{f"bakery {store}/{item}": order(values=loaves[store, item]) for store, item in list(loaves)[::26]},
+        **{f"bakery {store}/{item}": order(values=loaves[store, item]) for store, item in list(loaves)[::20]},
         **{f"tweets {name}": order(values=tweets[name].to_numpy()) for name in ("AAPL", "KO")},
         "requests": order(table=folder / "elb_request_count_8c0756.csv", time="timestamp", demand="value"),
         "I-94 traffic": order(demand="traffic_volume", season=24, **traffic),

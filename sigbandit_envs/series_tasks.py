@@ -111,6 +111,10 @@ class SeriesBandit(WindowBandit):
         self._set_horizon(len(self._rounds), f"the data has {len(task.targets)}", advice)
         task.notes.warn(source.description)
 
+    def latest_window(self) -> np.ndarray:
+        """The window that ends with the data's last step, for a decision whose outcome is not known yet."""
+        return self._task.values[-self.window :].astype(np.float32)
+
     @abstractmethod
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
         """Called once for all the environments that have the same source and `settings`."""

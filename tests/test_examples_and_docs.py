@@ -55,6 +55,17 @@ def test_sb3_train_and_test(real_data):
     assert float(re.search(r"accuracy ([\d.]+)", said)[1]) > 0.6  # of four classes
 
 
+def test_the_daily_job_goes_on_from_its_saved_agent_as_if_it_had_never_stopped():
+    assert example("daily_order.py").splitlines()[1].startswith("forecastucb")
+    rows = [f"{20 + day % 7 * 5 + day * 7919 % 4}\n" for day in range(120)]
+    orders = []
+    for name, days in (("a.csv", 119), ("a.csv", 120), ("b.csv", 120)):
+        Path(name).write_text("sold\n" + "".join(rows[:days]))
+        orders.append(printed(sys.executable, ROOT / "examples/daily_order.py", "order", name, "--demand", "sold"))
+    assert orders[0] != orders[1] == orders[2]
+    assert 25 <= float(re.match(r"Order (\d+)", orders[1])[1]) <= 29
+
+
 def test_the_notebook_shows_a_table_a_figure_and_what_was_learnt():
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     nbclient.execute(notebook)

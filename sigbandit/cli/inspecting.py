@@ -2,11 +2,13 @@
 
 import re
 import shlex
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 
@@ -16,11 +18,16 @@ from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import suspects
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
-from sigbandit_envs.tables.series import Reading
+from sigbandit_envs.tables.series import Reading, Series
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import holds_clocks, part_named
 
-FEW_CLASSES, MOST_CHANNELS, WINDOW = 20, 16, 30
+FEW_CLASSES, FEW_NUMBERED_CLASSES, MOST_CHANNELS, WINDOW = 20, 6, 16, 30
+MOST_STEPS_A_DAY = 96
+ALIKE = 10  # columns whose sizes differ by less than this factor may be channels to choose from
+LABEL_NAME = re.compile(r"y|.*\b(label|class|target|state|stage|activity|status|category)\b.*")
+DEMAND_NAME = re.compile(r".*\b(demand|sales|sold|orders?|count|cnt|units|quantity|qty|volume|visits|load)\b.*")
+PRICE_NAME = re.compile(r".*\b(price|tariff|cost)\b.*")
 TIME_NAME = re.compile(r"t|.*\b(time|timestamp|date|datetime|ts|period|step)\b.*")
 
 
@@ -31,6 +38,7 @@ class Described(NamedTuple):
     kind: str  # "time", "clock", "number", "text" or "empty"
     distinct: int
     content: str
+    lowest: float = np.nan
 
 
 def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
@@ -49,7 +57,7 @@ def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
         "",
         *to_terminal(shown).splitlines(),
         "",
-        *_outcome(path, arguments, table),
+        *_outcome(path, arguments, table, {column.name: column for column in columns}),
     ]
     return "\n".join(CONTROL.sub(" ", line) for line in lines)
 
@@ -77,7 +85,7 @@ def _described(table: Table, index: int) -> Described:
     if not len(known):
         return Described(name, "empty", 0, "")
     missing = f", {len(values) - len(known):,} missing" * (len(known) < len(values))
-    return Described(name, "number", len(np.unique(known)), f"{known.min():g} to {known.max():g}{missing}")
+    return Described(name, "number", len(np.unique(known)), f"{known.min():g} to {known.max():g}{missing}", known.min())
 
 
 def _guess(columns: list[Described], rows: int) -> dict[str, Any]:
@@ -92,28 +100,36 @@ def _guess(columns: list[Described], rows: int) -> dict[str, Any]:
     else:
         time = [c.name for c in columns if c.kind == "number" and TIME_NAME.fullmatch(folded(c.name))][:1] + clocks
     rest = [column for column in columns if column.name not in time and column.name != "index"]
-    series = [c.name for c in rest if suspects.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][:1]
+    series = [c.name for c in rest if suspects.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][:3]
     rest = [column for column in rest if not suspects.SERIES_NAME.fullmatch(folded(column.name))]
-    label = [c.name for c in rest if c.kind in ("text", "number") and 1 < c.distinct <= min(FEW_CLASSES, rows / 2)][-1:]
+    label = [column.name for column in rest if _may_be_label(column, rows)][-1:]
     numeric = [column.name for column in rest if column.kind == "number"]
     context = ([name for name in numeric if name not in label] or numeric)[:MOST_CHANNELS]
     guessed = {
         "time": time[0] if len(time) == 1 else time,
-        "series": "".join(series),
+        "series": series[0] if len(series) == 1 else series,
         "context": context,
-        **({"label": label[0]} if label else {"rewards": context[-2:]}),
+        "label": "".join(label),
         "window": max(min(WINDOW, rows // 10), 1),
     }
     return {name: value for name, value in guessed.items() if value}
 
 
-def _outcome(path: Path, arguments: dict[str, Any], table: Table) -> Iterator[str]:
+def _may_be_label(column: Described, rows: int) -> bool:
+    """Words with few values are classes. Numbers are, if they have very few or the column's name says so."""
+    is_plain = column.kind == "text" or LABEL_NAME.fullmatch(folded(column.name))
+    return column.kind in ("text", "number") and 1 < column.distinct <= min(
+        FEW_CLASSES if is_plain else FEW_NUMBERED_CLASSES, rows / 2
+    )
+
+
+def _outcome(path: Path, arguments: dict[str, Any], table: Table, columns: dict[str, Described]) -> Iterator[str]:
     """What reading with these arguments gives."""
     if "context" not in arguments:
         yield "No column holds only numbers, so there is nothing for a window to show."
         return
     how = Reading(**{field.name: arguments[field.name] for field in fields(Reading) if field.name in arguments})
-    notes = table.notes
+    notes, data = table.notes, None
     try:
         time, rewards, label = (arguments.get(name) for name in ("time", "rewards", "label"))
         data = user_table.load_series(path, time, arguments["context"], rewards, label, how)
@@ -128,14 +144,55 @@ def _outcome(path: Path, arguments: dict[str, Any], table: Table) -> Iterator[st
         yield f"rounds: {len(rounds.firsts):,}"
     yield "repairs:" if notes.lines else "repairs: none"
     yield from (f"  {line}" for line in notes.lines)
-    settings = [
-        f"--env-arg {shlex.quote(f'{name}={_spelt(value)}')}" for name, value in {"table": path, **arguments}.items()
+    tasks = [("PathBandit-v0", arguments)] if {"label", "rewards"} & set(arguments) else []
+    tasks += _decisions(path, arguments, columns, data) if data else []
+    yield ""
+    if not tasks:
+        yield "No task suits these columns. PathBandit-v0 needs label= or rewards=, and the others a longer series."
+        return
+    yield "The columns' roles are a guess. To start from:"
+    for env, task in tasks:
+        settings = (shlex.quote(f"{name}={_spelt(value)}") for name, value in {"table": path, **task}.items())
+        yield " --env-arg ".join([f"sigbandit run {env}", *settings])
+
+
+def _decisions(
+    path: Path, arguments: dict[str, Any], columns: dict[str, Described], data: Series
+) -> list[tuple[str, dict[str, Any]]]:
+    """The decisions on a series that the numbers suit. Each is tried, so a command that is shown works."""
+    names = [name for name in user_table.column_names("context", arguments["context"]) if name in columns]
+    varied = [name for name in names if columns[name].distinct > FEW_NUMBERED_CLASSES]
+    amounts = [name for name in varied if columns[name].lowest >= 0 and not PRICE_NAME.fullmatch(folded(name))]
+    demands = [name for name in amounts if DEMAND_NAME.fullmatch(folded(name))]
+    prices = [name for name in varied if PRICE_NAME.fullmatch(folded(name))]
+    has_label = "label" in arguments or "rewards" in arguments
+    reading = {name: v for name, v in arguments.items() if name == "time" or name in Reading.__annotations__}
+    one = reading | ({"item": data.series_names[0]} if data.series_names else {})
+    step = np.median(np.abs(np.diff(data.times))) if data.times.dtype.kind == "M" and len(data.times) > 1 else None
+    period = round(np.timedelta64(1, "D") / step) if step else 0
+    is_within_day = 2 <= period <= MOST_STEPS_A_DAY
+    tasks = [
+        ("Newsvendor-v0", one | {"demand": name} | ({"season": period} if is_within_day else {}))
+        for name in (demands if has_label else demands or amounts)[-1:]
     ]
-    yield from (
-        "",
-        "The columns' roles are a guess. To start from:",
-        f"sigbandit run PathBandit-v0 {' '.join(settings)}",
-    )
+    if is_within_day:
+        for name in (prices or demands or varied * (not has_label))[:1]:
+            tasks += [
+                ("BestChannel-v0", one | {"context": name, "period": period, "goal": "low" if prices else "high"})
+            ]
+    sizes = np.nanmean(np.abs(data.context[:, [names.index(name) for name in varied]]), axis=0)
+    if len(varied) > 1 and not has_label and sizes.max() < ALIKE * sizes.min():
+        tasks += [("BestChannel-v0", one | {"context": varied})]
+    return [(env, task) for env, task in tasks if _can_be_made(env, {"table": path, **task})]
+
+
+def _can_be_made(env: str, arguments: dict[str, Any]) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            gym.make(env, **arguments)
+    except ValueError:
+        return False
+    return True
 
 
 def _spelt(value: Any) -> str:

@@ -120,7 +120,10 @@ def find_season(series: np.ndarray, lead: int) -> int:
     power = np.square(np.abs(np.fft.rfft(changes, 2 * len(series), axis=0))).sum(axis=1)
     covariances = np.r_[np.fft.irfft(power)[: len(series)], np.zeros(len(series))]
     sums = covariances[lags] + covariances[2 * lags] + covariances[3 * lags]
-    return int(lags[sums.argmax()]) if sums.max() > SEASON_EVIDENCE * covariances[0] / len(changes) ** 0.5 else 0
+    if sums.max() <= SEASON_EVIDENCE * covariances[0] / len(changes) ** 0.5:
+        return 0
+    # A multiple of the season correlates about as well as the season.
+    return int(lags[(lags[sums.argmax()] % lags == 0) & (sums >= 0.8 * sums.max())][0])
 
 
 def exponential_means(series: np.ndarray, lag: int, step: int, decay: float, start: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from sigbandit_agents.models.autoregression import BASE_DECAY, Autoregression, exponential_means
 from sigbandit_agents.storage import Arrays
 
+SPIKE = 4.0  # times a channel's mean absolute change
 LATEST_ERRORS = 2000
 DEFAULT_ERRORS = (-1.2, 0.0, 1.2)  # counted among the errors, so that a short series has a range too
 
@@ -60,7 +61,7 @@ class Forecaster:
             rows = np.lib.stride_tricks.sliding_window_view(rows, stride, axis=0).mean(axis=2)
         units = np.abs(rows).mean(axis=0)
         units[:forecast] = units[:forecast].mean()
-        values = np.arcsinh(rows / np.where(units > 0, units, 1))
+        values = _without_spikes(np.arcsinh(rows / np.where(units > 0, units, 1)))
         return _Prepared(values[:, :forecast], float(units[0]), self._inputs(values, forecast))
 
     def _parts(self, prepared: _Prepared) -> list[tuple[Autoregression, np.ndarray, np.ndarray]]:
@@ -69,3 +70,12 @@ class Forecaster:
             return [(self.model, series, inputs)]
         mean = series.mean(axis=1, keepdims=True)
         return [(self.model, series - mean, inputs), (self._of_mean, mean, inputs[:, :0])]
+
+
+def _without_spikes(values: np.ndarray) -> np.ndarray:
+    """Shortens each value that lies far beyond both its neighbours. A step, and the last value, stay as they are."""
+    if len(values) > 2:
+        limit = SPIKE * np.abs(np.diff(values, axis=0)).mean(axis=0)
+        low, high = np.minimum(values[:-2], values[2:]), np.maximum(values[:-2], values[2:])
+        values[1:-1] = values[1:-1].clip(low - limit, high + limit)
+    return values

@@ -87,7 +87,7 @@ class Payoff(ABC):
         sizes, reward_size = self._sizes(terms), float(np.sqrt(np.square(rewards).mean()) if rewards.any() else 1)
         sizes = np.where(sizes > 0, sizes, 1)
         terms, (means, deviations) = terms[:, : len(rewards)] / sizes[:, None], self.priors.transpose(1, 0, 2)
-        # Axes: units, priors, and then noises. In units of the prior's deviations, one eigendecomposition serves all noises.
+        # Axes: units, priors, and then noises. Scaled by the prior, one eigendecomposition serves all noises.
         scaled = terms[:, None] * deviations[:, None]
         residuals = rewards / reward_size - (terms @ means.T).transpose(0, 2, 1)
         spectrum, axes = np.linalg.eigh(scaled.swapaxes(2, 3) @ scaled)

@@ -72,6 +72,11 @@ class ForecastUCB(Agent):
         self._latest_action, self._latest_reward = np.zeros((), np.int64), np.zeros(())
         self._known, self._rounds, self._next_refit = (np.zeros((), np.int64) for _ in range(3))
 
+    @property
+    def rounds(self) -> int:
+        """How many it has learnt from."""
+        return int(self._rounds)
+
     def forecast(self, window: ArrayLike, quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)) -> np.ndarray:
         """Quantiles of the value that comes after `window`; where actions are channels, a column for each.
 
