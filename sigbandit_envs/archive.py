@@ -59,6 +59,9 @@ class TimeSeriesArchive(WindowBandit):
         self.data_checksums = data.checksums
         source = "UCR/UEA archive set" if name in zenodo_records() else "the user's set"
         self.data_description = f"{source} {name}{', simulated' * (name in SIMULATED)}"
+        self.notes = [f"{data.empty_channels} channels of cases have no value, and are 0"] * bool(data.empty_channels)
+        for note in self.notes:
+            warnings.warn(f"{name}: {note}", DataWarning, stacklevel=2)
         self._cases = self._of_split(np.arange(cases))
         if self.split == "train" and (repeated := int(data.also_in_test.sum())):
             message = f"{name}: {repeated} cases of the TRAIN file are in the TEST file too, and are left out of train"

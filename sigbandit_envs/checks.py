@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 MAX_WINDOW_VALUES = 10_000_000
+MOST_ROUNDS = 100_000_000  # of an episode that the runner plays; its table of rounds then takes several GB
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:

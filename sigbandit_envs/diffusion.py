@@ -1,5 +1,6 @@
 """The six synthetic tasks of the paper (section 7.1): three processes × two rewards."""
 
+import warnings
 from abc import abstractmethod
 from typing import Any
 
@@ -25,6 +26,8 @@ class DiffusionBandit(WindowBandit):
         self, *, horizon: int = 100, window_length: float = 1, steps_per_unit: int = 1000, **common: Any
     ) -> None:
         self.horizon = checks.whole_number("horizon", horizon)
+        if horizon > checks.MOST_ROUNDS:
+            warnings.warn(f"an episode of horizon={horizon:,} rounds takes hours or days to play", stacklevel=2)
         self.steps_per_unit = checks.whole_number("steps_per_unit", steps_per_unit)
         self.window_length = checks.positive_number("window_length", window_length)
         self.dt = 1 / self.steps_per_unit

@@ -15,3 +15,7 @@ class DataWarning(UserWarning):
 
 class RedrawnSplitWarning(DataWarning):
     """A reset drew another division of the data, so a learner of many episodes sees the cases that judge it."""
+
+
+class UnpaidRewardsWarning(UserWarning):
+    """A reset dropped rewards that a delay still owed."""

@@ -1,5 +1,6 @@
 """Sleep staging from EEG and EOG (paper, section 7.3)."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from sigbandit_envs import checks
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data import cache, sleep_files, sleep_pairs
 from sigbandit_envs.data.sleep import CHANNELS, EPOCH_SAMPLES, RATE, load_night, read_hypnogram
-from sigbandit_envs.data.stages import EPOCH_SECONDS, SLEEP_STAGES, STAGES, UNSCORED, Codes
+from sigbandit_envs.data.stages import EPOCH_SECONDS, SLEEP_STAGES, STAGES, UNSCORED, Codes, HypnogramReading
 from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.simulate.sleep import NIGHT_EPOCHS, SimulatedSignal, simulate_stages
 from sigbandit_envs.splits import ONE_PASS, Rows, training_count
@@ -117,10 +118,12 @@ class SleepEDF(SleepBandit):
     """`SleepBandit` on a night of Sleep-EDF's cassette study, or on any lab's.
 
     Give `subject` and `night` (default: 1, or both for a list of subjects), looked up in the folder `path` (default:
-    MNE's cache) and downloaded if absent, or the two files `psg` (EDF or BDF) and `hypnogram` (EDF+, text or CSV). The
-    window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a header that
-    states no voltage, and `stage_codes` gives the stage of each of a hypnogram's numbers. What reading had to assume is
-    in `notes`.
+    MNE's cache) and downloaded if absent. Or give `psg`: an `mne.io.Raw`, or any file that `mne.io.read_raw` opens. Its
+    stages are those of `hypnogram` (EDF+, XML, text or CSV), or else its own annotations.
+    The window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a signal
+    whose unit is not known. `stage_codes` gives the stage of each of a hypnogram's numbers, `epoch_seconds` (default:
+    30) is the length of an epoch in one that has no times, and `dayfirst` settles its dates. `notes` lists what was
+    assumed.
     """
 
     def __init__(
@@ -129,12 +132,14 @@ class SleepEDF(SleepBandit):
         subject: int | Sequence[int] = 0,
         night: int | None = None,
         path: str | Path | None = None,
-        psg: str | Path | None = None,
+        psg: Any = None,
         hypnogram: str | Path | None = None,
         channels: Sequence[str] | str = CHANNELS,
         rate: float = RATE,
         signal_unit: str | None = None,
         stage_codes: Codes | None = None,
+        epoch_seconds: float | None = None,
+        dayfirst: bool | None = None,
         download: bool = True,
         mirror: str | None = None,
         **common: Any,
@@ -147,13 +152,11 @@ class SleepEDF(SleepBandit):
             raise ValueError(
                 f"rate must give a whole number of samples in {EPOCH_SECONDS} seconds, and {rate} does not"
             )
-        if not isinstance(stage_codes, Mapping | None):
-            raise ValueError(f"stage_codes must be a dict such as {{0: 'W', 4: 'R'}}, not {stage_codes!r}")
         super().__init__(**common)
-        self._reading = self._channels, float(rate), signal_unit, stage_codes
-        if (psg is None) != (hypnogram is None):
-            raise ValueError("give psg and hypnogram together, or neither")
-        if psg is not None and hypnogram is not None:
+        self._reading = self._channels, float(rate), signal_unit, HypnogramReading(stage_codes, epoch_seconds, dayfirst)
+        if psg is None and hypnogram is not None:
+            raise ValueError("give psg and hypnogram together; SleepEDFSim-v0 plays a hypnogram alone")
+        if psg is not None:
             if np.ndim(subject):
                 raise ValueError("psg and hypnogram are one night; for a list as subject, give their folder as path")
             self.nights, self._files = [], {}
@@ -166,14 +169,14 @@ class SleepEDF(SleepBandit):
         if np.ndim(subject):
             self._describe_nights(night, is_own_folder=path is not None)
 
-    def _open(self, psg: str | Path, hypnogram: str | Path) -> None:
+    def _open(self, psg: Any, hypnogram: str | Path | None) -> None:
         self._recording = recording = load_night(psg, hypnogram, *self._reading)
         if not self.data_checksums:
             self.data_checksums = recording.checksums
-            name = Path(psg).name
+            name = Path(psg).name if isinstance(psg, str | os.PathLike) else "given as a Raw"
             self.data_description = f"{'Sleep-EDF file' if name[:3] == 'SC4' else 'recording'} {name}"
         self.notes = list(recording.notes.lines)
-        recording.notes.warn(str(hypnogram))
+        recording.notes.warn(str(hypnogram or self.data_description))
         self._use(recording.signal, recording.stages)
 
     def _describe_nights(self, night: int | None, *, is_own_folder: bool) -> None:
@@ -219,6 +222,9 @@ class SleepEDFSim(SleepBandit):
         path: str | Path | None = None,
         hypnogram: str | Path | None = None,
         data_seed: int | None = None,
+        stage_codes: Codes | None = None,
+        epoch_seconds: float | None = None,
+        dayfirst: bool | None = None,
         **common: Any,
     ) -> None:
         super().__init__(**common)
@@ -229,7 +235,8 @@ class SleepEDFSim(SleepBandit):
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
         self._given_stages: dict[Night, np.ndarray] = {}
         if hypnogram is not None or path is not None:
-            self._read_stages({n: hypnogram or sleep_files.find_hypnogram(*n, path or "") for n in self.nights})
+            files = {night: hypnogram or sleep_files.find_hypnogram(*night, path or "") for night in self.nights}
+            self._read_stages(files, HypnogramReading(stage_codes, epoch_seconds, dayfirst))
         elif data_seed is None:
             self.divided_in_time = False
         self._simulate(self.nights[0], self._data_seed or 0)
@@ -238,9 +245,9 @@ class SleepEDFSim(SleepBandit):
     def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:
         return [] if path is None else sleep_files.nights_on_disk(path, need_signal=False)
 
-    def _read_stages(self, hypnograms: Mapping[Night, str | Path]) -> None:
+    def _read_stages(self, hypnograms: Mapping[Night, str | Path], how: HypnogramReading) -> None:
         for night, file in hypnograms.items():
-            scoring = read_hypnogram(file)
+            scoring = read_hypnogram(file, how)
             self._given_stages[night] = scoring.stages_at(
                 np.arange(scoring.phase + 0.5, scoring.seconds, EPOCH_SECONDS)
             )

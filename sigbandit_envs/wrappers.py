@@ -3,6 +3,7 @@
 `SignatureObservation` needs the signature code, so it is in `sigbandit_agents.wrappers`.
 """
 
+import warnings
 from collections import deque
 from copy import deepcopy
 from typing import Any, SupportsFloat
@@ -13,6 +14,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import WindowBandit
+from sigbandit_envs.errors import UnpaidRewardsWarning
 
 
 def _box(env: gym.Env) -> gym.spaces.Box:
@@ -69,7 +71,8 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
     """Pay each reward `delay` rounds late. The last step pays all that is still owed.
 
     `info["paid"]` maps each round that this step pays for (counted from 0) to its reward.
-    The rest of `info` still describes the round just played.
+    The rest of `info` still describes the round just played. Put a `TimeLimit` inside this wrapper: one outside it
+    ends an episode without its last payment, which a loop must then take from `owed`.
     """
 
     def __init__(self, env: gym.Env, delay: int = 1) -> None:
@@ -79,7 +82,15 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
         self._owed: deque[dict[int, float]] = deque()
         self._round = 0
 
+    @property
+    def owed(self) -> dict[int, float]:
+        """The rewards that are not paid yet, by round."""
+        return {played: amount for payments in self._owed for played, amount in payments.items()}
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        if self._owed:
+            message = "an episode ended with rewards still owed. If a TimeLimit ended it, put that inside DelayedReward"
+            warnings.warn(message, UnpaidRewardsWarning, stacklevel=2)
         self._owed.clear()
         self._round = 0
         return super().reset(seed=seed, options=options)

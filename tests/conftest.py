@@ -82,13 +82,19 @@ def cli():
 
 @pytest.fixture
 def server(tmp_path):
-    """Serves `server.folder` on loopback. Each entry of `server.faults` spoils one request."""
+    """Serves `server.folder` on loopback. Each of `server.faults` spoils a request; ("busy", WHEN) answers 429."""
 
     class Handler(SimpleHTTPRequestHandler):
         def do_GET(self):
             httpd.requests.append(self.path)
             fault = httpd.faults.pop(0) if httpd.faults else None
-            if fault == "error":
+            if "python-" in self.headers.get("User-Agent", "python-").lower():  # as Zenodo has done
+                self.send_error(403)
+            elif isinstance(fault, tuple):
+                self.send_response(429)
+                self.send_header("Retry-After", fault[1])
+                self.end_headers()
+            elif fault == "error":
                 self.send_error(503)
             elif fault == "cut":
                 with self.send_head() as file:

@@ -49,10 +49,23 @@ def test_fit_is_as_many_updates_or_none(make):
     fitted, updated, actions = make(), make(), np.arange(20) % 3
     with pytest.raises(ValueError, match="reward"):
         fitted.fit(WINDOWS[:20], actions, np.r_[REWARDS[:19, 0], np.nan])
+    with pytest.raises(ValueError, match="too large"):
+        fitted.fit(WINDOWS[:20] * np.where(np.arange(20) == 11, 1e200, 1)[:, None, None], actions, REWARDS[:20, 0])
     assert fitted.fit(WINDOWS[:20], actions, REWARDS[:20, 0]) is fitted
     for window, action, reward in zip(WINDOWS, actions, REWARDS[:, 0], strict=False):
         updated.update(window, action, reward)
     np.testing.assert_array_equal(fitted.scores(WINDOWS[30]), updated.scores(WINDOWS[30]))
+
+
+def test_fit_with_a_wild_sample_learns_all_or_nothing(make):
+    windows, agent = WINDOWS[:20].astype(float), make()
+    windows[11, 2, 0] = 1e60
+    try:
+        agent.fit(windows, np.arange(20) % 3, REWARDS[:20, 0])
+    except ValueError:
+        np.testing.assert_array_equal(agent.scores(WINDOWS[0]), make().scores(WINDOWS[0]))
+    else:
+        assert not np.isnan(agent.scores(WINDOWS[0])).any()
 
 
 def test_a_mask_is_obeyed(make):
@@ -115,6 +128,8 @@ def test_it_explains_itself_and_its_repr_has_its_settings(make):
     assert table.size
     assert np.isfinite(table.to_numpy()).all()
     assert all(isinstance(label, str) for label in (*table.index, *table.columns))
+    with pytest.raises(ValueError, match="not a window"):
+        agent.explain(WINDOWS[0])
     assert repr(agent).startswith(f"{type(agent).__name__}(")
     assert "seed=3" in repr(agent)
 

@@ -89,7 +89,7 @@ def test_the_addresses_are_those_of_aeon_and_wfdb():
     from aeon.datasets.tsc_datasets import tsc_zenodo
     from wfdb.io.download import PN_INDEX_URL
 
-    assert archive.zenodo_records().items() <= tsc_zenodo.items()
+    assert dict(archive.zenodo_records().items() - tsc_zenodo.items()) == {"InsectWingbeat": 21871184}
     assert mitbih.BASE_URL.removesuffix("mitdb/1.0.0") == PN_INDEX_URL
 
 
@@ -133,6 +133,23 @@ def test_a_download_is_retried_and_kept(source, server, capfd):
     server.requests.clear()
     gym.make(name, split="all")
     assert server.requests == []
+
+
+@pytest.mark.parametrize("from_mirror", [False, True])
+def test_no_file_is_fetched_or_parsed_twice(zenodo, server, monkeypatch, from_mirror):
+    parsed, read = [], archive.read_cases
+    monkeypatch.setattr(archive, "read_cases", lambda file: parsed.append(file.name) or read(file))
+    server.faults += [None, "error"] if from_mirror else [None, None, "error"]
+    gym.make(zenodo[0], mirror=server.url if from_mirror else None)
+    assert parsed == ["GunPoint_TRAIN.ts", "GunPoint_TEST.ts"]
+    assert [path for path in set(server.requests) if server.requests.count(path) > 1] == ["/GunPoint/GunPoint_TEST.ts"]
+
+
+def test_a_mirrors_file_that_does_not_parse_is_not_fetched_again_or_kept(zenodo, server):
+    zenodo[1].write_text("<html>")
+    with pytest.raises(DataError, match="could not download the set GunPoint"):
+        gym.make(zenodo[0], mirror=server.url)
+    assert (len(server.requests), list(Path("data").rglob("*.ts"))) == (2, [])
 
 
 def test_a_wrong_checksum_leaves_no_file(source):

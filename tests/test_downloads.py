@@ -4,6 +4,8 @@ import hashlib
 import os
 import subprocess
 import sys
+import time
+from email.utils import formatdate
 from pathlib import Path
 
 import gymnasium as gym
@@ -159,3 +161,17 @@ def test_the_data_scripts_describe_their_data(tmp_path, cli):
         command = [sys.executable, ROOT / f"data_scripts/{script}.py", *arguments]
         assert said in subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "1 of 153 nights" in cli("data").stdout
+
+
+def test_a_server_that_asks_to_wait_is_waited_for(data_set, server, monkeypatch):
+    pauses = []
+    monkeypatch.setattr("sigbandit_envs.data.download.time.sleep", pauses.append)
+    server.faults += [("busy", "7"), ("busy", formatdate(time.time() + 60, usegmt=True))]
+    data_set[0]()
+    assert pauses == pytest.approx([7, 59], abs=2)
+
+
+def test_a_wait_of_hours_is_an_error_that_names_it(data_set, server):
+    server.faults += [("busy", "7200")]
+    with pytest.raises(DataError, match="1 attempts.*429, and asks to wait 7200 s"):
+        data_set[0]()

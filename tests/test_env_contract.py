@@ -154,7 +154,7 @@ def test_the_picture_shows_the_action():
         ("IntelLabMeanSim-v0", {"anchors": [1, 55]}, "mote numbers"),
         ("IntelLabMeanSim-v0", {"start": "1 March"}, "start must be a date"),
         ("SleepEDF-v0", {"subject": 39}, "no night 1 of subject 39"),
-        ("SleepEDF-v0", {"psg": "night.edf"}, "together"),
+        ("SleepEDF-v0", {"hypnogram": "night.edf"}, "together"),
         ("NYCNewsvendorSim-v0", {"end": "2018-01-01"}, "before start"),
         ("PathBandit-v0", {}, "needs either"),
         ("PathBandit-v0", {"windows": np.zeros((3, 2)), "rewards": np.zeros((3, 2))}, "shape"),

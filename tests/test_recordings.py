@@ -1,6 +1,6 @@
 """SleepEDF-v0 on any lab's files."""
 
-from datetime import date, time
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 
 import edfio
@@ -13,7 +13,7 @@ from edfio import EdfAnnotation as Note
 from scipy.signal import resample_poly
 
 import sigbandit
-from helpers import episode, write_night
+from helpers import episode, stamps, write_night
 from sigbandit_envs import DataError, DataWarning
 from sigbandit_envs.data.sleep import CHANNELS
 
@@ -30,7 +30,7 @@ def write(values=20.0, rate=100, seconds=120, notes=FOUR, names=CHANNELS, name="
         signal(values + i, rate, label=label, physical_dimension="uV", physical_range=(-400, 400))
         for i, label in enumerate(names)
     ]
-    file(signals, starttime=start, annotations=[] if start.microsecond else None, **DAY, **options).write(name)
+    file(signals, starttime=start, **{"annotations": [] if start.microsecond else None} | DAY | options).write(name)
     edfio.Edf([], starttime=time(23, 59), annotations=notes, **DAY).write("h.edf")
 
 
@@ -166,10 +166,112 @@ def test_doubtful_hypnograms_are_refused_or_reported():
             make(hypnogram="h.txt")
     Path("h.txt").write_text("0\n1\n2\n4\n")
     assert stages(hypnogram="h.txt", stage_codes={0: "W", 1: "N1", 2: "N2", 4: "R"}) == [W, N1, N2, REM]
-    Path("h.txt").write_text("W\n" * 120)  # a stage for each second
+    Path("h.txt").write_text("W\n" * 120)
     for _ in range(2):  # the second time from the cache
         with pytest.warns(DataWarning, match="lasts 60 minutes, and the signal 2"):
-            make(hypnogram="h.txt")
+            make(hypnogram="h.txt", epoch_seconds=30)
+
+
+def timed_raw(has_date=True):
+    """Each sample is its own time in seconds, as µV."""
+    raw = mne.io.RawArray(
+        np.tile(np.arange(12_000) / 1e8, (3, 1)), mne.create_info(list(CHANNELS), 100, "eeg"), verbose="error"
+    )
+    raw.set_meas_date(datetime(2024, 5, 1, 23, 59, tzinfo=UTC) if has_date else None)
+    return raw.set_annotations(mne.Annotations([0, 30, 60, 90], 30, [note.text for note in FOUR]))
+
+
+@pytest.mark.parametrize("source", ["array", "array without a date", "edf", "fif"])
+@pytest.mark.parametrize("hypnogram", [None, "h.edf", "h.txt"])
+@pytest.mark.parametrize(("crop", "first", "stop"), [((0, None), 0, 4), ((30, None), 1, 4), ((41.5, 100), 2, 3)])
+@pytest.mark.filterwarnings("ignore:.*one file has no start time")
+def test_a_raw_plays_with_its_stages_however_it_is_cropped(source, hypnogram, crop, first, stop):
+    write(np.arange(12_000) / 100, annotations=FOUR)
+    Path("h.txt").write_text("W\nN1\nN2\nR\n")
+    raw = mne.io.read_raw("p.edf", verbose="error") if source == "edf" else timed_raw(source != "array without a date")
+    psg = raw.crop(*crop)
+    before = raw.copy()
+    if source == "fif":
+        raw.save(psg := "night_raw.fif", verbose="error")
+    played = episode(make(psg=psg, hypnogram=hypnogram))
+    assert played.expected.argmax(axis=1).tolist() == [W, N1, N2, REM][first:stop]
+    np.testing.assert_allclose(played.windows[:, 0, 0], 30 * np.arange(first, stop) + 0.015, atol=0.01)
+    assert (raw.preload, raw.ch_names, raw.annotations) == (before.preload, before.ch_names, before.annotations)
+    np.testing.assert_array_equal(raw.get_data(), before.get_data())
+
+
+@pytest.mark.parametrize("name", ["p.edf", "p.bdf", "p.rec"])
+def test_a_file_plays_with_its_own_annotations_whatever_its_suffix(name):
+    write(name=name, annotations=FOUR)
+    assert stages(psg=name, hypnogram=None) == [W, N1, N2, REM]
+
+
+def test_a_raw_goes_through_the_runner_and_other_data_is_another_task():
+    trials = [
+        sigbandit.compare("SleepEDF-v0", "ucb1", {"psg": raw, "split": "all"}, 2, out="out", jobs=jobs).trials
+        for raw, jobs in ((timed_raw(), 2), (timed_raw(), 1))
+    ]
+    assert (len(stamps()), trials[0].equals(trials[1])) == (2, True)
+    assert (
+        make(psg=timed_raw().crop(30), hypnogram=None).unwrapped.data_checksums
+        != make(psg=timed_raw(), hypnogram=None).unwrapped.data_checksums
+    )
+
+
+def test_a_raw_has_the_guards_of_a_file():
+    write()
+    with_unit(b"degC")
+    with pytest.raises(DataError, match="signal_unit="):
+        make(psg=mne.io.read_raw("p.edf", verbose="error"))
+    in_microvolts = timed_raw().apply_function(lambda volts: 1e6 * volts)
+    with pytest.raises(DataError, match="may not be in volts"):
+        make(psg=in_microvolts)
+    assert episode(make(psg=in_microvolts, signal_unit="uV")).windows[1, 0, 0] == pytest.approx(30.015)
+    Path("p.edf").write_bytes(Path("p.edf").read_bytes()[:-700])
+    with pytest.raises(DataError, match="truncated"):
+        make(psg=mne.io.read_raw("p.edf", verbose="error"), signal_unit="uV")
+
+
+def test_channels_of_two_rates_are_each_read_at_their_own():
+    write()
+    steps = {name: np.repeat([0.0, 100], 60 * rate) for name, rate in (("fast", 100), ("slow", 1))}
+    signals = [edfio.EdfSignal(v, len(v) // 120, label=name, physical_dimension="uV") for name, v in steps.items()]
+    edfio.Edf(signals, starttime=time(23, 59), **DAY).write("p.edf")
+    np.testing.assert_allclose(episode(make(channels=["slow", "fast"])).windows[1], 0, atol=0.01)
+    raw = mne.io.read_raw("p.edf", verbose="error")
+    assert len(stages(psg=raw, channels="fast")) == 4
+    with pytest.raises(DataError, match="looks ahead.*pass psg='.*p.edf'"):
+        make(psg=raw, channels="slow")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {236: b"0       "},
+        {88: b" " * 80, 168: b" " * 8},
+        {88: b" " * 80, 168: b"00.00.00"},
+        {88: b" " * 80, 168: b"1.5.24  "},
+        {168: b"01.05.yy"},
+        {184: b"999     ", 244: b"1,0     "},
+    ],
+    ids=["no record count", "blank date", "zero date", "unpadded date", "year yy", "fields that MNE refuses"],
+)
+@pytest.mark.filterwarnings("ignore:.*one file has no date")
+def test_odd_headers(changes):
+    write(start=time(23, 59, 30), seconds=90)
+    content = bytearray(Path("p.edf").read_bytes())
+    for place, field in changes.items():
+        content[place : place + len(field)] = field
+    Path("p.edf").write_bytes(content)
+    assert stages() == [N1, N2, REM]
+    assert episode(make()).windows[0, 0, 0] == pytest.approx(20, rel=1e-3)
+
+
+def test_a_year_of_four_digits_counts():
+    write()
+    Path("p.edf").write_bytes(Path("p.edf").read_bytes().replace(b"MAY-2024", b"MAY-1975").replace(b"05.24", b"05.75"))
+    Path("h.txt").write_text("time,stage\n1975-05-01 23:59:30,N1\n1975-05-02 00:00:00,N2\n")
+    assert stages(hypnogram="h.txt") == [N1, N2]
 
 
 def test_a_labs_folder_is_swept():

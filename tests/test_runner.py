@@ -341,3 +341,17 @@ def test_list_and_run_on_the_real_files(cli, real_data):
         table = cli("run", *envs, "--trials", 2, *(f"--env-arg={setting}" for setting in settings)).stdout
         assert table.count("\ndissigucb ") == len(envs)
         assert "simulated" not in table
+
+
+def test_default_agents_that_do_not_fit_are_left_out_with_a_note():
+    windows, rewards = random_rounds(8, shape=(51, 24), actions=6)  # as NATOPS
+    with pytest.warns(UserWarning, match="a default agent is left out: dissigucb.*GiB"):
+        results = compare("PathBandit-v0", None, {"windows": windows, "rewards": rewards}, 1)
+    assert {"pathucb", "rocketucb", "random"} < set(results.trials["agent"])
+    with pytest.raises(ValueError, match="GiB"):
+        compare("PathBandit-v0", "dissigucb", {"windows": windows, "rewards": rewards})
+
+
+def test_an_endless_horizon_is_named():
+    with pytest.warns(UserWarning, match="hours or days"), pytest.raises(ValueError, match="lower horizon"):
+        compare("OUExtremes-v0", "random", {"horizon": 10_000_000_000})

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import sigbandit
 from helpers import episode
+from sigbandit import compare
 from sigbandit_agents import SignatureObservation, WindowStream, signature_features
 from sigbandit_envs.wrappers import CausalNormalize, DelayedReward, WindowMean
 
@@ -112,3 +113,23 @@ def test_a_bad_sample_changes_nothing():
         with pytest.raises(ValueError, match=message):
             stream.push(time, sample)
     assert stream.push(2, 4)[0].values.tolist() == [[3], [4]]
+
+
+def test_a_stream_notices_one_dead_channel():
+    stream = WindowStream(channels=2, points=3, duration=2, max_gap=2)
+    samples = [(t, [t, t if t < 5 or t >= 20 else np.nan]) for t in range(25)]
+    assert [window.end for t, sample in samples for window in stream.push(t, sample)] == [2, 4, 6, 22, 24]
+
+
+def test_a_time_limit_outside_a_delay_loses_no_reward_in_the_runner_and_warns_in_a_loop():
+    def limited(delay):
+        late = DelayedReward(gym.make("OUExtremes-v0"), delay)
+        return gym.wrappers.TransformReward(gym.wrappers.TimeLimit(late, 5), lambda reward: 2 * reward)
+
+    at_once, late = (compare(lambda d=delay: limited(d), "random", trials=1).rounds["reward"] for delay in (0, 3))
+    assert late.tolist() == at_once.tolist()
+    env = limited(3)
+    episode(env)
+    assert list(env.get_wrapper_attr("owed")) == [2, 3, 4]
+    with pytest.warns(UserWarning, match="still owed"):
+        env.reset()

@@ -99,6 +99,11 @@ class Agent(ABC):
         """A labelled table of what the agent has learnt. An environment has both lists of names."""
         import pandas as pd
 
+        if isinstance(channel_names, np.ndarray) and (channel_names.ndim > 1 or channel_names.dtype.kind == "f"):
+            raise ValueError(
+                "explain() tells what the agent has learnt, and takes the channels' names, not a window. "
+                "For one window, use estimates(window) or scores(window)"
+            )
         channels = _names("channel", channel_names, self.observation_shape[-1])
         rows, values, columns = self._explanation(channels)
         actions = _names("action", action_names, self.n_actions)
@@ -142,6 +147,8 @@ class Agent(ABC):
             )
         checks.finite("windows", stack if stack.dtype.kind == "f" else checks.real_array("windows", stack))
         rounds = list(zip(stack, map(self._checked_action, taken), map(_checked_reward, earned), strict=True))
+        for window in stack:
+            self.features(window)  # raises for a window that is too large
         for window, action, reward in rounds:
             self.update(window, action, reward)
         return self

@@ -11,6 +11,10 @@ import numpy as np
 MAX_BYTES = 2 * 2**30
 
 
+class TooLargeError(ValueError):
+    """An agent or its features would be past a limit of size."""
+
+
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     """`value` as an int of at least `minimum`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
@@ -55,7 +59,7 @@ def finite(name: str, array: np.ndarray) -> np.ndarray:
 def memory(what: str, size: int, advice: str) -> None:
     """Refuse `size` bytes if that is past the limit."""
     if size > MAX_BYTES:
-        raise ValueError(
+        raise TooLargeError(
             f"{what} would take {size / 2**30:,.1f} GiB, past the limit of {MAX_BYTES / 2**30:g} GiB. {advice}"
         )
 

@@ -28,7 +28,7 @@ class WindowStream:
     `duration`). A point holds the latest sample at or before it, so no window depends on later data.
     Times are numbers, or datetimes that count as seconds since 1970 (as UTC if they have no zone).
     NaN in a sample means that the channel has no new value. With `max_gap`, a window is left out if one of
-    its points would hold a sample older than that.
+    its points would hold a value of any channel that is older than that.
 
     >>> stream = WindowStream(channels=1, points=3, duration=2)
     >>> stream.push(0.0, [5]), stream.push(0.7, [6])
@@ -56,6 +56,8 @@ class WindowStream:
         self.observation_space = Box(-1e30, 1e30, (self.points, self.channels), np.float32)
         self._offsets = np.linspace(0, self.duration, self.points)
         self._samples: deque[tuple[float, np.ndarray]] = deque()
+        self._updated = np.full(self.channels, -np.inf)  # when each channel last had a value
+        self._oldest: deque[float] = deque()  # for each of the samples: when its oldest value came
         self._origin: float | None = None  # when every channel first had a value
         self._next = 0
 
@@ -67,11 +69,14 @@ class WindowStream:
         if self._samples and now < self._samples[-1][0]:
             raise ValueError(f"samples must come in time order, and {time} is before the last one")
         due = range(0) if self._origin is None else self._due(now)
+        self._updated[~np.isnan(values)] = now
         values = np.where(np.isnan(values), self._samples[-1][1] if self._samples else np.nan, values)
         if self._origin is None:
             self._samples.clear()
+            self._oldest.clear()
             self._origin = None if np.isnan(values).any() else now
         self._samples.append((now, values))
+        self._oldest.append(float(self._updated.min()))
         return self._windows(due) if due else []
 
     def _tolerance(self, now: float) -> float:
@@ -91,18 +96,26 @@ class WindowStream:
     def _windows(self, due: range) -> list[Window]:
         times, values = (np.array(column) for column in zip(*self._samples, strict=True))
         tolerance = self._tolerance(times[-1])  # 0.1 + 0.2 must meet a sample at 0.3
-        windows = []
+        oldest, windows = np.array(self._oldest), []
         for index in due:
             grid = self._start(index) + self._offsets
             latest = times.searchsorted(grid + tolerance, side="right") - 1
-            if (grid - times[latest]).max() <= self.max_gap + tolerance:
+            if (grid - oldest[latest]).max() <= self.max_gap + tolerance:
                 windows.append(Window(float(grid[-1]), values[latest].astype(np.float32)))
             elif grid[0] > times[-2] + self.max_gap:
                 break  # the rest lie in the same gap
         self._next = due.stop
         while len(self._samples) > 1 and self._samples[1][0] <= self._start(self._next):
             self._samples.popleft()
+            self._oldest.popleft()
         return windows
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles do not know each channel's age, and take it to be the sample's."""
+        times = deque(time for time, _ in state["_samples"])
+        vars(self).update(
+            {"_oldest": times, "_updated": np.full(state["channels"], max(times, default=-np.inf))} | state
+        )
 
 
 def _span(name: str, value: Any) -> float:

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.timing import Row, growth, in_new_process, megabytes, seconds, speedup, under
+from benchmarks.speed.timing import Row, fastest, growth, in_new_process, megabytes, under
 from sigbandit_envs.data.cache import data_home
 from sigbandit_envs.simulate import intel, sleep
 
@@ -41,9 +41,10 @@ def long_table() -> Row:
         path
     )
     arguments = {"table": path, "time": "t", "context": ["x", "y", "z"], "label": "state", "window": 10}
-    ours = seconds(lambda: gym.make("PathBandit-v0", **arguments))
-    theirs = seconds(lambda: pd.read_csv(path, parse_dates=["t"]))
-    return speedup("opening a simulated table of a million rows", ours, {"a bare `pandas.read_csv`": theirs}, None)
+    ours, theirs = fastest(
+        lambda: gym.make("PathBandit-v0", **arguments), lambda: pd.read_csv(path, parse_dates=["t"]), repeats=3
+    )
+    return growth("opening a simulated table of a million rows, against `pandas.read_csv` with dates", ours, theirs, 3)
 
 
 def copies_of_a_table() -> Iterator[Row]:

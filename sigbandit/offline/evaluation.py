@@ -110,7 +110,9 @@ def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
     try:
         return spec.build(task, seed)
     except ValueError as error:
-        raise ValueError(f"{spec.label}: {error}") from None
+        known = getattr(getattr(spec.source, "agent", None), "n_actions", task.action_space.n)
+        advice = f". If the log lacks some of them, list all {known} when you read it, with action_names="
+        raise ValueError(f"{spec.label}: {error}{advice * int(known > task.action_space.n)}") from None
 
 
 def _assessed(

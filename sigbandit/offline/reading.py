@@ -11,7 +11,9 @@ from sigbandit.settings import unknown
 from sigbandit_envs import checks
 from sigbandit_envs.data import user_table
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.classes import class_key
 from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.series import Reading
 
 MAX_VALUES = 2**29
@@ -61,7 +63,7 @@ def read_log(
     chances: Any = propensity
     if isinstance(propensity, str):
         check_propensities(chances := data.outcomes[rows, 1], f"{data.description}, line", data.lines[rows])
-    numbers, names = _numbered(data.class_names, action_names)
+    numbers, names = _numbered(data.class_names, action_names, data.notes)
     windows = data.context.astype(np.float32)[firsts[:, None] + np.arange(points)]
     taken = numbers[data.classes[rows].astype(int)]
     about: dict[str, Any] = {"action_names": names, "reward_delay": reward_delay, "description": data.description}
@@ -71,12 +73,24 @@ def read_log(
     return log
 
 
-def _numbered(found: list[str], given: Sequence[str] | None) -> tuple[np.ndarray, list[str] | None]:
+def _numbered(found: list[str], given: Sequence[Any] | None, notes: Notes) -> tuple[np.ndarray, list[str] | None]:
     """Each logged action's number, and all the names. Actions that are 0, 1, 2, … with few gaps keep their numbers."""
     if given is None:
-        are_numbers = all(map(str.isdecimal, found)) and found[0] == "0" and int(found[-1]) < 2 * len(found)
-        return (np.array(found, dtype=int), None) if are_numbers else (np.arange(len(found)), found)
-    numbers = {folded(str(name)): number for number, name in enumerate(given)}
-    if absent := [name for name in found if folded(name) not in numbers]:
+        whole = [int(name) for name in found] if all(map(str.isdecimal, found)) else []
+        if whole and whole[0] == 0 and whole[-1] < 2 * len(found) and len(set(whole)) == len(whole):
+            return np.array(whole), None
+        if not any(class_key(name).is_word for name in found):
+            mapping = ", ".join(f"{name} is action {number}" for number, name in enumerate(found[:6]))
+            every = list(range(whole[-1] + 1)) if whole and whole[-1] < 10 else ""
+            notes.doubt(
+                f"the actions are numbered anew: {mapping}{', …' * (len(found) > 6)}. If an agent numbers them "
+                f"otherwise, or there are more, list them all in its order with action_names={every}"
+            )
+        return np.arange(len(found)), found
+    keys = [class_key(str(name)) for name in given]
+    numbers: dict[Any, int] = {key.value: number for number, key in enumerate(keys) if not key.is_word}  # 7 names 007
+    numbers |= {key: number for number, key in enumerate(keys)}
+    places = [numbers.get(key, None if key.is_word else numbers.get(key.value)) for key in map(class_key, found)]
+    if absent := [name for name, place in zip(found, places, strict=True) if place is None or places.count(place) > 1]:
         raise DataError(f"the log has the actions {absent[:10]}, which action_names lacks")
-    return np.array([numbers[folded(name)] for name in found]), list(map(str, given))
+    return np.array(places), list(map(str, given))

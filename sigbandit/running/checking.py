@@ -10,15 +10,23 @@ import numpy as np
 from sigbandit.running.agent_specs import SERIES_AGENTS, AgentSpec
 from sigbandit.running.env_specs import Task
 from sigbandit.running.own_loop import OwnLoop
+from sigbandit.running.playing import quiet_reset
 from sigbandit.running.policy import Policy
 from sigbandit.running.rules import RULES
 from sigbandit.running.trials import Protocol
+from sigbandit_agents.checks import TooLargeError
+from sigbandit_envs.checks import MOST_ROUNDS
 
 COMPARED_ROUNDS = 50
 
 
 def check_task(task: Task, env: gym.Env, agents: Sequence[AgentSpec], protocol: Protocol) -> None:
     """Refuse an environment that reports no regret, or whose learning split repeats the one that is scored."""
+    horizon = getattr(env.unwrapped, "horizon", 0)
+    if horizon > MOST_ROUNDS and not _has_time_limit(env):
+        raise ValueError(
+            f"{task.name} has {horizon:,} rounds, and a trial keeps at most {MOST_ROUNDS:,}; lower horizon"
+        )
     env.reset(seed=0)
     if absent := {"regret", "optimal_action", "expected_rewards"} - set(env.step(env.action_space.sample())[-1]):
         raise ValueError(f"{task.name} is no bandit with known regret: its info lacks {', '.join(sorted(absent))}")
@@ -32,7 +40,7 @@ def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) 
     """Refuse what can be known to fail without running the user's training code."""
     try:
         if isinstance(agent.factory, Policy):
-            agent.build(env, 0).act(env.reset(seed=0)[0])
+            agent.build(env, 0).act(quiet_reset(env, 0)[0])
             _warn_of_seen_data(agent, env)
         elif isinstance(agent.factory, OwnLoop) and protocol.train_steps:
             agent.factory.check_returns()
@@ -41,7 +49,8 @@ def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) 
             for tuned in points or [{}]:
                 agent.build(env, 0, tuned)
     except ValueError as error:
-        raise ValueError(f"{agent.label} on {task.name}: {error}") from None
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"{agent.label} on {task.name}: {error}") from None
 
 
 def suits_as_default(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) -> bool:
@@ -51,10 +60,14 @@ def suits_as_default(agent: AgentSpec, task: Task, env: gym.Env, protocol: Proto
         return False
     try:
         check_agent(agent, task, env, protocol)
-    except ValueError as error:
+    except TooLargeError as error:
         warnings.warn(f"a default agent is left out: {error}", stacklevel=2)
         return False
     return True
+
+
+def _has_time_limit(env: gym.Env) -> bool:
+    return isinstance(env, gym.Wrapper) and (isinstance(env, gym.wrappers.TimeLimit) or _has_time_limit(env.env))
 
 
 def _warn_of_seen_data(agent: AgentSpec, env: gym.Env) -> None:
@@ -88,7 +101,7 @@ def _check_apart(task: Task, scored: gym.Env, learning: str, split: str, scored_
 
 def _first_rounds(env: Any) -> list[bytes]:
     """Each round's window and rewards."""
-    window, rounds, done = env.reset(seed=0)[0], list[bytes](), False
+    window, rounds, done = quiet_reset(env, 0)[0], list[bytes](), False
     while not done and len(rounds) < COMPARED_ROUNDS:
         seen = np.asarray(gym.spaces.flatten(env.observation_space, window)).tobytes()
         window, _, terminated, truncated, info = env.step(0)

@@ -1,6 +1,8 @@
 """The one play loop. An agent is handed observations and its own rewards, and never `info`."""
 
+import warnings
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 from numba.core import event
 
 from sigbandit.storing.episodes import Projection, episode_digest
+from sigbandit_envs.errors import UnpaidRewardsWarning
 from sigbandit_envs.wrappers import DelayedReward
 
 Payment = tuple[int, float]  # a round, and its reward
@@ -52,7 +55,7 @@ class Ledger:
         self._held: list[Payment] = []
         self._awaited: dict[int, tuple[Any, Any]] = {}  # the window and action of each round that is not yet due
         self.rewards = array("d")  # NaN until paid
-        self.observation, self._info = env.reset(seed=seed)
+        self.observation, self._info = quiet_reset(env, seed)
         self.rounds, self.done = 0, False
 
     def play_round(self, agent: Any) -> None:
@@ -77,6 +80,8 @@ class Ledger:
         self.rounds, self.done, self._info = now + 1, terminated or truncated, info
         self.rewards.append(np.nan)
         paid = self._paid(float(reward), info["paid"]) if "paid" in info else [(now, float(reward))]
+        if self.done and "paid" in info:
+            paid += self._still_owed()
         for played, amount in paid:
             self.rewards[played] = amount
         if not self._delay:
@@ -94,13 +99,32 @@ class Ledger:
             raise ValueError("ArrayInfo is for recorders; give the runner the environment without it")
         if len(paid) == 1:
             return [(next(iter(paid)), reward)]
-        outer, layer = [], self._env
-        while isinstance(layer, gym.Wrapper) and not isinstance(layer, DelayedReward):
-            outer += [layer] if isinstance(layer, gym.RewardWrapper) else []
-            layer = layer.env
-        for wrapper in reversed(outer):
-            paid = {played: wrapper.reward(amount) for played, amount in paid.items()}
-        return [(played, float(amount)) for played, amount in paid.items()]
+        _, outer = next(self._delays(), (None, []))
+        return _through(outer, paid)
+
+    def _still_owed(self) -> list[Payment]:
+        """What a wrapper such as `TimeLimit` left unpaid, by ending the episode outside a delay."""
+        return [payment for delay, outer in self._delays() for payment in _through(outer, delay.owed)]
+
+    def _delays(self) -> Iterator[tuple[DelayedReward, list[gym.RewardWrapper]]]:
+        """Each delay from the outermost on, with the reward wrappers around it, innermost first."""
+        outer, layer = list[gym.RewardWrapper](), self._env
+        while isinstance(layer, gym.Wrapper):
+            if isinstance(layer, DelayedReward):
+                yield layer, outer
+            outer, layer = [layer, *outer] if isinstance(layer, gym.RewardWrapper) else outer, layer.env
+
+
+def quiet_reset(env: gym.Env, seed: int) -> tuple[Any, dict[str, Any]]:
+    """The runner leaves an episode early only on purpose, and collects what a delay still owes."""
+    with warnings.catch_warnings(action="ignore", category=UnpaidRewardsWarning):
+        return env.reset(seed=seed)
+
+
+def _through(wrappers: list[gym.RewardWrapper], paid: dict[int, Any]) -> list[Payment]:
+    for wrapper in wrappers:
+        paid = {played: wrapper.reward(amount) for played, amount in paid.items()}
+    return [(played, float(amount)) for played, amount in paid.items()]
 
 
 class Scorecard(Ledger):

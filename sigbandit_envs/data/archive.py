@@ -38,6 +38,7 @@ class LabelledWindows:
     classes: list[str]
     checksums: dict[str, str]
     also_in_test: np.ndarray
+    empty_channels: int  # over all cases; they are filled with 0
 
 
 def zenodo_records() -> dict[str, int]:
@@ -95,7 +96,14 @@ def load_set(files: list[Path], points: int | None = None) -> LabelledWindows:
     def load() -> LabelledWindows:
         arrays = cache.cached("archive", [checksums, points], lambda: _equal_windows(files, points))
         classes = arrays["classes"].tolist()
-        return LabelledWindows(arrays["windows"], arrays["labels"], classes, checksums, arrays["also_in_test"])
+        return LabelledWindows(
+            arrays["windows"],
+            arrays["labels"],
+            classes,
+            checksums,
+            arrays["also_in_test"],
+            int(arrays["empty_channels"]),
+        )
 
     return cache.shared(["archive", checksums, points], load)
 
@@ -146,7 +154,8 @@ def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:
     checks.window_size(points, widths[0])
     if (size := len(cases) * points * widths[0]) > MAX_VALUES:
         raise DataError(f"{files[0].parent} makes {size:,} values, past the limit of {MAX_VALUES:,}; lower points")
-    spellings = {class_key(case.label): case.label for case in reversed(cases)}
+    keeps_case = any(case.keeps_case for case in cases)
+    spellings = {class_key(case.label, keeps_case): case.label for case in reversed(cases)}
     if len(spellings) > MAX_CLASSES:
         raise DataError(
             f"{files[0]} has {len(spellings):,} classes, past the limit of {MAX_CLASSES:,}; is the class first?"
@@ -157,7 +166,8 @@ def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:
     return {
         "windows": windows,
         "also_in_test": np.array([window.tobytes() in in_test for window in windows[: len(parts[0])]]),
-        "labels": np.array([order[class_key(case.label)] for case in cases]),
+        "labels": np.array([order[class_key(case.label, keeps_case)] for case in cases]),
+        "empty_channels": np.array(sum(np.isnan(values).all() for case in cases for values in case.channels)),
         "classes": np.array([spellings[key] for key in order]),
     }
 
@@ -166,5 +176,7 @@ def _stretched(case: Case, points: int) -> np.ndarray:
     columns = []
     for values in case.channels:
         known = np.flatnonzero(~np.isnan(values))
-        columns.append(np.interp(np.linspace(0, len(values) - 1, points), known, values[known]))
+        columns.append(
+            np.interp(np.linspace(0, len(values) - 1, points), known, values[known]) if len(known) else np.zeros(points)
+        )
     return np.transpose(columns)

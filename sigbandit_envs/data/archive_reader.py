@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ class Case(NamedTuple):
     channels: list[np.ndarray]
     label: str
     line: int
+    keeps_case: bool  # its file has classes that differ only in letter case
 
 
 def read_cases(path: Path) -> list[Case]:
@@ -35,9 +37,22 @@ def read_cases(path: Path) -> list[Case]:
     for case in cases:
         if len(case.channels) != len(cases[0].channels):
             raise _damaged(path, case.line, f"{len(case.channels)} channels, not {len(cases[0].channels)} as before")
-        if any(np.isnan(values).all() or (np.abs(values) > 1e30).any() for values in case.channels):
-            raise _damaged(path, case.line, "a channel has no values, or one beyond ±1e30")
-    return cases
+        if any((np.abs(values) > 1e30).any() for values in case.channels):
+            raise _damaged(path, case.line, "a value is beyond ±1e30")
+    return [_without_padding(case, path) for case in cases]
+
+
+def _without_padding(case: Case, path: Path) -> Case:
+    """Missing values at the end of all channels pad a short case."""
+    length = max(np.flatnonzero(~np.isnan(values)).max(initial=-1) for values in case.channels) + 1
+    if not length:
+        raise _damaged(path, case.line, "the case has no values")
+    return case._replace(channels=[values[:length] for values in case.channels])
+
+
+def _differ_only_in_case(labels: Iterable[str]) -> bool:
+    distinct = set(labels)
+    return len({class_key(label) for label in distinct}) < len({class_key(label, True) for label in distinct})
 
 
 def _ts_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
@@ -56,19 +71,20 @@ def _ts_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
 
     if not says("@classlabel"):
         raise DataError(f"{path} has no classes (its header lacks '@classLabel true'); a bandit needs one per case")
-    declared = {class_key(label) for label in header["@classlabel"][1:]}
+    keeps_case = _differ_only_in_case(header["@classlabel"][1:])
+    declared = {class_key(label, keeps_case) for label in header["@classlabel"][1:]}
     length = header.get("@serieslength", [""])[:1] if says("@equallength") else []
     for number, line in remaining:
         body, _, label = line.rpartition(":")
-        if not body or not label.strip() or (declared and class_key(label) not in declared):
+        if not body or not label.strip() or (declared and class_key(label, keeps_case) not in declared):
             raise _damaged(path, number, "it does not end in ':' and one of the header's classes")
         if says("@timestamps"):
-            channels = [_stamped(channel, path, number) for channel in BETWEEN_CHANNELS.split(body)]
+            channels = _on_one_time_axis([_stamped(channel, path, number) for channel in BETWEEN_CHANNELS.split(body)])
         else:
             channels = [_numbers(channel.split(","), path, number) for channel in body.split(":")]
         if length and length[0].isdigit() and any(len(values) != int(length[0]) for values in channels):
             raise _damaged(path, number, f"a channel does not have the {length[0]} values that the header states")
-        yield Case(channels, label.strip(), number)
+        yield Case(channels, label.strip(), number, keeps_case)
 
 
 def _tsv_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
@@ -78,12 +94,11 @@ def _tsv_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
         raise _damaged(path, rows[-1][0], "it is shorter than all other lines (pad a short case with NaN)")
     if _is_header(rows[0][1]):
         raise DataError(f"{path}, line {rows[0][0]} looks like a header; each line must be a class and then its values")
+    keeps_case = _differ_only_in_case(cells[0].strip(' "') for _, cells in rows)
     for number, (label, *cells) in rows:
         if not label.strip():
             raise _damaged(path, number, "it has no class in front")
-        values = _numbers(cells, path, number)
-        known = np.flatnonzero(~np.isnan(values))
-        yield Case([values[: known.max(initial=0) + 1]], label.strip().strip('"'), number)  # NaN at the end is padding
+        yield Case([_numbers(cells, path, number)], label.strip().strip('"'), number, keeps_case)
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -102,8 +117,8 @@ def _numbers(cells: Iterable[str], path: Path, line: int) -> np.ndarray:
         raise _damaged(path, line, f"a value is no plain number with a decimal point ({str(error)[-40:]})") from None
 
 
-def _stamped(channel: str, path: Path, line: int) -> np.ndarray:
-    """(time, value) pairs, interpolated to as many evenly spaced times."""
+def _stamped(channel: str, path: Path, line: int) -> tuple[np.ndarray, np.ndarray]:
+    """The times and the values of (time, value) pairs."""
     pairs = STAMPED.findall(channel)
     values = _numbers([value for _, value in pairs], path, line)
     stamps = [stamp.strip() for stamp, _ in pairs]
@@ -116,18 +131,23 @@ def _stamped(channel: str, path: Path, line: int) -> np.ndarray:
             raise _damaged(path, line, "a time stamp is no number and no ISO date") from None
     if (np.diff(times) < 0).any():
         raise _damaged(path, line, "its time stamps are out of order")
-    known = ~np.isnan(values)
-    return (
-        np.interp(np.linspace(times[0], times[-1], len(times)), times[known], values[known]) if known.any() else values
-    )
+    return times, values
 
 
-def class_key(label: str) -> tuple[int, float, str]:
-    """Numbers sort by value and before words; 1 and 1.0 are one class, and letter case does not count."""
-    with suppress(ValueError):
-        if np.isfinite(number := float(label)):
-            return 0, number, ""
-    return 1, 0.0, label.strip().casefold()
+def _on_one_time_axis(channels: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+    """Interpolated to evenly spaced times that span them all, as many as the longest channel has."""
+    every = np.concatenate([times for times, _ in channels])
+    axis = np.linspace(every.min(), every.max(), max(len(times) for times, _ in channels)) if len(every) else every
+    known = [(times[~np.isnan(values)], values[~np.isnan(values)]) for times, values in channels]
+    return [np.interp(axis, times, values) if len(times) else axis * np.nan for times, values in known]
+
+
+def class_key(label: str, keeps_case: bool = False) -> tuple[int, Decimal, str, str]:
+    """Numbers sort by value and before words, and 1 and 1.0 are one class."""
+    with suppress(InvalidOperation):
+        if (number := Decimal(label)).is_finite():
+            return 0, number, "", ""
+    return 1, Decimal(0), label.strip().casefold(), label.strip() * keeps_case
 
 
 def _damaged(path: Path, line: int, problem: str) -> DataError:

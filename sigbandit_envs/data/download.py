@@ -86,7 +86,7 @@ def fetch(url: str, file: Path, checksum: str | None = None) -> None:
             raise OSError(f"the download broke off: {error}") from None
         if checksum and not _matches(scratch, checksum):
             raise ValueError(f"the hash of {url} is not the published one")
-    say_finished(file, started)
+    _say_finished(file, started)
 
 
 def keep(downloaded: Path, file: Path) -> None:
@@ -95,7 +95,7 @@ def keep(downloaded: Path, file: Path) -> None:
         shutil.copyfile(downloaded, scratch)
 
 
-def say_finished(file: Path, started: float) -> None:
+def _say_finished(file: Path, started: float) -> None:
     """Where no bar was drawn, one line for the log."""
     from tqdm import tqdm
 

@@ -1,13 +1,15 @@
-"""Reads EDF, EDF+ and BDF files (Kemp et al. 1992; Kemp and Olivan 2003).
+"""What MNE does not check or report of an EDF, EDF+ or BDF file (Kemp et al. 1992; Kemp and Olivan 2003).
 
-A header is 256 bytes of fixed-width text, then 256 for each signal. Records follow, each with a stretch of every
-signal. This is written out because MNE takes an unknown unit for volts, resamples slow channels with a look ahead, and
-drops a start's fraction of a second. The tests compare it with edfio and MNE.
+MNE reads the signal. But it takes an unknown unit for volts, trusts a truncated file, joins the parts of a file with
+gaps, drops a start's fraction of a second, and cuts annotations to the length of the signal. So the header and the
+annotations are read here. A header is 256 bytes of fixed-width text, and then 256 for each signal.
 """
 
 import re
+import shutil
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,20 +21,21 @@ SIGNAL_FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8, "digital_min": 8, "digital_max": 8,
     "filter": 80, "samples": 8,
 }  # fmt: skip
+RANGE_FIELDS = list(SIGNAL_FIELDS)[3:7]
 SAMPLE_BYTES = {b"0": 2, b"\xffBIOSEMI": 3}  # by the version field
 NOTE = re.compile(rb"([-+]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
-ANONYMOUS_DAY = datetime(1985, 1, 1)
+MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+ANONYMOUS_DAY = datetime(1985, 1, 1)  # the standard's date for a file without one
 
 
 class Signal(NamedTuple):
-    """A physical value is `gain` × the stored one + `offset`. `place` has its bytes within a record."""
+    """A channel, as the header describes it."""
 
     label: str
+    name_in_mne: str
     unit: str
-    gain: float
-    offset: float
     samples: int  # per record
-    place: slice
+    has_range: bool
 
 
 class Annotation(NamedTuple):
@@ -48,21 +51,16 @@ class Edf:
     """A file whose header has been read, and that is known to be whole."""
 
     path: Path
+    suffix: str  # the one that its content should have
     start: datetime  # to the second
     record_seconds: float
     records: np.ndarray  # (records, bytes), mapped from the file
-    sample_bytes: int
     signals: list[Signal]
-    note_places: list[slice]
+    note_places: list[slice]  # within a record
 
-    def stored(self, signal: Signal) -> np.ndarray:
-        """A signal's samples, as the whole numbers in the file."""
-        raw = np.ascontiguousarray(self.records[:, signal.place])
-        if self.sample_bytes == 2:
-            return raw.view("<i2").ravel()
-        padded = np.zeros((raw.size // 3, 4), np.uint8)
-        padded[:, 1:] = raw.reshape(-1, 3)
-        return padded.view("<i4").ravel() >> 8
+    @property
+    def seconds(self) -> float:
+        return len(self.records) * self.record_seconds
 
     def annotations(self) -> list[Annotation]:
         """All that have a text."""
@@ -84,12 +82,29 @@ class Edf:
             raise DataError(f"{self.path} is a discontinuous recording (EDF+D); save it as a continuous one")
         return self.start + timedelta(seconds=first)
 
+    def repaired_copy(self, folder: Path) -> Path:
+        """For a file that MNE refuses for its suffix, or for a header field that does not matter here."""
+        copy, count = shutil.copyfile(self.path, folder / f"copy{self.suffix}"), len(self.signals + self.note_places)
+        with copy.open("r+b") as file:
+            file.seek(8)
+            file.write(b" " * 160)  # the patient and the recording
+            file.seek(184)
+            file.write(f"{256 * (count + 1):<52}{len(self.records):<8}{self.record_seconds:<8.7g}"[:68].encode())
+            file.seek(first_range := 256 + 104 * count)
+            ranges = [file.read(8) for _ in range(len(RANGE_FIELDS) * count)]
+            file.seek(first_range)
+            file.write(b"".join(field if np.isfinite(_number(field)) else b"0       " for field in ranges))
+            file.seek(256 + 224 * count)
+            file.write(b" " * 32 * count)  # reserved
+        return copy
+
 
 def is_edf(path: Path) -> bool:
-    """Whether a file starts as EDF or BDF files do."""
+    """Whether a file starts as EDF or BDF files do, or is named as one."""
     with path.open("rb") as file:
         header = file.read(256)
-    return header[:8].strip() in SAMPLE_BYTES and not {*b"\r\n"} & {*header}
+    is_marked = header[:8].strip() in SAMPLE_BYTES and not {*b"\r\n"} & {*header}
+    return is_marked or path.suffix.lower() in (".edf", ".bdf")
 
 
 def open_edf(path: Path) -> Edf:
@@ -100,38 +115,60 @@ def open_edf(path: Path) -> Edf:
             width, count = SAMPLE_BYTES[header[:8].strip()], int(_text(header[252:256]))
             if count < 1:
                 raise ValueError
-            fields = {name: [_text(file.read(size)) for _ in range(count)] for name, size in SIGNAL_FIELDS.items()}
-        day, month, year, hour, minute, second = (int(header[i : i + 2]) for i in (168, 171, 174, 176, 179, 182))
-        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
-        records, seconds = int(_text(header[236:244])), _number(_text(header[244:252]))
-        edges = np.r_[0, np.cumsum([width * int(samples) for samples in fields["samples"]])].tolist()
+            fields = {name: [file.read(size) for _ in range(count)] for name, size in SIGNAL_FIELDS.items()}
+        records, seconds = int(_text(header[236:244])), _number(header[244:252])
+        edges = np.r_[0, np.cumsum([width * int(_text(samples)) for samples in fields["samples"]])].tolist()
         if (np.diff(edges) < 0).any() or not edges[-1] or not 0 <= seconds < np.inf:
             raise ValueError
     except (ValueError, KeyError):
         raise DataError(f"{path} is not an EDF file, or its header is truncated or damaged") from None
     size, first = path.stat().st_size, 256 * (count + 1)
-    records = (size - first) // edges[-1] if records < 0 else records  # -1: the recorder never wrote the count
-    if size < (expected := first + max(records, 1) * edges[-1]):
+    if records < 1:  # the recorder never wrote the count
+        records = max((size - first) // edges[-1], 1)
+    if size < (expected := first + records * edges[-1]):
         raise DataError(f"{path} is truncated: it has {size:,} of {expected:,} bytes. Get the file again")
-    places = [slice(edges[i], edges[i + 1]) for i in range(count)]
-    is_notes = [label in ("EDF Annotations", "BDF Annotations") for label in fields["label"]]
-    signals = [_signal({name: fields[name][i] for name in fields}, places[i]) for i in range(count) if not is_notes[i]]
-    mapped = np.asarray(np.memmap(path, np.uint8, "r", first, (max(records, 1), edges[-1])))
-    return Edf(path, start, seconds, mapped, width, signals, [places[i] for i in range(count) if is_notes[i]])
+    is_notes = [_text(label) in ("EDF Annotations", "BDF Annotations") for label in fields["label"]]
+    signals = [_signal({name: fields[name][i] for name in fields}) for i in range(count) if not is_notes[i]]
+    note_places = [slice(edges[i], edges[i + 1]) for i in range(count) if is_notes[i]]
+    mapped = np.asarray(np.memmap(path, np.uint8, "r", first, (records, edges[-1])))
+    return Edf(path, ".edf" if width == 2 else ".bdf", _start(header), seconds, mapped, signals, note_places)
 
 
-def _signal(fields: dict[str, str], place: slice) -> Signal:
-    """A range that cannot be read gives the gain NaN, which matters only if the signal is used."""
+def _start(header: bytes) -> datetime:
+    """EDF+ has the date a second time, with a year of four digits. A start that cannot be read counts as anonymous."""
+    short = long = None
+    with suppress(ValueError):
+        day, month, year = _parts(header[168:176])
+        short = date(year + (1900 if year >= 85 else 2000), month, day)
+    with suppress(ValueError):
+        if written := re.search(r"STARTDATE (\d\d?)-(\w{3})-(\d{4})", _text(header[88:168]).upper()):
+            long = date(int(written[3]), MONTHS.index(written[2]) + 1, int(written[1]))
+    agree = long and short and (long.month, long.day) == (short.month, short.day)
     try:
-        low, high, least, most = (_number(fields[name]) for name in list(SIGNAL_FIELDS)[3:7])
-        gain = (high - low) / (most - least)
-    except (ValueError, ZeroDivisionError):
-        low = least = gain = np.nan
-    return Signal(fields["label"], fields["unit"], gain, low - gain * least, int(fields["samples"]), place)
+        hour, minute, second = _parts(header[176:184])
+        return datetime.combine((long if agree else short or long) or ANONYMOUS_DAY, time(hour, minute, second))
+    except ValueError:
+        return ANONYMOUS_DAY
 
 
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+def _parts(field: bytes) -> list[int]:
+    return [int(part) for part in re.findall(rb"\d+", field)]
+
+
+def _signal(fields: dict[str, bytes]) -> Signal:
+    low, high, least, most = ranges = [_number(fields[name]) for name in RANGE_FIELDS]
+    has_range = bool(np.isfinite(ranges).all() and least != most and low != high)
+    label = fields["label"]
+    return Signal(
+        _text(label), label.strip().decode("latin-1"), _text(fields["unit"]), int(_text(fields["samples"])), has_range
+    )
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        return np.nan
 
 
 def _text(raw: bytes) -> str:

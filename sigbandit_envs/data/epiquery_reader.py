@@ -7,6 +7,7 @@ import numpy as np
 
 from sigbandit_envs.data.visits import EXPORT_SETTINGS, EXPORT_STEPS, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.advice import advising_only
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.header import MissingColumnsError
 from sigbandit_envs.tables.names import folded
@@ -20,6 +21,7 @@ KNOWN = {folded(name) for name in (SYNDROME, "Dim1Name", AREA, "Dim2Name", AGES,
 WEEK_OR_MONTH = re.compile(r"wk|week|^\d{4}$|^\d{4}[-/ ]\d\d?$|^[a-z]+[- ]\d{4}$")
 
 
+@advising_only("dayfirst", "duplicates", "sheet")
 def read_export(
     path: Path,
     syndrome: str | None = None,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sigbandit_envs.data.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.advice import advising_only
 from sigbandit_envs.tables.files import file_kind, open_text
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
@@ -26,6 +27,7 @@ MAX_SPAN = np.timedelta64(5 * 366, "D")
 Readings = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, motes, temperatures
 
 
+@advising_only("dayfirst")
 def read_temperatures(path: Path, *, dayfirst: bool | None = None) -> Temperatures:
     """Five-minute means of a file's valid readings."""
     first_line = ""

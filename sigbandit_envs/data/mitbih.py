@@ -14,6 +14,7 @@ from sigbandit_envs.gaps import carry_forward
 
 BASE_URL = "https://physionet.org/files/mitdb/1.0.0"
 CHECKSUMS = "SHA256SUMS.txt"
+RATE = 360
 SUFFIXES = ("hea", "dat", "atr")
 RECORDS = [
     number
@@ -124,18 +125,22 @@ def _read(files: list[Path]) -> cache.Arrays:
             raise ValueError("the signal does not have its header's checksums")
         if files[2].read_bytes()[-2:] != b"\0\0":
             raise ValueError("the annotations lack their end mark")
-        if (record.n_sig, record.fs, set(record.units)) != (2, 360, {"mV"}):
-            raise ValueError("it does not have two leads in mV at 360 Hz")
         signal = np.nan_to_num(carry_forward(record.dac()))
     except (ValueError, IndexError, KeyError, TypeError, OSError) as error:
+        raise DataError(f"the record {stem} is damaged or truncated ({error}); get it again from {BASE_URL}/") from None
+    if (record.n_sig, record.fs, set(record.units)) != (2, RATE, {"mV"}):
         raise DataError(
-            f"the record {stem} is damaged or truncated ({error}); delete its files and get it again"
-        ) from None
+            f"the record {stem} has {record.n_sig} leads in {', '.join(sorted(set(record.units)))} at {record.fs:g} Hz"
+            f", and MITBIH-v0 supports only two in mV at {RATE} Hz. PathBandit-v0 plays any windows= and labels="
+        )
+    samples = np.rint(notes.sample * (RATE / (notes.fs or RATE))).astype(
+        np.int64
+    )  # annotations may have their own rate
     group_of = {symbol: index for index, symbols in enumerate(AAMI_GROUPS.values()) for symbol in symbols}
     groups = np.array([group_of.get(symbol, -1) for symbol in notes.symbol], dtype=int)
     return {
         "signal": signal.astype(np.float32),
-        "samples": notes.sample[groups >= 0],
+        "samples": samples[groups >= 0],
         "groups": groups[groups >= 0],
         "leads": np.array(record.sig_name),
     }

@@ -1,14 +1,12 @@
 """Finds and downloads the nights of Sleep-EDF's cassette study, in MNE's cache layout."""
 
+import csv
 import os
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 from sigbandit_envs import checks
 from sigbandit_envs.data import cache
-from sigbandit_envs.data.download import keep, say_finished, with_retries
+from sigbandit_envs.data.download import fetch_once, with_retries
 from sigbandit_envs.data.edf import open_edf
 from sigbandit_envs.errors import DataError, MissingDataError
 
@@ -91,14 +89,13 @@ def obtain_night(
 
 
 def _fetch(subject: int, night: int, folder: Path, base: str) -> None:
-    from mne.datasets.sleep_physionet.age import fetch_data
+    """MNE lists the files and their checksums. Its own download trusts any file that exists, and gives no name."""
+    from mne.datasets.sleep_physionet import age
 
-    # MNE trusts any file that exists, and `force_update` deletes before it downloads. So fetch elsewhere.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
-        started, verbose = time.monotonic(), "info" if sys.stderr.isatty() else "error"
-        for file in map(Path, fetch_data([subject], [night], path=scratch, base_url=base, verbose=verbose)[0]):
-            keep(file, folder / file.name)
-            say_finished(file, started)
+    with Path(age.AGE_SLEEP_RECORDS).open(encoding="utf-8") as file:
+        for listed_subject, listed_night, *_, checksum, name in list(csv.reader(file))[1:]:
+            if (int(listed_subject), int(listed_night)) == (subject, night):
+                fetch_once(f"{base}/{name}", folder / name, f"sha1:{checksum}")
 
 
 def _complete_pair(root: Path, subject: int, night: int) -> tuple[Path, Path]:

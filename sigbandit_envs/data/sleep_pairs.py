@@ -8,9 +8,10 @@ from pathlib import Path
 from sigbandit_envs.data.edf import open_edf
 from sigbandit_envs.errors import DataError, DataWarning
 
-RECORDINGS, HYPNOGRAMS = (".edf", ".bdf"), (".edf", ".bdf", ".txt", ".csv", ".tsv", ".hyp")
+RECORDINGS, HYPNOGRAMS = (".edf", ".bdf"), (".edf", ".bdf", ".txt", ".csv", ".tsv", ".hyp", ".xml")
 ROLE = re.compile(
-    r"psg|eeg|signals?|hypnogram|hypno|hyp|sleep|scoring|scores?|stag(es?|ing)|annot\w*|events|labels|[be]df"
+    r"psg|eeg|signals?|hypnogram|hypno|hyp|sleep|scoring|scores?|stag(es?|ing)|annot\w*|events|labels|[be]df|"
+    r"nsrr|profusion"
 )
 OFFICIAL = re.compile(r"sc4\d{3}.*-(psg|hypnogram)\.edf")
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sigbandit_envs import checks
+from sigbandit_envs.data.edf import Annotation
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables.notes import Notes
 
@@ -30,10 +32,25 @@ Codes = Mapping[Any, str]
 
 
 @dataclass(frozen=True)
+class HypnogramReading:
+    """The user's answers to what a hypnogram can leave open."""
+
+    codes: Codes | None = None
+    epoch_seconds: float | None = None
+    dayfirst: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.codes, Mapping | None):
+            raise ValueError(f"stage_codes must be a dict such as {{0: 'W', 4: 'R'}}, not {self.codes!r}")
+        if self.epoch_seconds is not None:
+            checks.positive_number("epoch_seconds", self.epoch_seconds)
+
+
+@dataclass(frozen=True)
 class Hypnogram:
     """Runs of one stage each, in seconds from `start`, or from the recording's start if that is None.
 
-    With `is_open`, the last run has no stated end.
+    With `is_open`, the last run has no stated end. With `assumes_epochs`, nothing said that an epoch lasts 30 s.
     """
 
     start: datetime | None
@@ -42,6 +59,7 @@ class Hypnogram:
     stages: np.ndarray
     is_open: bool = False
     notes: Notes = field(default_factory=Notes)
+    assumes_epochs: bool = False
 
     @property
     def seconds(self) -> float:
@@ -90,6 +108,28 @@ def stages_of(labels: Sequence[str], codes: Codes | None, source: object, notes:
             )
         notes.doubt("its codes are read as 0 Wake, 1 N1, 2 N2, 3 and 4 N3, 5 REM, 6 Movement; see stage_codes=")
     return {label: given.get(code, stage_of(label)) for label, code in plain.items()}
+
+
+def no_stages(source: object, problem: str = "has no sleep stages") -> DataError:
+    """The error for a hypnogram whose stages cannot be read."""
+    return DataError(f"the hypnogram {source} {problem}; stages are named as {', '.join(STAGES)}, or by stage_codes=")
+
+
+def from_annotations(
+    annotations: Sequence[Annotation], start: datetime | None, codes: Codes | None, source: object
+) -> Hypnogram:
+    """The stages among annotations of any kind."""
+    texts, notes = {annotation.text for annotation in annotations}, Notes()
+    if any(map(is_named_as_stage, texts)):  # then a bare "1" or "A" is some other event
+        texts = {text for text in texts if is_named_as_stage(text) or (len(text) > 1 and stage_of(text) != UNSCORED)}
+    stages = stages_of(sorted(texts), codes, source, notes) if texts else {}
+    if unknown := [text for text, stage in stages.items() if stage is None and is_named_as_stage(text)]:
+        raise no_stages(source, f"has the unknown stages {unknown}")
+    runs = [(onset, duration, stages[text]) for onset, duration, text in annotations if stages.get(text) is not None]
+    if not runs:
+        raise no_stages(source)
+    onsets, durations, staged = map(np.array, zip(*runs, strict=True))
+    return from_runs(start, onsets, durations, staged, source, notes)
 
 
 def from_runs(

@@ -116,7 +116,7 @@ def cut_rounds(
     if max_gap is not None:
         gaps_before = np.r_[0, np.cumsum(steps > _duration(max_gap, data))]
         usable["span a step longer than max_gap"] = gaps_before[firsts] == gaps_before[firsts + reach]
-    elif data.has_times and within.any() and reach:
+    elif data.has_times and within.any() and reach and steps[within].max() > GAP_FACTOR * steps[within].min():
         long = np.flatnonzero(within & (steps > GAP_FACTOR * np.median(steps[within])))
         if long.size:
             data.notes.doubt(

@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.tables import numbers, suspects
+from sigbandit_envs.tables import numbers, regular_body, suspects
 from sigbandit_envs.tables.header import HEADER_WITHIN, find_header, is_value
 from sigbandit_envs.tables.names import Column, find_column, folded
 from sigbandit_envs.tables.notes import Notes
@@ -26,6 +26,7 @@ def to_table(
     worded: Sequence[Column],
     optional: Sequence[str] | None,
     marks: Sequence[str],
+    typed: Sequence[Column] = (),
 ) -> Table:
     """`worded` are those of `columns` that hold words, and `marks` are the user's words for a missing value."""
     head, notes = list(islice(rows.rows, HEADER_WITHIN)), Notes()
@@ -48,16 +49,28 @@ def to_table(
     kept = [i for i, name in enumerate(names) if optional is None or i in wanted or folded(name) in extra]
     sample = [cells for _, cells in below if len(cells) == len(names) and sorter.is_data(cells)]
     kept = sorted({*kept, *suspects.worth_keeping(names, sample[0] if sample else names)})
+    regular = None
+    if rows.content and rows.separator and len(head) == HEADER_WITHIN:
+        may_have_types = {find_column(names, column, rows.source) for column in typed}
+        place = head[header.stop - 1][0], len(names), rows.separator
+        regular = regular_body.read(rows.content(), *place, kept, may_have_types, sorter.lead, sorter.is_total)
+    lines, data = regular or _row_by_row(sorter.data(chain(below, rows.rows)), kept)
+    if not len(lines):
+        raise DataError(f"{rows.source} has a header and no rows")
+    if rows.note:
+        notes.record(rows.note)
+    layout = rows.layout | {"header": f"line {head[header.first][0]}"}
+    return Table(rows.source, [names[i] for i in kept], data, lines, rows.separator, layout, notes)
+
+
+def _row_by_row(rows: Iterator[Row], kept: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each row's line, and the `kept` columns."""
     lines, pick = [], itemgetter(*kept, kept[0])  # with one index it would give no tuple
     picked: list[str] = []
-    for line, cells in sorter.data(chain(below, rows.rows)):
+    for line, cells in rows:
         lines.append(line)
         picked += pick(cells)
-    if not lines:
-        raise DataError(f"{rows.source} has a header and no rows")
-    data = [np.array(picked[i :: len(kept) + 1], dtype=object) for i in range(len(kept))]
-    layout = rows.layout | {"header": f"line {head[header.first][0]}"}
-    return Table(rows.source, [names[i] for i in kept], data, np.array(lines), rows.separator, layout, notes)
+    return np.array(lines), [np.array(picked[i :: len(kept) + 1], dtype=object) for i in range(len(kept))]
 
 
 def _has_row_names(rows: Rows, width: int, below: Sequence[Row]) -> bool:
@@ -93,6 +106,7 @@ class _Sorter:
     ) -> None:
         self._rows, self._width, self._written = rows, len(names), written
         self._values, self._words, self._marks, self._notes = values, words, set(marks), notes
+        self.lead = values[0] if values else 0  # in a plain row of data, this cell starts with a digit
 
     def is_data(self, cells: list[str]) -> bool:
         """It has a value where one is wanted; or lacks them all, and is no mere line of prose."""
@@ -106,7 +120,7 @@ class _Sorter:
 
     def data(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows of the first table, each as wide as the header."""
-        width, lead, count = self._width, self._values[0] if self._values else 0, 0
+        width, lead, count = self._width, self.lead, 0
         held: list[Row] = []  # the rows since the last one of data
         first = last = None
         for row in rows:
@@ -137,13 +151,13 @@ class _Sorter:
                 yield last
             last, count = row if is_plain else (line, self._padded(line, cells)), count + 1
             first = first or last
-        if last and count > 1 and self._is_total(last[1]):
+        if last and count > 1 and self.is_total(last[1]):
             self._notes.record(f"line {last[0]} is a total, and is skipped")
         elif last:
             yield last
         if footer := [(line, cells) for line, cells in held if not self._is_filler(cells)]:
             text = " ".join(footer[0][1]).strip()[:40]
-            note = self._notes.record if len(footer) == 1 and self._is_total(footer[0][1]) else self._notes.doubt
+            note = self._notes.record if len(footer) == 1 and self.is_total(footer[0][1]) else self._notes.doubt
             note(f"{len(footer)} lines under the table are skipped, from line {footer[0][0]}: {text!r}")
 
     def _counts(self, cells: list[str], is_first: bool) -> bool:
@@ -151,7 +165,8 @@ class _Sorter:
         if not "".join(cells).strip() or (is_first and all(map(numbers.is_missing, cells))):
             return False
         if _is_comment(cells):  # unless it is a whole row that starts with a word such as #tag
-            return len(cells) == self._width and 0 not in self._values and any(is_value(cells[i]) for i in self._values)
+            is_whole = len(cells) == self._width and 0 not in self._values
+            return is_whole and any(is_value(cells[i]) and re.search(r"\d", cells[i]) for i in self._values)
         return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:
@@ -160,6 +175,8 @@ class _Sorter:
         has_header = any(cells == self._written for _, cells in between)
         if any(not self._is_filler(cells) and not _is_comment(cells) for _, cells in between):
             return has_gap or has_header
+        if has_header and any(cells[:1] == ["#datatype"] for _, cells in between):  # InfluxDB's annotated CSV
+            return True
         return has_header and 4 <= len(first[0]) == len(last[0]) > len(following[0])
 
     def _skip(self, between: list[Row], is_start: bool) -> list[Row]:
@@ -188,11 +205,11 @@ class _Sorter:
         where = f"{self._rows.source}, line {line}: {len(cells)} fields under a header of {self._width}"
         if "".join(cells[self._width :]).strip():
             raise DataError(f"{where}; values that contain {self._rows.separator!r} need quotation marks")
-        if len(cells) < self._width and self._rows.separator == SPACES and not self._is_total(cells):
+        if len(cells) < self._width and self._rows.separator == SPACES and not self.is_total(cells):
             raise DataError(f"{where}; between spaces, a missing value needs a mark such as NA")
         return [*cells, *[""] * (self._width - len(cells))]
 
-    def _is_total(self, cells: list[str]) -> bool:
+    def is_total(self, cells: list[str]) -> bool:
         """The row starts with a word for a total, where its time would be, or in a column that is not used."""
         position, word = next((i, folded(cell)) for i, cell in enumerate(cells) if cell.strip())
         if not TOTAL.fullmatch(word) or not self._values:

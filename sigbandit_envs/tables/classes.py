@@ -1,7 +1,10 @@
 """A column of labels as numbered classes."""
 
+import re
 from collections import Counter
-from typing import Any
+from decimal import Decimal, InvalidOperation
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,31 +15,47 @@ from sigbandit_envs.tables.table import Table
 MAX_CLASSES = 1000
 
 
+class ClassKey(NamedTuple):
+    """Numbers sort by value, and before words."""
+
+    is_word: bool
+    value: Decimal
+    text: str
+
+
 def classes_of(table: Table, column: str, keep_default_na: bool = True) -> tuple[list[str], np.ndarray]:
     """Sorted class names, and each row's class or NaN. Spellings that differ only in form are one class."""
     places, labels = table.labels(column, keep_default_na)
-    keys = [_class_key(text) for text in labels]
-    spellings: dict[Any, Counter[str]] = {}
+    keys = [class_key(text) for text in labels]
+    spellings: dict[ClassKey, Counter[str]] = {}
     for key, text, count in zip(keys, labels, np.bincount(places), strict=True):
         if text:
             spellings.setdefault(key, Counter())[text] += count
-    if not 0 < len(spellings) <= MAX_CLASSES:
+    if not spellings:
+        raise DataError(f"column {column!r} of {table.source} is empty")
+    if len(spellings) > MAX_CLASSES:
         raise DataError(
-            f"column {column!r} of {table.source} has {len(spellings):,} classes; it needs 1 to {MAX_CLASSES:,}. "
-            "Group its values, or give rewards= in place of label="
+            f"column {column!r} of {table.source} has {len(spellings):,} classes, past the limit of {MAX_CLASSES:,}; "
+            "group its values"
         )
-    if merged := [sorted(texts) for key, texts in spellings.items() if key[0] and len(texts) > 1]:
+    if merged := [sorted(texts) for key, texts in spellings.items() if key.is_word and len(texts) > 1]:
         table.notes.doubt(f"labels that differ only in form are one class: {merged[:5]}")
     order = {key: i for i, key in enumerate(sorted(spellings))}
-    names = [
-        f"{key[1]:.15g}" if key[0] == 0 else max(sorted(spellings[key]), key=spellings[key].__getitem__)
-        for key in order
-    ]
+    if alike := [[a.text, b.text] for a, b in pairwise(order) if not b.is_word and a.value == b.value]:
+        table.notes.doubt(f"labels that are the same number in two spellings stay two classes: {alike[:5]}")
+    names = [max(sorted(spellings[key]), key=spellings[key].__getitem__) if key.is_word else key.text for key in order]
     return names, np.array([order[key] if text else np.nan for key, text in zip(keys, labels, strict=True)])[places]
 
 
-def _class_key(text: str) -> tuple[int, Any]:
+def class_key(text: str) -> ClassKey:
+    """A number keeps all its digits, since it may be an id or a version. Only 3.0 is 3, as spreadsheets write it."""
     try:
-        return (0, number) if np.isfinite(number := float(text)) else (1, text)
-    except ValueError:
-        return 1, folded(text).rstrip(".")
+        number = Decimal(text)
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite() or "_" in text:
+        return ClassKey(True, Decimal(0), folded(text).rstrip("."))
+    if "e" in text.lower():  # how a typed cell is written
+        text = f"{float(text):.15g}"
+        return ClassKey(False, Decimal(text) if "inf" not in text else number, text)
+    return ClassKey(False, number, re.sub(r"\.0*$", "", text.removeprefix("+")))

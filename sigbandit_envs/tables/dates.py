@@ -33,6 +33,7 @@ ZONE = re.compile(
 )
 DATE_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 PERIOD = re.compile(r"(?P<year>\d{4})[-/ :]?(?P<kind>[qwm])(?P<number>\d\d?)|q(?P<quarter>\d)[-/ ]?(?P<of>\d{4})")
+MONTH_AND_YEAR = re.compile(r"[a-z]{3,9}\.?(?:[-/']| '?)\d\d")  # as spreadsheets show a month: Oct-23
 DAYS = re.compile(r"(\d+) days?")
 INTERVAL = re.compile(r"(?P<start>.*\d.*?)(?: [-–] | to |(?<=[\dZ])/(?=\d{4}-))(?P<end>.*\d.*)")
 TIGHT_INTERVAL = re.compile(r"(?P<start>.*\d:\d\d)[-–](?P<end>\d\d?:\d\d)")
@@ -122,6 +123,8 @@ def read_date(text: str, order: str) -> tuple[date, bool]:
     if len(parts) == 2 and any(len(number) == 4 for number in digits):  # a month
         year, month = sorted([*map(int, digits), *named], reverse=True)
         return date(year, month, 1), False
+    if MONTH_AND_YEAR.fullmatch(text):
+        return date(int(digits[0]) + (1900 if int(digits[0]) >= 69 else 2000), named[0], 1), True
     if len(parts) != 3 or len(named) > 1:
         raise ValueError
     if len(digits[0]) == 4:

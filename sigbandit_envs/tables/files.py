@@ -111,12 +111,19 @@ class _Limited(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def readall(self) -> bytes:
+        return b"".join(iter(lambda: self._counted(2**24), b""))
+
     def readinto(self, buffer: Any) -> int:
-        data = self._stream.read(len(buffer))
-        self._size += len(data)
-        check_size(self._path, self._size)
+        data = self._counted(len(buffer))
         buffer[: len(data)] = data
         return len(data)
+
+    def _counted(self, size: int) -> bytes:
+        data = self._stream.read(size)
+        self._size += len(data)
+        check_size(self._path, self._size)
+        return data
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
             groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
             # Repeated values are stored once, so the stored size alone understates the unpacked one.
             check_size(path, sum(max(g.total_byte_size, 8 * g.num_rows * g.num_columns) for g in groups))
-            return file.read().to_pandas()
+            return file.read().to_pandas(integer_object_nulls=True)  # floats would round long ids
     except (pyarrow.ArrowException, OSError) as error:
         raise DataError(f"{path} is a damaged Parquet file ({error})") from None
 

@@ -16,6 +16,7 @@ def read_table(
     columns: Sequence[Column],
     *,
     worded: Sequence[Column] = (),
+    typed: Sequence[Column] = (),
     optional: Sequence[str] | None = (),
     na_values: Sequence[str | float] = (),
     encoding: str | None = None,
@@ -24,8 +25,9 @@ def read_table(
 ) -> Table:
     """The data under the header that names `columns`; with none, under the first row that looks like a header.
 
-    `worded` are those of `columns` that hold words. A file's other columns are kept if they are in `optional` (None
-    keeps all), or if they may explain a repeated time. With `local_time`, offsets from UTC are ignored.
+    `worded` are those of `columns` that hold words, and `typed` those whose text is not needed. A file's other columns
+    are kept if they are in `optional` (None keeps all), or if they may explain a repeated time. With `local_time`,
+    offsets from UTC are ignored.
     """
     marks = [mark for mark in na_values if isinstance(mark, str)]
     if isinstance(source, pd.DataFrame):
@@ -36,5 +38,11 @@ def read_table(
         table = body.to_table(rows.sheet_rows(source, columns, sheet), columns, worded, optional, marks)
     else:
         with files.open_text(source, encoding) as text:
-            table = body.to_table(rows.text_rows(text, source, columns), columns, worded, optional, marks)
+            cut = rows.text_rows(text, source, columns, lambda: _as_utf8(source, encoding))
+            table = body.to_table(cut, columns, worded, optional, marks, typed)
     return replace(table, na_values=na_values, local_time=local_time)
+
+
+def _as_utf8(path: Path, encoding: str | None) -> bytes:
+    with files.open_text(path, encoding) as text:
+        return text.buffer.read() if text.encoding.startswith("utf-8") else text.read().encode(errors="surrogatepass")

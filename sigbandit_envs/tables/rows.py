@@ -1,7 +1,7 @@
 """Cuts a text file or a spreadsheet into rows of cells, in the way under which a row names the wanted columns."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from itertools import chain, islice
@@ -31,9 +31,11 @@ class Rows:
     separator: str | None
     layout: dict[str, str]
     quoted_lines: frozenset[int] = frozenset()  # among the first: those that start with a quotation mark
+    content: Callable[[], bytes] | None = None  # the whole file as UTF-8, if its lines need no change
+    note: str = ""
 
 
-def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
+def text_rows(text: TextIO, path: Path, columns: Sequence[Column], content: Callable[[], bytes] | None = None) -> Rows:
     """Tries each separator on the first lines and, if they are not UTF-8, each code page."""
     head = list(islice(text, HEADER_WITHIN))
     is_undecoded = any(map(UNDECODED.search, head))
@@ -46,7 +48,7 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
         for separator in SEPARATORS:
             if separator == SPACES and max(widths.values(), default=0) > (0 if columns else 1):
                 break
-            rows = [_split(line, separator) for line in _tidied(lines, separator)]
+            rows = [_split(line, separator) for line in _tidied(lines, separator, _has_end_marks(lines, separator))]
             seen += [row for row in rows if page is None and (separator != SPACES or "," not in "".join(row))]
             if header := find_header(rows, columns):
                 widths[separator] = len(header.names)
@@ -56,8 +58,11 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column]) -> Rows:
             encoding += "" if columns or not page else ", as a guess; encoding= names another"
             layout = {"format": "text", "encoding": encoding, "separator": SEPARATORS[separator]}
             quoted = frozenset(number for number, line in enumerate(lines, 1) if line.startswith('"'))
-            every = _csv_rows(_tidied(chain(lines, _recoded(text, page)), separator), separator, path)
-            return Rows(str(path), every, separator, layout, quoted)
+            has_end_marks = _has_end_marks(lines, separator)
+            every = _csv_rows(_tidied(chain(lines, _recoded(text, page)), separator, has_end_marks), separator, path)
+            is_plain = not (page or has_end_marks or separator == SPACES)
+            note = "semicolons at the ends of lines are skipped" * has_end_marks
+            return Rows(str(path), every, separator, layout, quoted, content if is_plain else None, note)
     raise missing_columns(path, seen, columns)
 
 
@@ -102,7 +107,14 @@ def _recoded(lines: Iterable[str], page: str | None) -> Iterable[str]:
     return (line.encode(errors="surrogateescape").decode(page, "replace") for line in lines) if page else lines
 
 
-def _tidied(lines: Iterable[str], separator: str) -> Iterable[str]:
+def _has_end_marks(lines: Sequence[str], separator: str) -> bool:
+    """Whether most lines end in a semicolon that separates nothing."""
+    return separator != ";" and 2 * sum(line.rstrip().endswith(";") for line in lines) > len(lines)
+
+
+def _tidied(lines: Iterable[str], separator: str, has_end_marks: bool) -> Iterable[str]:
+    if has_end_marks:
+        lines = (line.rstrip("; \n") + "\n" for line in lines)
     if separator != SPACES:
         return lines
     return (("#" + line[1:].strip() if line[0] == "#" else line.strip()).replace("\t", " ") + "\n" for line in lines)

@@ -86,6 +86,7 @@ def read_series(
         source,
         used,
         worded=only_words,
+        typed=[name for name in used if name not in worded],
         na_values=how.missing_marks,
         encoding=how.encoding,
         sheet=how.sheet,

@@ -58,8 +58,9 @@ class Table:
         if cells.dtype != object:
             places, found = pd.factorize(cells, use_na_sentinel=False)
             return places, ["" if pd.isna(cell) else str(cell) for cell in found]
-        known: dict[str, int] = {}  # pandas takes cells that are not UTF-8 for one another
-        return np.array([known.setdefault(cell, len(known)) for cell in cells]), [tidy(cell) for cell in known]
+        # Not pandas.factorize, which takes cells that are not UTF-8 for one another.
+        known = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        return np.fromiter(map(known.__getitem__, cells), np.int64, len(cells)), [tidy(cell) for cell in known]
 
     def labels(self, column: Column | int, keep_default_na: bool = True) -> tuple[np.ndarray, list[str]]:
         """As `distinct`, for text whose spelling matters. A missing label is empty."""

@@ -71,6 +71,8 @@ def clock_times(table: Table, column: Column | int) -> np.ndarray:
         return cells
     places, texts = table.distinct(column)
     texts = [re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", text) for text in texts]
+    if table.local_time and not dates.interval_starts(texts):
+        texts = list(dates.without_zones(np.array(texts)))
     with table.located(column):
         try:
             stamps = dates.split_stamps(dates.interval_starts(texts) or texts)

@@ -60,6 +60,11 @@ def parse_times(texts: Sequence[str], clues: Clues) -> np.ndarray:
         if _has_no_calendar(stamps)
         else _best_reading(_readings(stamps, clues), texts, clues)
     )
+    if dates.MONTH_AND_YEAR.fullmatch(stamps.dates[0]):
+        months = np.unique(times.astype("datetime64[M]").astype(np.int64))
+        if len(months) > 1 and np.median(np.diff(months)) >= 12:  # Oct-23, Oct-24, Oct-25
+            raise CellError(0, "is ambiguous: it may be a month and a year, or a day; write it as 2024-01-31")
+        clues.notes.record(f"dates such as {texts[0]} are read as a month and a year")
     if stamps.has_zone.any() and not stamps.has_zone.all():
         if clues.strays(times):
             row = int((stamps.has_zone != stamps.has_zone[0]).argmax())

@@ -52,7 +52,7 @@ def output_size(channels: int, depth: int, with_time: bool = True) -> int:
     letters, depth = channels + with_time, checks.whole_number("depth", depth)
     terms = sum(letters**n for n in range(min(depth, 100) + 1))
     if terms > MAX_TERMS or depth > MAX_DEPTH:
-        raise ValueError(
+        raise checks.TooLargeError(
             f"depth={depth} on {channels} channels{' and time' if with_time else ''} needs "
             f"{'over ' if depth > 100 else ''}{terms:,} signature terms; the limits are {MAX_TERMS:,} terms and "
             f"depth {MAX_DEPTH}. Lower depth or use fewer channels"

@@ -1,0 +1,24 @@
+"""Keeps the table layer's advice to the arguments that an entry point has."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sigbandit_envs.errors import DataError
+
+ARGUMENTS = {"dayfirst", "yearfirst", "decimal", "encoding", "sheet", "duplicates", "series", "time", "na_values"}
+WITHOUT_ARGUMENTS = "correct that, and save the file as UTF-8 with decimal points and dates as 2024-01-31"
+
+
+@contextmanager
+def advising_only(*arguments: str) -> Iterator[None]:
+    """In a `DataError`, advice to pass another of the table layer's arguments becomes advice to correct the file."""
+    absent = re.compile(rf"\b({'|'.join(ARGUMENTS - set(arguments))})=")
+    try:
+        yield
+    except DataError as error:
+        if not absent.search(str(error)):
+            raise
+        clauses = str(error).replace(" or yearfirst=True", "").split("; ")
+        kept = [clause for place, clause in enumerate(clauses) if not (place and absent.search(clause))]
+        raise type(error)("; ".join(kept + [WITHOUT_ARGUMENTS] * (kept != clauses))) from None

@@ -1,0 +1,105 @@
+"""Reads the rows under a header with pyarrow, if they are so regular that reading row by row would give the same."""
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from sigbandit_envs.tables import numbers
+
+SAMPLE = 200  # rows
+
+
+def read(
+    content: bytes,
+    header_end: int,
+    width: int,
+    separator: str,
+    kept: list[int],
+    typed: Collection[int],
+    lead: int,
+    is_total: Callable[[list[str]], bool],
+) -> tuple[np.ndarray, list[np.ndarray]] | None:
+    """Each row's line and the `kept` columns, of a file whose header ends at line `header_end`; or None.
+
+    Every line must be one row of `width` cells, of which `lead` starts with a digit. Columns in `typed` come as numbers
+    or times where their text leaves nothing to decide.
+    """
+    header = re.match(rb"(?:[^\r\n]*\r?\n){%d}" % header_end, content)
+    stop = len(content) - len(content[-SAMPLE:]) + len(content[-SAMPLE:].rstrip(b"\r\n"))
+    last_line = content[content.rfind(b"\n", 0, stop) + 1 : stop].decode(errors="replace")
+    if not header or is_total(last_line.replace('"', "").split(separator)):
+        return None
+    names, read = list(map(str, range(width))), [str(i) for i in sorted({0, lead, *kept})]
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(content)[header.end() : stop],
+            csv.ReadOptions(column_names=names, use_threads=False),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(read, pa.string()), include_columns=read),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if not _is_plain(table["0"], table[str(lead)]):
+        return None
+    if b'"' in content and (
+        b' "' in content or b'" ' in content or len(table) != content.count(b"\n", header.end(), stop) + 1
+    ):
+        return None  # a space may stand before or within quotation marks, and a cell may have a line break
+    cells = {i: table[str(i)] for i in kept}
+    columns = _numbers({i: cells[i] for i in typed}) | _times({i: cells[i] for i in typed})
+    columns |= {i: _texts(cells[i]) for i in kept if i not in columns}
+    return header_end + 1 + np.arange(len(table)), [columns[i] for i in kept]
+
+
+def _is_plain(first: pa.ChunkedArray, lead: pa.ChunkedArray) -> bool:
+    """No row is a comment, and each `lead` cell sorts among those that start with a digit."""
+    extremes = pc.min_max(pc.ascii_ltrim(lead, "+-.")).as_py().values()
+    return all("0" <= cell[:1] <= "9" for cell in extremes) and not any(
+        pc.any(pc.starts_with(first, start)).as_py() for start in "# "
+    )
+
+
+def _texts(cells: pa.ChunkedArray) -> np.ndarray:
+    """Each distinct cell becomes one Python string, without the spaces after its separator."""
+    encoded = cells.combine_chunks().dictionary_encode()
+    return pc.ascii_ltrim(encoded.dictionary, " ").to_numpy(zero_copy_only=False)[encoded.indices.to_numpy()]
+
+
+def _numbers(columns: dict[int, pa.ChunkedArray]) -> dict[int, np.ndarray]:
+    """One column's decimal mark may settle another's, so all stay text if any could need that."""
+    found = {}
+    for index, cells in columns.items():
+        sample = cells[:SAMPLE].to_pylist()
+        if all(map(_is_iso_date, sample)):
+            continue
+        is_proven = numbers.proven_mark(sample) == "." and not all(re.fullmatch(r"\d{4}\.\d+", cell) for cell in sample)
+        if not is_proven and pc.any(pc.match_substring(cells, ".")).as_py():
+            return {}
+        try:
+            is_empty = pc.equal(cells, "")
+            found[index] = (
+                (pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells).cast(pa.float64()).to_numpy()
+            )
+        except pa.ArrowInvalid:
+            return {}
+    return found
+
+
+def _times(columns: dict[int, pa.ChunkedArray]) -> dict[int, np.ndarray]:
+    """ISO times without an offset, in order. Times that are out of order need a look at their text."""
+    found: dict[int, np.ndarray] = {}
+    for index, cells in columns.items():
+        with suppress(pa.ArrowInvalid):
+            if _is_iso_date(cells[0].as_py()):
+                times = cells.cast(pa.timestamp("us")).to_numpy()
+                found |= {index: times} if (times[1:] >= times[:-1]).all() else {}
+    return found
+
+
+def _is_iso_date(cell: str) -> bool:
+    return bool(re.match(r"\d{4}-\d\d-\d\d", cell))
