@@ -12,7 +12,7 @@ from sigbandit import compare
 from sigbandit.reporting.formats import to_markdown
 from sigbandit.running.rules import RULES
 from sigbandit_agents import ForecastUCB, signature_features
-from sigbandit_agents.models.forecaster import Forecaster
+from sigbandit_agents.models.forecasting.forecaster import Forecaster
 from sigbandit_envs import DataWarning
 
 POINTS, DEPTH = 8, 3

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 
 from sigbandit_agents.features import FeatureMap
 from sigbandit_envs import ENVIRONMENTS
@@ -64,6 +65,13 @@ def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: in
     return Episode(windows[order] if telling else windows, rewards[order])
 
 
+def stream(file: Path, label: str, window: int, stride: int, seed: int) -> Episode:
+    table = pd.read_csv(file)
+    context = [name for name in table.select_dtypes("number") if name not in (label, "changepoint", "date")]
+    arguments = {"table": table, "context": context, "label": label, "window": window, "stride": stride}
+    return recorded("PathBandit-v0", seed, rounds=1000, **arguments)
+
+
 def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
     """By group and name: a function from a seed to an episode."""
     data = Path(os.environ["SIGBANDIT_REAL_DATA"])
@@ -80,8 +88,15 @@ def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
             file.stem: partial(recorded, "MITBIH-v0", rounds=1500, record=int(file.stem), path=records)
             for file in sorted(records.glob("*.hea"))
         },
+        "streams": {
+            "electricity": partial(stream, data / "streams/fresh/electricity.csv.gz", "class", 12, 1),
+            "pump": partial(stream, data / "streams/fresh/pump.csv.gz", "anomaly", 30, 15),
+        },
+        "sleep": {
+            f"subject {subject}": partial(recorded, "SleepEDFSim-v0", subject=subject, path=data / "sleep/hypnograms")
+            for subject in range(4)
+        },
         "runs": {
-            "Sleep": partial(recorded, "SleepEDFSim-v0"),
             "Worms": partial(in_runs, archive["Worms"], 0.9, True),
             "ECG200": partial(in_runs, archive["ECG200"], 0.85, True),
             "blind 2": partial(in_runs, archive["ItalyPowerDemand"], 0.95, False),

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from sigbandit_agents import PathUCB
-from sigbandit_agents.models.path_prior import TERMS, Prior, Term
+from sigbandit_agents.models.prior import TERMS, Prior, Term
 
 
 def weighted(names: str, factor: float, columns: tuple[str, ...] = Term._fields[1:]) -> tuple[Term, ...]:

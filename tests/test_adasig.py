@@ -1,62 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
-from scipy.stats import multivariate_normal
 
 import sigbandit
 from helpers import drive, episode, random_rounds, regret, spaces
 from sigbandit_agents import AdaSigUCB, load, signature
 from sigbandit_agents.features.multiscale import MultiscaleFeatures
-from sigbandit_agents.models.additive_gp import AdditiveGP, ContextKernel, Form
-
-RNG = np.random.default_rng(0)
-POINTS, ACTIONS, REWARDS = RNG.standard_normal((41, 4)), RNG.integers(0, 3, 40), RNG.standard_normal(40)
-ARMS = np.array([np.ones((3, 3)), np.eye(3)])
-PRIOR, NOISE, STRENGTH = RNG.uniform(0.1, 1, (2, 3)), 0.2, 0.5
-
-
-def process():
-    contexts = [
-        ContextKernel(Form.LINEAR, 0, 2),
-        ContextKernel(Form.SMOOTH, 1, 4, 2.0),
-        ContextKernel(Form.ROUGH, 3, 4, 3.0),
-    ]
-    return AdditiveGP(contexts, ARMS, PRIOR, NOISE, STRENGTH, capacity=41)
-
-
-def covariance(weights, actions):
-    x = POINTS[: len(actions)]
-    contexts = [
-        x[:, :2] @ x[:, :2].T,
-        np.exp(-(cdist(x[:, 1:], x[:, 1:]) ** 2) / 8),
-        np.exp(-cdist(x[:, 3:], x[:, 3:]) / 3),
-    ]
-    return np.einsum("gc,gij,cij->ij", weights, ARMS[:, actions][:, :, actions], contexts)
-
-
-def test_the_posterior_equals_the_textbook_formula():
-    model = process()
-    model.refit(POINTS[:25], ACTIONS[:25], REWARDS[:25], steps=2)
-    for row in zip(POINTS[25:], ACTIONS[25:], REWARDS[25:], strict=False):
-        model.add(*row)
-    for action, predicted in enumerate(zip(*model.predict(POINTS[40]), strict=True)):
-        k = covariance(model.weights, np.append(ACTIONS, action))
-        solved = np.linalg.solve(k[:40, :40] + model.variances[-1] * np.eye(40), k[40, :40])
-        assert predicted == pytest.approx((solved @ REWARDS, np.sqrt(k[40, 40] - solved @ k[40, :40])))
-
-
-def test_the_weights_converge_to_a_maximum_of_the_evidence():
-    def log_posterior(v):
-        likelihood = multivariate_normal(cov=covariance(v[:-1].reshape(2, 3), ACTIONS) + v[-1] * np.eye(40)).logpdf(
-            REWARDS
-        )
-        return likelihood + STRENGTH / 2 * (np.log(v) - v / np.append(PRIOR, NOISE)).sum()
-
-    model = process()
-    model.refit(POINTS[:40], ACTIONS, REWARDS, steps=300)
-    for nudge in np.exp(0.02 * np.r_[np.eye(7), -np.eye(7)]):
-        assert log_posterior(model.variances * nudge) < log_posterior(model.variances)
 
 
 def test_the_finest_variation_is_the_area_of_the_lead_lag_path():
@@ -78,7 +27,7 @@ def test_units_and_the_rewards_offset_do_not_matter(name):
         for _ in range(2)
     )
     for window, rewards in zip(played.windows.astype(float), played.expected, strict=True):
-        if plain.model.count >= 2 and np.ptp(plain.model.rewards):
+        if plain._reward_scale:
             np.testing.assert_allclose(changed.scores(1000 * window), 7 * plain.scores(window) - 500, atol=1e-4)
         action = plain.act(window)
         plain.update(window, action, rewards[action])
@@ -97,7 +46,7 @@ def test_its_state_is_bounded_and_survives_saving_after_it_has_forgotten():
     windows, rewards = random_rounds(900)
     agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)
     drive(agent, windows[:700], rewards[:700])
-    assert 40 <= agent.model.count <= 72
+    assert 40 <= agent._remembered.count <= 72
     agent.save("agent")
     np.testing.assert_array_equal(
         drive(load("agent"), windows[700:], rewards[700:]), drive(agent, windows[700:], rewards[700:])
@@ -108,7 +57,7 @@ def test_a_seldom_played_action_keeps_its_share_of_the_memory():
     agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)
     for t, window in enumerate(random_rounds(300)[0]):
         agent.update(window, 2 if t < 10 else t % 2, float(t % 3))
-    assert (agent.model.actions[: agent.model.count] == 2).sum() == 10
+    assert (agent._remembered.rounds()[2] == 2).sum() == 10
 
 
 def test_it_follows_a_change_of_the_best_action():

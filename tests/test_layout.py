@@ -14,7 +14,7 @@ import pytest
 import sigbandit
 import sigbandit_agents
 import sigbandit_envs
-from helpers import ROOT, random_rounds, spaces
+from helpers import ROOT
 
 FILES = {
     ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): file
@@ -83,21 +83,6 @@ def test_released_module_paths_import(package, module):
     found = getattr(importlib.import_module(f"{package}.{module}"), name)
     assert found is getattr(importlib.import_module(found.__module__), name)
     assert pickle.loads(f"c{package}.{module}\n{name}\n.".encode()) is found
-
-
-def test_a_released_pickle_of_adasigucb_continues():
-    windows, rewards = random_rounds(30)
-    agent = sigbandit_agents.AdaSigUCB(*spaces((6, 2), 3), seed=0)
-    for t in range(29):
-        agent.update(windows[t], t % 3, rewards[t, 0])
-    state = pickle.loads(
-        pickle.dumps({k: vars(agent)[k] for k in vars(agent) if not k.startswith(("_re", "_ro", "_ne"))})
-    )
-    released = object.__new__(type(agent))
-    released.__setstate__(state | {f"_{name}": agent._arrays()[name] for name in ("rounds", "clock", "reward_moments")})
-    for twin in (agent, released):
-        twin.update(windows[29], 0, 1.0)
-    assert released.scores(windows[0]).tolist() == agent.scores(windows[0]).tolist()
 
 
 def test_help_shows_every_argument():

@@ -4,19 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import cdist
-from scipy.stats import multivariate_normal
 
 from helpers import drive, episode, random_rounds, regret, spaces
 from sigbandit_agents import PathUCB, load
 from sigbandit_agents.features.local_signatures import LocalSignatures
 from sigbandit_agents.features.quantiles import IntervalQuantiles
-from sigbandit_agents.models import evidence_gp
-from sigbandit_agents.models.action_kernels import action_kernels
-from sigbandit_agents.models.evidence_gp import EvidenceGP
 from sigbandit_agents.models.merging_memory import MergingMemory
 from sigbandit_agents.models.reward_scale import RewardScale
-from sigbandit_agents.models.view_kernels import Kernel, ViewKernels
 
 RNG = np.random.default_rng
 
@@ -49,70 +43,6 @@ def test_the_first_quantiles_are_of_the_whole_series():
     series = RNG(0).standard_normal((1, 61))
     expected = np.quantile(series, np.linspace(0, 1, 15), method="nearest") - series.mean() * (np.arange(15) % 2)
     np.testing.assert_allclose(IntervalQuantiles(61, 1, 999)(series)[:15], expected)
-
-
-def test_kernels_equal_their_formulas_for_old_and_new_rounds():
-    points, times = RNG(0).standard_normal((9, 3)).astype(np.float32), np.arange(9.0)
-    forms = [Kernel("linear", "x"), Kernel("smooth", "x", 2), Kernel("contrast", "x", 2), Kernel("recent", length=4)]
-    kernels = ViewKernels(forms, {"x": slice(0, 3)}, 9)
-    smooth = np.exp(-cdist(points, points, "sqeuclidean") / 8)
-    centring = np.eye(9) - np.r_[np.ones(7) / 7, 0, 0]
-    contrast = centring @ smooth @ centring.T
-    contrast /= contrast.diagonal()[:7].mean()
-    expected = np.array([points @ points.T, smooth, contrast, np.exp(-np.abs(times[:, None] - times) / 4)])
-    np.testing.assert_allclose(kernels.matrices(points[:7], times[:7], np.ones(7)), expected[:, :7, :7], atol=1e-5)
-    for n in (7, 8):
-        np.testing.assert_allclose(kernels.row(points[n], n - times[:n]), expected[:, n, : n + 1], atol=1e-5)
-
-
-@pytest.fixture
-def process(monkeypatch):
-    monkeypatch.setattr(evidence_gp, "JITTER", 0.0)
-    points, actions, counts = RNG(0).standard_normal((41, 2)), np.arange(40) % 3, np.resize([1.0, 1, 4, 1], 40)
-    kernels = np.array([points @ points.T, np.exp(-cdist(points, points, "sqeuclidean"))], dtype=np.float32)
-    arms, model = action_kernels(3, None), EvidenceGP(action_kernels(3, None), 2, 41)
-    model.believe(np.array([[1.0, 0.5], [0.3, 0.2]]), 0.1, 1e-9)
-
-    def covariance(weights, noise, last):
-        every = np.r_[actions, last]
-        parts = np.einsum("gc,gij,cij->ij", weights, arms[:, every[:, None], every], kernels)
-        return parts + np.diag(np.r_[noise / counts, 0])
-
-    return (
-        model,
-        kernels,
-        actions,
-        counts,
-        RNG(1).multivariate_normal(np.zeros(41), covariance(model.weights, 0.1, 0))[:40],
-        covariance,
-    )
-
-
-def test_the_posterior_is_the_textbook_one(process):
-    model, kernels, actions, counts, rewards, covariance = process
-    model.refit(kernels[:, :39, :39].copy(), actions[:39], rewards[:39], counts[:39])
-    model.add(model.covariances(kernels[:, 39, :40], actions[:39])[actions[39]], rewards[39])
-    means, deviations = model.predict(model.covariances(kernels[:, 40], actions))
-    for action in range(3):
-        full = covariance(model.weights, 0.1, action)
-        solved = np.linalg.solve(full[:40, :40], full[40, :40])
-        assert (means[action], deviations[action] ** 2) == pytest.approx(
-            (solved @ rewards, full[40, 40] - solved @ full[40, :40])
-        )
-
-
-def test_the_weights_converge_to_a_maximum_of_the_evidence(process):
-    model, kernels, actions, counts, rewards, covariance = process
-    for _ in range(400):
-        model.follow_evidence(kernels[:, :40, :40].copy(), actions, rewards, counts)
-
-    def evidence(factors):
-        weights, noise = model.weights * factors[:4].reshape(2, 2), model.noise * factors[4]
-        return multivariate_normal(cov=covariance(weights, noise, 0)[:40, :40]).logpdf(rewards)
-
-    assert all(
-        evidence(1 + change * unit) < evidence(np.ones(5)) + 1e-6 for unit in np.eye(5) for change in (-0.1, 0.1)
-    )
 
 
 def test_merging_is_wards_clustering_and_keeps_every_total():

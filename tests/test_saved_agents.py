@@ -1,3 +1,4 @@
+import gzip
 import json
 import pickle
 from pathlib import Path
@@ -5,10 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import ROOT, drive, random_rounds, spaces
-from sigbandit_agents import AGENTS, AdaSigUCB, DisSigUCB, load, storage
+from helpers import ROOT, continued_task, drive, random_rounds, spaces
+from sigbandit_agents import AGENTS, AdaSigUCB, DisSigUCB, PathUCB, load, storage
+from sigbandit_agents.models.kernels import Smooth
+from sigbandit_agents.models.prior import Prior, Term
 
 RELEASED = sorted((ROOT / "tests/fixtures").glob("v*/agents/*.npz"))
+CONTINUED = ROOT / "tests/fixtures/continued"
 
 
 @pytest.fixture
@@ -33,6 +37,36 @@ def test_every_kind_has_a_released_file():
     assert {path.stem for path in RELEASED} == set(AGENTS)
 
 
+@pytest.mark.parametrize("path", sorted(CONTINUED.glob("*ucb-*")), ids=lambda path: path.name)
+def test_a_released_agent_goes_on_to_make_the_decisions_of_its_release(path):
+    name = path.name.partition(".")[0]
+    agent = load(path) if path.suffix == ".npz" else pickle.loads(gzip.decompress(path.read_bytes()))
+    windows, rewards, _ = continued_task(name.partition("-")[2])
+    first = drive(agent, windows[50:120], rewards[50:120])
+    agent.save("again")
+    later = drive(load("again"), windows[120:], rewards[120:])
+    assert [*first, *later] == json.loads((CONTINUED / "decisions.json").read_text())[name]
+
+
+def test_a_later_change_of_the_prior_leaves_a_saved_agent_as_it_was(monkeypatch):
+    windows, rewards, _ = continued_task("labels")
+    agent = PathUCB(*spaces((8, 1), 3), seed=0, memory=16)
+    drive(agent, windows[:50], rewards[:50])
+    agent.save("agent")
+    expected = drive(agent, windows[50:], rewards[50:])
+    monkeypatch.setattr(PathUCB, "prior", Prior(win_noise=1).with_term(Term(Smooth("first", 1), 1, 1, 1, 1)))
+    monkeypatch.setattr(PathUCB, "claim_bonus", 9.0)
+    np.testing.assert_array_equal(drive(load("agent"), windows[50:], rewards[50:]), expected)
+
+
+def test_a_kernel_that_is_not_defined_is_named(file):
+    structure = storage.read(file)[0]["structure"]
+    structure["terms"][0][0] = "Missing"
+    rewrite(file, {"structure": structure})
+    with pytest.raises(ValueError, match="kernel 'Missing'; define or import"):
+        load(file)
+
+
 def rewrite(file, header=None, **arrays):
     old_header, old_arrays = storage.read(file)
     storage.write(file, old_header | (header or {}), old_arrays | arrays)
@@ -44,7 +78,7 @@ class Payload:
 
 
 DAMAGE = {
-    "newer than this release": lambda file: rewrite(file, {"version": 2}),
+    "newer than this release": lambda file: rewrite(file, {"version": 3}),
     "another format": lambda file: rewrite(file, {"format": "other"}),
     "cls=": lambda file: rewrite(file, {"class": "os.system"}),
     "GiB": lambda file: rewrite(file, {"n_actions": 10**6}),

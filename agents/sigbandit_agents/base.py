@@ -180,6 +180,7 @@ class Agent(ABC):
             "n_actions": self.n_actions,
             "settings": {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in settings.items()},
             "rng": self.rng.bit_generator.state,
+            "structure": self._structure(),
         }
         storage.write(path, header, self._arrays())
 
@@ -188,14 +189,21 @@ class Agent(ABC):
         """The agent of a saved file's contents. `sigbandit_agents.load` calls this."""
         shape = tuple(header["observation_shape"])
         checks.memory("its window", 8 * int(np.prod(shape, dtype=float)), "No agent has one so large")
-        agent = cls(
-            spaces.Box(-np.inf, np.inf, shape),
-            spaces.Discrete(int(header["n_actions"])),
-            **header["settings"],
+        agent = cls.__new__(cls)
+        agent._take_structure(header.get("structure"))
+        cls.__init__(
+            agent, spaces.Box(-np.inf, np.inf, shape), spaces.Discrete(int(header["n_actions"])), **header["settings"]
         )
         agent._load_arrays(arrays)
         agent.rng.bit_generator.state = header["rng"]
         return agent
+
+    def _structure(self) -> dict[str, Any]:
+        """The constants of its class that a saved agent keeps, so that a later release does not change it."""
+        return {}
+
+    def _take_structure(self, structure: dict[str, Any] | None) -> None:  # noqa: B027
+        """Called before `__init__` on an agent that is being loaded. Format version 1 has no structure."""
 
     def _load_arrays(self, arrays: storage.Arrays) -> None:
         storage.fill(self._arrays(), arrays)

@@ -1,6 +1,7 @@
 """Compiles functions with numba on first use, and keeps the machine code on disk."""
 
 import functools
+import itertools
 import pickle
 import zlib
 from collections.abc import Callable
@@ -21,6 +22,7 @@ OUT_INDICES = types.Array(INT, 1, "C")
 SINGLES, SINGLE_MATRIX, SINGLE_STACK = (types.Array(types.float32, n, "C", readonly=True) for n in (1, 2, 3))
 OUT_SINGLES, OUT_SINGLE_MATRIX = (types.Array(types.float32, ndim, "C") for ndim in (1, 2))
 INDICES = types.Array(INT, 1, "C", readonly=True)
+ANY_STACK = (STACK, SINGLE_STACK)  # compiled for each
 
 # Sums may be reordered and fused, which lets loops use vector lanes. NaN and infinity keep their meaning.
 FAST_SUMS = {"reassoc", "contract"}
@@ -37,14 +39,15 @@ def compile_now(
     stamp = zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
     function.__qualname__ += f"_{stamp:08x}"
     options |= {"error_model": "numpy"}
+    signatures = list(itertools.product(*(kind if isinstance(kind, tuple) else [kind] for kind in arguments)))
     try:
         try:
-            return numba.njit(arguments, cache=True, **options)(function)
+            return numba.njit(signatures, cache=True, **options)(function)
         except (EOFError, pickle.UnpicklingError):  # a damaged cache
             numba.njit(cache=True, **options)(function).recompile()  # writes an empty index
-            return numba.njit(arguments, cache=True, **options)(function)
+            return numba.njit(signatures, cache=True, **options)(function)
     except (RuntimeError, OSError):  # no folder for the cache is writable
-        return numba.njit(arguments, **options)(function)
+        return numba.njit(signatures, **options)(function)
 
 
 def compiled(*arguments: Any, **options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

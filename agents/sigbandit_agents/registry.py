@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sigbandit_agents import storage
 from sigbandit_agents.base import Agent
+from sigbandit_agents.models.prior import UnknownKernelError
 from sigbandit_agents.policies.adasig import AdaSigUCB
 from sigbandit_agents.policies.blind import UCB1, RandomAgent, SampleGreedy, WinStay
 from sigbandit_agents.policies.forecast import ForecastUCB
@@ -48,5 +49,7 @@ def load(path: str | Path, cls: type[Agent] | None = None, *, content: bytes | N
         raise ValueError(f"{path} holds a {header['class']!r}, not one of {list(classes)}; pass its class as cls=")
     try:
         return classes[header["class"]].restore(header, arrays)
+    except UnknownKernelError as error:
+        raise ValueError(f"cannot load {path}: {error}") from None
     except (KeyError, IndexError, TypeError, ValueError, OverflowError, MemoryError) as error:
         raise ValueError(f"{path} is a damaged saved agent ({type(error).__name__}: {error})") from None

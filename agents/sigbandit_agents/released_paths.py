@@ -7,6 +7,9 @@ from importlib import import_module
 MOVED = {
     **{name: f"policies.{name}" for name in ("adasig", "blind", "glm", "kernel", "linear", "sb3")},
     **{name: f"models.{name}" for name in ("additive_gp", "ridge")},
+    "models.evidence_gp": "models.additive_gp",
+    "models.path_prior": "models.prior",
+    "models.view_kernels": "released_state",
     "multiscale": "features.multiscale",
     "signature_kernels": "signatures.reference",
     "lanes": "signatures.fast.lanes",
@@ -18,4 +21,5 @@ def keep_importing() -> None:
     for old, new in MOVED.items():
         with suppress(ImportError):  # the fast path is optional
             sys.modules[f"{__package__}.{old}"] = module = import_module(f"{__package__}.{new}")
-            setattr(sys.modules[__package__], old, module)
+            parent, _, name = f"{__package__}.{old}".rpartition(".")
+            setattr(sys.modules[parent], name, module)

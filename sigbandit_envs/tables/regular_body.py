@@ -32,7 +32,8 @@ def read(
     header = re.match(rb"(?:[^\r\n]*\r?\n){%d}" % header_end, content)
     stop = len(content) - len(content[-SAMPLE:]) + len(content[-SAMPLE:].rstrip(b"\r\n"))
     last_line = content[content.rfind(b"\n", 0, stop) + 1 : stop].decode(errors="replace")
-    if not header or is_total(last_line.replace('"', "").split(separator)):
+    last_cells = last_line.replace('"', "").split(separator)
+    if not header or not "".join(last_cells).strip() or is_total(last_cells):
         return None
     names, read = list(map(str, range(width))), [str(i) for i in sorted({0, lead, *kept})]
     try:

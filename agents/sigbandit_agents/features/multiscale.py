@@ -47,20 +47,19 @@ class MultiscaleFeatures(FeatureMap):
 class Standardiser:
     """Makes features free of units, by the rounds that `fit` was given. Each block has unit mean square.
 
-    It takes the variation's logarithm, and adds three blocks:
+    It takes the variation's logarithm, and adds two blocks:
 
     raw level: the level, scaled but not centred.
     far level: the centred level, faded in where zero is so far off that the raw level is nearly constant.
-    time: as given.
     """
 
     def __init__(self, features: MultiscaleFeatures) -> None:
         level, self._variation = features.blocks["level"], features.blocks["variation"]
         self.size, self.blocks = features.size, dict(features.blocks)
-        for name, size in (("raw level", features.channels), ("far level", features.channels), ("time", 1)):
+        for name, size in (("raw level", features.channels), ("far level", features.channels)):
             self.blocks[name] = slice(self.size, self.size + size)
             self.size += size
-        self._columns = np.r_[: features.size, level, level, 0]  # where each output comes from
+        self._columns = np.r_[: features.size, level, level]  # where each output comes from
         self._block_weights = np.zeros(self.size)
         for block in self.blocks.values():
             self._block_weights[block] = max(block.stop - block.start, 1) ** -0.5
@@ -82,13 +81,13 @@ class Standardiser:
         varies = variances > np.square(1e-7 * centres) + 1e-300  # by more than float32 rounding
         self._centres[:], self._inverse_scales[:] = centres, np.where(varies, variances, np.inf) ** -0.5
 
-    def __call__(self, features: np.ndarray, time: np.ndarray | int) -> np.ndarray:
+    def __call__(self, features: np.ndarray) -> np.ndarray:
         """For one round or a row per round."""
         values = self._unscaled(features)
         values -= self._centres
         values *= self._inverse_scales
         values = np.minimum(np.maximum(values, -CLIP), CLIP) * self._block_weights
-        values[..., self.blocks["one"]], values[..., -1] = 1, time
+        values[..., self.blocks["one"]] = 1
         return values
 
     def _unscaled(self, features: np.ndarray) -> np.ndarray:

@@ -1,204 +1,187 @@
-"""The Gaussian process behind AdaSigUCB. docs/adasigucb.md has the same model in symbols.
+"""The Gaussian process of PathUCB and AdaSigUCB. docs/pathucb.md has the same model in symbols.
 
-The covariance of two rounds is  Σ weights[g, c] × arm_kernels[g][a, a'] × context kernel c of (x, x'),
-plus noise on the diagonal. With K that matrix over the rounds in memory, the model keeps W = chol(K)⁻¹.
+The covariance of two rounds is  Σ weights[g, c] × arm_kernels[g][a, a'] × kernels[c](x, x'),  plus noise / count on the
+diagonal. With K that matrix over the rounds in memory, the model keeps W = chol(K)⁻¹.
 """
 
 from collections.abc import Sequence
-from enum import IntEnum
-from typing import NamedTuple
+from importlib import import_module
 
 import numpy as np
 
-from sigbandit_agents.compiling import (
-    FAST_SUMS,
-    INDICES,
-    INT,
-    MATRIX,
-    OUT_MATRIX,
-    STACK,
-    VECTOR,
-    compiled,
-)
+from sigbandit_agents.compiling import ANY_STACK, FAST_SUMS, INDICES, MATRIX, OUT_MATRIX, STACK, VECTOR, compiled
+from sigbandit_agents.models.kernels import Kernel
+from sigbandit_agents.models.pairs import Pairs
 from sigbandit_agents.models.whitening import add_covariances, condition, extend_whitener
 
-MIN_NOISE = 1e-4  # of the rewards' variance; it keeps K well conditioned on noise-free tasks
-
-
-class Form(IntEnum):
-    """The shape of a context kernel."""
-
-    LINEAR = 0  # ⟨x, x'⟩
-    SMOOTH = 1  # exp(−|x − x'|² / 2 length²)
-    ROUGH = 2  # exp(−|x − x'| / length)
-
-
-class ContextKernel(NamedTuple):
-    """A kernel on a range of features."""
-
-    form: Form
-    first: int  # it reads the features first … stop − 1
-    stop: int
-    length: float = 1.0
+MIN_NOISE = 1e-4  # of the rewards' variance; it keeps K well conditioned on tasks without noise
+JITTER = 2e-5  # of a round's own variance; it covers the rounding of kernels in float32
 
 
 class AdditiveGP:
-    """`prior` has a row of weights per arm kernel, and a column per context kernel."""
+    """`weights` has a row per arm kernel and a column per kernel. They follow the evidence, under a prior.
+
+    With `prior_tail` 1 that is a gamma prior, and a smaller one lets a weight grow far past its prior value.
+    """
 
     def __init__(
-        self,
-        contexts: Sequence[ContextKernel],
-        arm_kernels: np.ndarray,
-        prior: np.ndarray,
-        prior_noise: float,
-        prior_strength: float,
-        capacity: int,
+        self, kernels: Sequence[Kernel], arm_kernels: np.ndarray, capacity: int, dtype: type, prior_tail: float
     ) -> None:
-        self._contexts = np.array(contexts, dtype=np.float64)
-        self._arm_kernels = arm_kernels
-        self._prior = np.append(prior, prior_noise)
-        self._prior_strength = prior_strength
-        self.variances = self._prior.copy()  # the weights, row by row, and then the noise
-        self.count = np.zeros((), dtype=np.int64)
-        self.points = np.zeros((max(kernel.stop for kernel in contexts), capacity))  # a column per round
-        self.actions = np.zeros(capacity, dtype=np.int64)
-        self.rewards = np.zeros(capacity)
-        self.whitener = np.zeros((capacity, capacity))  # W
+        import_module("scipy.linalg")  # now, so that a limit on threads that is set before the first round reaches it
+        self.kernels, self._arm_kernels, self._dtype, self._prior_tail = kernels, arm_kernels, dtype, prior_tail
+        self._jitter = JITTER if dtype is np.float32 else 0.0
+        self._prior, self._variances = np.zeros((2, len(arm_kernels) * len(kernels) + 1))  # the weights, then the noise
+        self._rewards, self._whitener = np.zeros(capacity), np.zeros((capacity, capacity))
+        self.covariance = np.zeros((capacity, capacity), np.float32)  # of the rounds: its lower triangle, without noise
 
     @property
     def weights(self) -> np.ndarray:
-        return self.variances[:-1].reshape(len(self._arm_kernels), -1)
+        return self._variances[:-1].reshape(len(self._arm_kernels), -1)
 
     @property
     def noise(self) -> float:
-        return float(self.variances[-1])
+        return float(self._variances[-1])
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {
-            name: getattr(self, name) for name in ("variances", "count", "points", "actions", "rewards", "whitener")
-        }
+    def believe(self, weights: np.ndarray, noise: float, strength: float) -> None:
+        """Start again from this prior, unless it is the one in use. Rows without an arm kernel are left out."""
+        prior, self._strength = np.append(weights[: len(self._arm_kernels)], noise), strength
+        if (prior != self._prior).any():
+            self._prior[:] = self._variances[:] = prior
 
-    def predict(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Every action's posterior mean and standard deviation."""
-        n, out = int(self.count), np.empty((2, self._arm_kernels.shape[1]))
-        covariances = np.zeros((out.shape[1], n + 1))
-        add_covariances(self._arm_kernels, self._mixed_row(point), self.actions[:n], covariances)
-        condition(covariances, self.rewards, self.whitener, out)
+    def matrices(self, pairs: Pairs) -> np.ndarray:
+        """(kernels, rounds, rounds). A kernel that uses the actions is 0 unless they are amounts."""
+        out = np.empty((len(self.kernels), *pairs.shape), self._dtype)
+        for matrix, kernel in zip(out, self.kernels, strict=True):
+            matrix[:] = 0 if kernel.uses_actions and pairs.amounts is None else kernel(pairs)
+        return out
+
+    def covariances(self, pairs: Pairs) -> np.ndarray:
+        """For each action of a new round: its covariance with each earlier round, and then its own variance."""
+        out, rows = (
+            np.zeros((self._arm_kernels.shape[1], pairs.shape[1])),
+            np.zeros((len(self.kernels), pairs.shape[1])),
+        )
+        for c, kernel in enumerate(self.kernels):
+            if not kernel.uses_actions:
+                rows[c] = kernel(pairs)
+            elif pairs.amounts is not None:
+                out += self.weights[0, c] * kernel(pairs)
+        add_covariances(self._arm_kernels, self.weights @ rows, pairs.actions[:-1], out)
+        return out
+
+    def predict(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every action's mean and deviation."""
+        out = np.empty((2, len(covariances)))
+        condition(covariances, self._rewards, self._whitener, out)
         return out[0], out[1]
 
-    def add(self, point: np.ndarray, action: int, reward: float) -> None:
-        n, mixed = int(self.count), self._mixed_row(point)
-        self.actions[n], self.rewards[n] = action, reward
-        row = np.einsum("gj,gj->j", self._arm_kernels[:, action, self.actions[: n + 1]], mixed)
-        extend_whitener(row[None], self.noise, n, self.whitener)
-        self.count += 1
+    def add(self, covariances: np.ndarray, reward: float) -> None:
+        """One more round, given the covariances of its action."""
+        n = len(covariances) - 1
+        self._rewards[n], self.covariance[n, : n + 1] = reward, covariances
+        extend_whitener(covariances, self.noise + self._jitter * covariances[n], self._whitener)
 
-    def refit(self, points: np.ndarray, actions: np.ndarray, rewards: np.ndarray, steps: int) -> None:
-        """Replace the rounds in memory, and take `steps` towards the weights with the most evidence."""
-        n = self.count[...] = len(actions)
-        self.points[:, :n], self.actions[:n], self.rewards[:n] = points.T, actions, rewards
-        contexts = np.empty((n, len(self._contexts) * n))
-        _context_rows(self._contexts, self.points, 0, n, contexts)
-        covariance, evidence = np.empty((n, n)), np.empty((2, len(self.variances)))
-        for step in range(steps + 1):
-            _covariance(self._arm_kernels, self.weights, contexts, actions, covariance)
-            extend_whitener(covariance, self.noise, 0, self.whitener)
-            if step < steps:
-                _evidence_terms(self._arm_kernels, contexts, actions, rewards, self.whitener, evidence)
-                self._follow_evidence(*evidence)
+    def refit(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
+        """Replace the rounds. `kernels` are their `matrices`."""
+        n = len(actions)
+        self.covariance[:n, :n] = covariance = self._among_rounds(kernels, actions)
+        self._rewards[:n], self._whitener[:n, :n] = rewards, self._whiten(covariance, counts)
 
-    def _follow_evidence(self, fit: np.ndarray, complexity: np.ndarray) -> None:
-        """MacKay's fixed-point step, under a gamma prior on each variance. A prior of 0 stays 0."""
-        v, strength = self.variances, self._prior_strength
+    def follow_evidence(
+        self,
+        kernels: np.ndarray,
+        actions: np.ndarray,
+        rewards: np.ndarray,
+        counts: np.ndarray,
+        rows: np.ndarray,
+        steps: int,
+    ) -> None:
+        """Take `steps` towards the variances that make the rounds in `rows` likeliest."""
+        kernels = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)
+        for _ in range(steps):
+            self._evidence_step(kernels, actions[rows], rewards[rows], counts[rows])
+
+    def _evidence_step(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
+        """MacKay's fixed-point step. A prior of 0 stays 0."""
+        from scipy.linalg.lapack import dlauum
+
+        whitener = self._whiten(self._among_rounds(kernels, actions), counts)
+        alpha = whitener @ rewards @ whitener
+        inverse = dlauum(whitener.T, overwrite_c=True)[0].T
+        terms = np.zeros((2, len(self._variances)))
+        _evidence_terms(self._arm_kernels, kernels, actions, alpha, inverse, terms)
+        terms[:, -1] = alpha**2 @ (1 / counts), inverse.diagonal() @ (1 / counts)
+        v, strength = self._variances, self._strength
+        fit, complexity = v * np.maximum(terms, 0)
         relative = np.divide(v, self._prior, out=np.ones_like(v), where=self._prior > 0)
-        v *= (v * np.maximum(fit, 0) + strength) / (v * np.maximum(complexity, 0) + strength * relative)
+        v *= (fit + strength) / (complexity + strength * relative**self._prior_tail)
         v[-1] = max(self.noise, MIN_NOISE)
 
-    def _mixed_row(self, point: np.ndarray) -> np.ndarray:
-        """Per arm kernel, the weighted context kernels between `point` and each round, then itself."""
-        n = int(self.count)
-        self.points[:, n] = point  # the free column
-        row = np.empty((1, len(self._contexts) * (n + 1)))
-        _context_rows(self._contexts, self.points, n, n + 1, row)
-        return self.weights @ row.reshape(-1, n + 1)
+    def keep_at_least(self, share: float) -> None:
+        """Raise each variance to this share of its prior value."""
+        np.maximum(self._variances, share * self._prior, out=self._variances)
+
+    def _among_rounds(self, kernels: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The lower triangle of the rounds' covariance, without the noise."""
+        out = np.zeros((len(actions), len(actions)))
+        _covariance(self._arm_kernels, self.weights, kernels, actions, out)
+        return out
+
+    def _whiten(self, covariance: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        for jitter in (self._jitter, *JITTER * 30.0 ** np.arange(1, 6)):
+            noisy = covariance.copy()
+            noisy.flat[:: len(counts) + 1] += self.noise / counts + jitter * np.abs(covariance.diagonal())
+            factor, failed = dpotrf(noisy.T, clean=False, overwrite_a=True)
+            if not failed:
+                return dtrtri(factor, overwrite_c=True)[0].T
+        raise FloatingPointError("the rounds' covariance is not positive")
+
+    def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
+        return {prefix + name: getattr(self, f"_{name}") for name in ("prior", "variances", "rewards", "whitener")}
 
 
-@compiled(MATRIX, MATRIX, INT, INT, OUT_MATRIX, fastmath=FAST_SUMS)
-def _context_rows(contexts: np.ndarray, points: np.ndarray, first: int, n: int, out: np.ndarray) -> None:
-    """out[i − first, c × n + j] is context kernel c between rounds i and j, for j ≤ i."""
-    for i in range(first, n):
-        for c in range(len(contexts)):
-            form, length = contexts[c, 0], contexts[c, 3]
-            row = out[i - first, c * n : c * n + i + 1]
-            row[:] = 0
-            for feature in range(int(contexts[c, 1]), int(contexts[c, 2])):
-                values, own = points[feature], points[feature, i]
-                if form == Form.LINEAR.value:
-                    for j in range(len(row)):
-                        row[j] += values[j] * own
-                else:
-                    for j in range(len(row)):
-                        row[j] += (values[j] - own) ** 2
-            if form != Form.LINEAR.value:
-                for j in range(len(row)):
-                    distance = row[j] / (2 * length**2) if form == Form.SMOOTH.value else np.sqrt(row[j]) / length
-                    row[j] = np.exp(-distance) if distance < 40 else 0.0
-
-
-@compiled(STACK, MATRIX, MATRIX, INDICES, OUT_MATRIX, fastmath=FAST_SUMS)
+@compiled(STACK, MATRIX, ANY_STACK, INDICES, OUT_MATRIX, fastmath=FAST_SUMS)
 def _covariance(
-    arm_kernels: np.ndarray, weights: np.ndarray, contexts: np.ndarray, actions: np.ndarray, out: np.ndarray
+    arm_kernels: np.ndarray, weights: np.ndarray, kernels: np.ndarray, actions: np.ndarray, out: np.ndarray
 ) -> None:
-    """The lower triangle of K, without the noise."""
-    n = len(actions)
-    mixed = np.empty(n)
-    for i in range(n):
-        out[i] = 0
+    mixed = np.empty(len(actions))
+    for i, action in enumerate(actions):
         for g in range(len(weights)):
-            mixed[:] = 0
-            for c in range(weights.shape[1]):
-                row, weight = contexts[i, c * n : c * n + i + 1], weights[g, c]
-                for j in range(len(row)):
+            mixed[: i + 1] = 0
+            for c in range(len(kernels)):
+                row, weight = kernels[c, i], weights[g, c]
+                for j in range(i + 1 if weight else 0):
                     mixed[j] += weight * row[j]
+            arms, total = arm_kernels[g, action], out[i]
             for j in range(i + 1):
-                out[i, j] += mixed[j] * arm_kernels[g, actions[i], actions[j]]
+                total[j] += mixed[j] * arms[actions[j]]
 
 
-@compiled(STACK, MATRIX, INDICES, VECTOR, MATRIX, OUT_MATRIX, fastmath=FAST_SUMS)
+@compiled(STACK, ANY_STACK, INDICES, VECTOR, MATRIX, OUT_MATRIX, fastmath=FAST_SUMS)
 def _evidence_terms(
     arm_kernels: np.ndarray,
-    contexts: np.ndarray,
+    kernels: np.ndarray,
     actions: np.ndarray,
-    rewards: np.ndarray,
-    whitener: np.ndarray,
+    alpha: np.ndarray,
+    inverse: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """αᵀKⱼα and trace(K⁻¹Kⱼ), α = K⁻¹r, for each part Kⱼ. Their difference is the log evidence's slope, doubled."""
-    n, n_contexts = len(actions), contexts.shape[1] // len(actions)
-    alpha, inverse, fit, complexity = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
-    for i in range(n):
-        projection = 0.0
-        for j in range(i + 1):
-            projection += whitener[i, j] * rewards[j]
-        for j in range(i + 1):
-            alpha[j] += projection * whitener[i, j]
-    out[:] = 0
-    for i in range(n):
-        inverse[:] = 0
-        for k in range(i, n):
-            row, factor = whitener[k, : i + 1], whitener[k, i]
-            for j in range(len(row)):
-                inverse[j] += factor * row[j]
-        out[0, -1] += alpha[i] ** 2
-        out[1, -1] += inverse[i]
+    """Adds αᵀKⱼα and trace(K⁻¹Kⱼ) for each part Kⱼ of K, from the lower triangle of K⁻¹ and α = K⁻¹r."""
+    fit, complexity = np.empty(len(actions)), np.empty(len(actions))
+    for i, action in enumerate(actions):
         for g in range(len(arm_kernels)):
             for j in range(i + 1):
-                arms = arm_kernels[g, actions[i], actions[j]] * (1 if i == j else 2)  # both triangles
-                fit[j], complexity[j] = arms * alpha[i] * alpha[j], arms * inverse[j]
-            for c in range(n_contexts):
-                context, fit_sum, complexity_sum = contexts[i, c * n : c * n + i + 1], 0.0, 0.0
-                for j in range(len(context)):
-                    fit_sum += fit[j] * context[j]
-                    complexity_sum += complexity[j] * context[j]
-                out[0, g * n_contexts + c] += fit_sum
-                out[1, g * n_contexts + c] += complexity_sum
+                arms = arm_kernels[g, action, actions[j]] * (1 if i == j else 2)  # both triangles
+                fit[j], complexity[j] = arms * alpha[i] * alpha[j], arms * inverse[i, j]
+            for c in range(len(kernels)):
+                row, fit_sum, complexity_sum = kernels[c, i], 0.0, 0.0
+                for j in range(i + 1):
+                    fit_sum += fit[j] * row[j]
+                    complexity_sum += complexity[j] * row[j]
+                out[0, g * len(kernels) + c] += fit_sum
+                out[1, g * len(kernels) + c] += complexity_sum
+
+
+EvidenceGP = AdditiveGP  # its name in released pickles

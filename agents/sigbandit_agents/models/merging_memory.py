@@ -40,10 +40,6 @@ class MergingMemory(RoundMemory):
                 self.rewards[home] = rewards[home] = rewards[home] + share * (rewards[guest] - rewards[home])
         self.keep(np.delete(np.arange(self.count), guests))
 
-    def ages(self, now: int) -> np.ndarray:
-        """The rounds since each row was played. An average has no time of its own, and so is infinitely old."""
-        return np.where(self.weights > 1, np.inf, now - self.times[: self.count]).astype(np.float32)
-
     def keep(self, rows: np.ndarray) -> None:
         super().keep(rows)
         self.counts[: self.count], self.counts[self.count :] = self.counts[rows], 1

@@ -6,18 +6,20 @@ from sigbandit_agents import checks
 from sigbandit_agents.features.fitted_convolutions import FittedConvolutions
 from sigbandit_agents.features.view_scaling import ViewScaler
 from sigbandit_agents.features.views import PathViews
-from sigbandit_agents.models.action_kernels import RelativeKernel, action_kernels
-from sigbandit_agents.models.evidence_gp import EvidenceGP
+from sigbandit_agents.models.action_kernels import action_kernels
+from sigbandit_agents.models.additive_gp import AdditiveGP
+from sigbandit_agents.models.kernels import Recent
 from sigbandit_agents.models.merging_memory import MergingMemory
-from sigbandit_agents.models.path_prior import Prior
+from sigbandit_agents.models.pairs import Pairs, ScaledRounds
+from sigbandit_agents.models.prior import Prior
 from sigbandit_agents.models.reward_scale import RewardScale
 from sigbandit_agents.models.round_memory import counts_as_evidence
-from sigbandit_agents.models.view_kernels import ViewKernels
 from sigbandit_agents.storage import Arrays
 
 CONVOLUTIONS = 1008
 FIRST_WINDOWS = 128  # to which the convolutions' biases are fitted
-CHANCE = 0.04  # the variance, due to noise and to time, beyond which the floor under the weights gives way
+CHANCE = 0.04  # the variance, due to noise and to time, above which the minimum weights shrink
+PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
 
@@ -48,11 +50,12 @@ class PathModel:
         self._scaler, self.reward_scale = ViewScaler(blocks), RewardScale(n_actions)
         self.remembered = MergingMemory(capacity, blocks["convolutions"].stop)
         kernels = [term.kernel for term in prior.terms]
-        self._kernels = ViewKernels(kernels, self._scaler.blocks, capacity)
-        self._relative_at = [kernel.form for kernel in kernels].index("relative")
-        self._is_recent = [kernel.form == "recent" for kernel in kernels]
-        self._relative = RelativeKernel(positions, kernels[self._relative_at].length)
-        self.process = EvidenceGP(action_kernels(n_actions, positions, prior.action_lengths), len(kernels), capacity)
+        self._scaled = ScaledRounds(
+            [k.view for k in kernels], self._scaler.blocks, capacity, np.float32, _amounts(positions)
+        )
+        self._is_recent = [isinstance(kernel, Recent) for kernel in kernels]
+        arm_kernels = action_kernels(n_actions, positions, prior.action_lengths)
+        self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
         self.process.believe(*prior.belief(two_valued=False))
         self.rounds = self._next_refit = 0
         self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # what `predict` leaves for `learn`
@@ -80,13 +83,11 @@ class PathModel:
         """A window's raw views, and each action's covariances with the rounds."""
         if self._latest is None or self._latest[0] is not features:
             views = np.concatenate([features[: self._values.start], self._convolutions(features[self._values])])
-            earlier, _, actions, _ = self.remembered.rounds()
-            row = self._kernels.row(self._scaler(views), self.remembered.ages(self.rounds))
-            covariances = self.process.covariances(row, actions)
-            if self._relative.applies:
-                weight = self.process.weights[0, self._relative_at]
-                covariances += weight * self._relative.rows(views[self._level], earlier[:, self._level], actions)
-            self._latest = features, views, covariances
+            self._latest = (
+                features,
+                views,
+                self.process.covariances(self._following(self.remembered.count, views, self.rounds)),
+            )
         return self._latest[1:]
 
     def _refit(self) -> None:
@@ -101,41 +102,51 @@ class PathModel:
         weights, noise, strength = self._prior.belief(scale.two_valued)
         # The evidence stops growing once the memory is full, so from then on the prior weakens instead.
         self.process.believe(weights, noise, strength * remembered.count / self.rounds)
-        kernels, tamed = self._matrices(), scale.tamed(rewards, remembered.weights)
+        kernels, tamed = self._matrices(remembered.count), scale.tamed(rewards, remembered.weights)
         rows = counts_as_evidence(actions, rewards, self._n_actions) | scale.two_valued
-        evidence = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)
-        for _ in range(self._prior.evidence_steps if np.ptp(tamed) else 0):
-            self.process.follow_evidence(evidence, actions[rows], scale(tamed[rows]), remembered.weights[rows])
+        steps = self._prior.evidence_steps if np.ptp(tamed) else 0
+        self.process.follow_evidence(kernels, actions, scale(tamed), remembered.weights, rows, steps)
         if scale.two_valued:
             # Labels without noise let the evidence settle on one view, which fails when a new kind of window comes.
             chance = self.process.noise + self.process.weights[1, self._is_recent].sum()
             self.process.keep_at_least(self._prior.win_floor / (1 + (chance / CHANCE) ** 2))
         self.process.refit(kernels, actions, scale(tamed), remembered.weights)
 
-    def _matrices(self) -> np.ndarray:
-        """Each kernel between the rounds in memory."""
-        views, times, actions, _ = self.remembered.rounds()
-        matrices = self._kernels.matrices(self._scaler(views), times, self.remembered.weights)
-        if self._relative.applies:
-            matrices[self._relative_at] = self._relative.matrix(views[:, self._level], actions)
-        return matrices
+    def _following(self, count: int, views: np.ndarray, time: float) -> Pairs:
+        """The pairs of a round that follows the first `count` in memory."""
+        return self._scaled.following(
+            self.remembered.actions[:count], self._scaler(views), time, views[self._level].sum()
+        )
+
+    def _matrices(self, count: int) -> np.ndarray:
+        """Each kernel between the first `count` rounds in memory."""
+        views, times, actions, _ = (array[:count] for array in self.remembered.rounds())
+        levels = views[:, self._level].sum(axis=1)
+        pairs = self._scaled.replace(self._scaler(views), times, actions, self.remembered.counts[:count], levels)
+        return self.process.matrices(pairs)
 
     def arrays(self) -> Arrays:
-        parts = (
-            self._convolutions,
-            self._scaler,
-            self.reward_scale,
-            self.remembered,
-            self._kernels,
-            self._relative,
-            self.process,
-        )
-        clock = {"rounds": np.array(self.rounds), "next_refit": np.array(self._next_refit)}
-        return clock | {name: array for part in parts for name, array in part.arrays().items()}
+        parts = self._convolutions, self._scaler, self.reward_scale, self.remembered
+        own = {"rounds": np.array(self.rounds), "next_refit": np.array(self._next_refit)}
+        own |= {"kernel_fitted": self._scaled.fitted, "model_covariance": self.process.covariance}
+        return own | self.process.arrays("model_") | {name: a for part in parts for name, a in part.arrays().items()}
 
     def restore(self, arrays: Arrays) -> None:
-        """After `arrays()` were filled in: take the state that is not held in arrays."""
+        """After `arrays()` were filled in: take the state that is not held in arrays, and scale the rounds again."""
         self.rounds, self._next_refit = int(arrays["rounds"]), int(arrays["next_refit"])
         self.reward_scale.restore(arrays)
         self.remembered.restore(arrays, self._n_actions)
         self._convolutions.check()
+        (views, times, _, _), fitted = self.remembered.rounds(), int(self._scaled.fitted)
+        if not 0 <= fitted <= len(views):
+            raise ValueError("its rounds are out of range")
+        if fitted:
+            self._matrices(fitted)
+        for count in range(fitted, len(views)):
+            self.process.covariances(self._following(count, views[count], times[count]))
+
+
+def _amounts(positions: np.ndarray | None) -> np.ndarray | None:
+    """The actions' positions, if they are positive amounts."""
+    are_amounts = positions is not None and positions.shape[1] == 1 and 0 < positions.min() < positions.max()
+    return positions[:, 0] if positions is not None and are_amounts else None

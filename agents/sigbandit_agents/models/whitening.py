@@ -2,26 +2,25 @@
 
 import numpy as np
 
-from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INDICES, INT, MATRIX, OUT_MATRIX, STACK, VECTOR, compiled
+from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INDICES, MATRIX, OUT_MATRIX, STACK, VECTOR, compiled
 
 
-@compiled(MATRIX, FLOAT, INT, OUT_MATRIX, fastmath=FAST_SUMS)
-def extend_whitener(rows: np.ndarray, noise: float, first: int, whitener: np.ndarray) -> None:
+@compiled(VECTOR, FLOAT, OUT_MATRIX, fastmath=FAST_SUMS)
+def extend_whitener(row: np.ndarray, noise: float, whitener: np.ndarray) -> None:
     """For a new row (k, κ) of K: with l = W k and d² = κ + noise − |l|², W gains the row (−lᵀW, 1) / d."""
-    for offset in range(len(rows)):
-        n, row = first + offset, rows[offset]
-        new, variance = np.zeros(n + 1), row[n]
-        for i in range(n):
-            old, projection = whitener[i, : i + 1], 0.0
-            for j in range(len(old)):
-                projection += old[j] * row[j]
-            for j in range(len(old)):
-                new[j] -= projection * old[j]
-            variance -= projection**2
-        new[n] = 1
-        scale = 1 / np.sqrt(max(variance, 0.0) + noise)
-        for j in range(n + 1):
-            whitener[n, j] = scale * new[j]
+    n = len(row) - 1
+    new, variance = np.zeros(n + 1), row[n]
+    for i in range(n):
+        old, projection = whitener[i, : i + 1], 0.0
+        for j in range(len(old)):
+            projection += old[j] * row[j]
+        for j in range(len(old)):
+            new[j] -= projection * old[j]
+        variance -= projection**2
+    new[n] = 1
+    scale = 1 / np.sqrt(max(variance, 0.0) + noise)
+    for j in range(n + 1):
+        whitener[n, j] = scale * new[j]
 
 
 @compiled(STACK, MATRIX, INDICES, OUT_MATRIX, fastmath=FAST_SUMS)

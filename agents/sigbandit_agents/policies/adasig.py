@@ -1,45 +1,36 @@
 """AdaSigUCB: a light agent for graded rewards. docs/adasigucb.md gives the model and the limits."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space
 
-from sigbandit_agents import checks
+from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.multiscale import MultiscaleFeatures, Standardiser
 from sigbandit_agents.models.action_kernels import action_kernels
-from sigbandit_agents.models.additive_gp import AdditiveGP, ContextKernel, Form
+from sigbandit_agents.models.additive_gp import AdditiveGP
+from sigbandit_agents.models.kernels import Linear, Recent, Smooth
+from sigbandit_agents.models.pairs import ScaledRounds
+from sigbandit_agents.models.prior import Term, terms_as_json, terms_from_json
 from sigbandit_agents.models.round_memory import RoundMemory, counts_as_evidence
 from sigbandit_agents.storage import Arrays
 
-
-class Term(NamedTuple):
-    """A kernel on one block of features, and its prior weight in each of the three parts of a reward."""
-
-    block: str
-    form: Form
-    length: float
-    shared: float  # the part that all actions have in common
-    own: float  # each action's own part
-    nearby: float  # the part that varies smoothly with action_features
-
-
 TERMS = (
-    Term("one", Form.LINEAR, 1, 2.5, 0.005, 0.6),
-    Term("raw level", Form.LINEAR, 1, 1.0, 2.5, 0.1),
-    Term("far level", Form.LINEAR, 1, 0.5, 1.5, 0.0),
-    Term("level", Form.LINEAR, 1, 0.01, 0.015, 0.2),
-    Term("level", Form.SMOOTH, 0.6, 0.35, 0.01, 0.3),
-    Term("level", Form.SMOOTH, 1.8, 0.35, 0.01, 0.3),
-    Term("depth 1", Form.LINEAR, 1, 0.06, 0.1, 0.01),
-    Term("depth 2", Form.LINEAR, 1, 0.04, 0.07, 0.007),
-    Term("depth 3", Form.LINEAR, 1, 0.03, 0.05, 0.005),
-    Term("variation", Form.LINEAR, 1, 0.04, 0.1, 0.02),
-    Term("variation", Form.SMOOTH, 1, 0.013, 0.03, 0.007),
-    Term("time", Form.ROUGH, 4, 0.025, 0.02, 0.03),
-    Term("time", Form.ROUGH, 32, 0.025, 0.02, 0.03),
+    Term(Linear("one"), 2.5, 0.005, 0.6),
+    Term(Linear("raw level"), 1.0, 2.5, 0.1),
+    Term(Linear("far level"), 0.5, 1.5, 0.0),
+    Term(Linear("level"), 0.01, 0.015, 0.2),
+    Term(Smooth("level", 0.6), 0.35, 0.01, 0.3),
+    Term(Smooth("level", 1.8), 0.35, 0.01, 0.3),
+    Term(Linear("depth 1"), 0.06, 0.1, 0.01),
+    Term(Linear("depth 2"), 0.04, 0.07, 0.007),
+    Term(Linear("depth 3"), 0.03, 0.05, 0.005),
+    Term(Linear("variation"), 0.04, 0.1, 0.02),
+    Term(Smooth("variation", 1), 0.013, 0.03, 0.007),
+    Term(Recent(length=4), 0.025, 0.02, 0.03),
+    Term(Recent(length=32), 0.025, 0.02, 0.03),
 )
 PRIOR_NOISE = 0.075
 PRIOR_STRENGTH = 0.35
@@ -57,9 +48,9 @@ class AdaSigUCB(Agent):
         memory: rounds that the model keeps. A round's time grows as its square, and not with the run.
     """
 
-    terms: ClassVar[tuple[Term, ...]] = TERMS
-    evidence_steps: ClassVar[int] = 3
-    neglect_bonus: ClassVar[float] = 0.3
+    terms: tuple[Term, ...] = TERMS
+    evidence_steps = 3
+    neglect_bonus = 0.3
 
     def __init__(
         self,
@@ -73,19 +64,25 @@ class AdaSigUCB(Agent):
         super().__init__(observation_space, action_space, **common)
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
         self.memory = checks.whole_number("memory", memory, minimum=8)
+        self._build_model()
+
+    def _build_model(self) -> None:
         self.features = features = MultiscaleFeatures(self.observation_shape)
         capacity = self.memory + REFIT_EVERY + 1
         checks.memory(
-            f"AdaSigUCB with {self.n_actions:,} actions, {features.size:,} features and memory={memory:,}",
+            f"AdaSigUCB with {self.n_actions:,} actions, {features.size:,} features and memory={self.memory:,}",
             8 * (8 * self.n_actions**2 + (len(self.terms) + 2) * capacity**2 + 6 * capacity * features.size),
             "Lower memory, or use fewer actions or channels",
         )
         self._standardiser = Standardiser(features)
-        blocks = self._standardiser.blocks
-        contexts = [ContextKernel(t.form, blocks[t.block].start, blocks[t.block].stop, t.length) for t in self.terms]
+        kernels = [term.kernel for term in self.terms]
+        self._scaled = ScaledRounds(
+            [kernel.view for kernel in kernels], self._standardiser.blocks, capacity, np.float64
+        )
         arm_kernels = action_kernels(self.n_actions, self.action_features)
-        prior = np.array([(term.shared, term.own, term.nearby) for term in self.terms]).T[: len(arm_kernels)]
-        self.model = AdditiveGP(contexts, arm_kernels, prior, PRIOR_NOISE, PRIOR_STRENGTH, capacity)
+        self.model = AdditiveGP(kernels, arm_kernels, capacity, np.float64, prior_tail=1)
+        self.model.believe(np.array([(t.shared, t.own, t.nearby) for t in self.terms]).T, PRIOR_NOISE, PRIOR_STRENGTH)
+        self._latest: tuple[np.ndarray, np.ndarray] | None = None  # what `act` leaves for `update`
         self._remembered = RoundMemory(capacity, features.size)
         self._rounds_learnt = self._next_refit = 0
         self._reward_centre = self._reward_scale = 0.0
@@ -95,7 +92,7 @@ class AdaSigUCB(Agent):
         plays = np.bincount(self._remembered.actions[:n], minlength=self.n_actions)
         if n < 2:  # rewards have no scale yet: try an action that has not been tried
             return 0.0 - plays
-        mean, deviation = self.model.predict(self._standardiser(features, self._rounds_learnt))
+        mean, deviation = self.model.predict(self._covariances(features))
         # The deviation trusts weights that the favourite action's rounds decided. This term does not.
         plays = np.maximum(plays, 1)
         neglect = np.sqrt(np.log(np.maximum(FAIR_SHARE * n / self.n_actions / plays, 1)) / plays)
@@ -103,19 +100,26 @@ class AdaSigUCB(Agent):
         return self._reward_centre + self._reward_unit() * (mean + optimism)
 
     def _estimates(self, features: np.ndarray) -> Estimates:
-        mean, deviation = self.model.predict(self._standardiser(features, self._rounds_learnt))
+        mean, deviation = self.model.predict(self._covariances(features))
         return self._reward_centre + self._reward_unit() * mean, self._reward_unit() * deviation
 
     def _reward_unit(self) -> float:
         return self._reward_scale or max(abs(self._reward_centre), 1)
 
+    def _covariances(self, features: np.ndarray) -> np.ndarray:
+        if self._latest is None or self._latest[0] is not features:
+            point, actions = self._standardiser(features), self._remembered.rounds()[2]
+            self._latest = features, self.model.covariances(self._scaled.following(actions, point, self._rounds_learnt))
+        return self._latest[1]
+
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         time, excess = self._rounds_learnt, reward - self._reward_centre
+        needs_refit = time >= self._next_refit or abs(excess) > MAX_STANDARD_REWARD * self._reward_scale
+        if not needs_refit:
+            self.model.add(self._covariances(features)[action], excess / (self._reward_scale or 1))
         self._remembered.add(features, time, action, reward)
-        self._rounds_learnt += 1
-        if time < self._next_refit and abs(excess) <= MAX_STANDARD_REWARD * self._reward_scale:
-            self.model.add(self._standardiser(features, time), action, excess / (self._reward_scale or 1))
-        else:
+        self._rounds_learnt, self._latest = time + 1, None
+        if needs_refit:
             self._refit()
             self._next_refit = time + min(max(time // 8, 1), REFIT_EVERY)
 
@@ -127,11 +131,11 @@ class AdaSigUCB(Agent):
         centre, scale = (rewards.mean(), rewards.std()) if np.ptp(rewards) else (rewards[0], 0.0)
         self._reward_centre, self._reward_scale = float(centre), float(scale)
         self._standardiser.fit(features)
-        points, rewards = self._standardiser(features, times), (rewards - centre) / (scale or 1)
-        evidence = self._counts_as_evidence(actions, rewards)
-        self.model.refit(points[evidence], actions[evidence], rewards[evidence], self.evidence_steps if scale else 0)
-        if not evidence.all():
-            self.model.refit(points, actions, rewards, steps=0)
+        kernels = self.model.matrices(self._scaled.replace(self._standardiser(features), times, actions))
+        rewards, counts = (rewards - centre) / (scale or 1), np.ones(len(actions))
+        rows = counts_as_evidence(actions, rewards, self.n_actions)
+        self.model.follow_evidence(kernels, actions, rewards, counts, rows, self.evidence_steps if scale else 0)
+        self.model.refit(kernels, actions, rewards, counts)
 
     def _forget_outliers(self) -> None:
         """A wild round would set the scales for as long as it stays, so it stays only among the latest quarter."""
@@ -146,48 +150,55 @@ class AdaSigUCB(Agent):
         if wild.any():
             self._remembered.keep(np.flatnonzero(~wild))
 
-    def _counts_as_evidence(self, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        return counts_as_evidence(actions, rewards, self.n_actions)
-
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         """The weight of each kernel in each part of the reward."""
-        names = [
-            f"{term.block}, {term.form.name.lower()}{'' if term.form is Form.LINEAR else f', length {term.length:g}'}"
-            for term in self.terms
-        ]
-        return Explanation(names, self.model.weights.T, ["shared", "own", "nearby"][: len(self.model.weights)])
+        parts = ["shared", "own", "nearby"][: len(self.model.weights)]
+        return Explanation([str(term.kernel) for term in self.terms], self.model.weights.T, parts)
+
+    def _structure(self) -> dict[str, Any]:
+        constants = {"neglect_bonus": self.neglect_bonus, "evidence_steps": self.evidence_steps}
+        return {"terms": terms_as_json(self.terms), "constants": constants}
+
+    def _take_structure(self, structure: dict[str, Any] | None) -> None:
+        if structure or type(self) is AdaSigUCB:  # a released subclass may have had constants of its own
+            structure = structure or released_state.ADA_SIG_UCB
+            self.terms = terms_from_json(structure["terms"])
+            self.neglect_bonus, self.evidence_steps = (
+                structure["constants"][n] for n in ("neglect_bonus", "evidence_steps")
+            )
 
     def _arrays(self) -> Arrays:
         remembered = self._remembered
-        packed = {
+        own = {
             "rounds": np.column_stack([remembered.features, remembered.times, remembered.rewards]),
+            "actions": remembered.actions,
+            "count": np.array(remembered.count),
             "clock": np.array([self._rounds_learnt, self._next_refit]),
             "reward_moments": np.array([self._reward_centre, self._reward_scale]),
         }
-        return {**packed, **self._standardiser.arrays(), **self.model.arrays()}
+        return own | self._standardiser.arrays() | self.model.arrays()
 
     def _load_arrays(self, arrays: Arrays) -> None:
-        super()._load_arrays(arrays)
-        self._unpack(arrays["rounds"], arrays["clock"], arrays["reward_moments"])
-        # Compiled code indexes by the count and the actions, unchecked.
-        count, actions = self._remembered.count, self._remembered.actions
-        until_refit = max(self._next_refit - self._rounds_learnt, 0)
-        if count < 0 or count + until_refit >= len(actions) or not np.isin(actions, range(self.n_actions)).all():
-            raise ValueError("its rounds are out of range")
-
-    def _unpack(self, rounds: np.ndarray, clock: np.ndarray, reward_moments: np.ndarray) -> None:
-        self._remembered = remembered = RoundMemory(len(rounds), self.features.size)
+        # Format version 1 lacks the prior, which follows from the terms, and has an unused scale for the time.
+        scales = {name: arrays[name][: self._standardiser.size] for name in ("centres", "inverse_scales")}
+        super()._load_arrays(arrays | scales | {"prior": self.model.arrays()["prior"]})
+        remembered, rounds = self._remembered, arrays["rounds"]
         remembered.features[:], (remembered.times[:], remembered.rewards[:]) = rounds[:, :-2], rounds[:, -2:].T
-        remembered.count, remembered.actions[:] = int(self.model.count), self.model.actions
-        self._rounds_learnt, self._next_refit = clock.tolist()
-        self._reward_centre, self._reward_scale = reward_moments.tolist()
+        remembered.restore({"remembered_count": arrays["count"]}, self.n_actions)
+        self._rounds_learnt, self._next_refit = arrays["clock"].tolist()
+        self._reward_centre, self._reward_scale = arrays["reward_moments"].tolist()
+        if remembered.count + max(self._next_refit - self._rounds_learnt, 0) >= len(rounds):
+            raise ValueError("its rounds are out of range")
+        features, times, actions, _ = remembered.rounds()
+        if len(actions):
+            self.model.matrices(self._scaled.replace(self._standardiser(features), times, actions))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Released pickles hold the packed arrays of a saved file."""
-        packed = [state.pop(name) for name in ("_rounds", "_clock", "_reward_moments") if name in state]
         vars(self).update(state)
-        if packed:
-            self._unpack(*packed)
+        if "_scaled" not in state:  # a released pickle
+            self._take_structure(None)
+            self._build_model()
+            self._load_arrays(released_state.arrays_of_pickled_ada_sig(state))
 
 
 def _wild(values: np.ndarray) -> np.ndarray:

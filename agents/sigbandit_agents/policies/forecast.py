@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sigbandit_agents import checks
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.base import FeatureMap
-from sigbandit_agents.models.autoregression import FEATURES
-from sigbandit_agents.models.forecaster import Forecaster
-from sigbandit_agents.models.history import Continued, History
-from sigbandit_agents.models.payoff import AmountPayoff, ChannelPayoff, Posterior
+from sigbandit_agents.models.forecasting.autoregression import FEATURES
+from sigbandit_agents.models.forecasting.forecaster import Forecaster
+from sigbandit_agents.models.forecasting.history import Continued, History
+from sigbandit_agents.models.forecasting.payoff import AmountPayoff, ChannelPayoff, Posterior
 from sigbandit_agents.storage import Arrays
 
 SCENARIOS = (np.arange(32) + 0.5) / 32  # the quantiles over which a payoff is averaged

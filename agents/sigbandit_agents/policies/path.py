@@ -1,17 +1,19 @@
 """PathUCB: the recommended agent. docs/pathucb.md gives the model, how it was chosen, and its limits."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space
 
-from sigbandit_agents import checks
+from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.views import PathViews
 from sigbandit_agents.models.path_model import PathModel
-from sigbandit_agents.models.path_prior import Prior
+from sigbandit_agents.models.prior import Prior, terms_as_json, terms_from_json
 from sigbandit_agents.storage import Arrays
+
+CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus")
 
 
 class PathUCB(Agent):
@@ -25,10 +27,10 @@ class PathUCB(Agent):
         memory: rows that the model keeps, and a quarter more between refits. A round's time grows as its square.
     """
 
-    prior: ClassVar[Prior] = Prior()
-    neglect_bonus: ClassVar[float] = 0.3
-    fair_share: ClassVar[float] = 0.4  # of equal play; an action played less is neglected
-    claim_bonus: ClassVar[float] = 1.0
+    prior = Prior()
+    neglect_bonus = 0.3
+    fair_share = 0.4  # of equal play; an action played less is neglected
+    claim_bonus = 1.0
 
     def __init__(
         self,
@@ -42,6 +44,9 @@ class PathUCB(Agent):
         super().__init__(observation_space, action_space, **common)
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
         self.memory = checks.whole_number("memory", memory, minimum=8)
+        self._build_model()
+
+    def _build_model(self) -> None:
         self.features = views = PathViews(self.observation_shape)
         self.model = PathModel(views, self.n_actions, self.action_features, self.memory, self.prior, self.rng)
 
@@ -80,6 +85,26 @@ class PathUCB(Agent):
         """The weight of each kernel in each part of the reward."""
         weights, parts = self.model.process.weights, ["shared", "own", "near", "far"]
         return Explanation([str(term.kernel) for term in self.prior.terms], weights.T, parts[: len(weights)])
+
+    def _structure(self) -> dict[str, Any]:
+        prior = {name: value for name, value in self.prior._asdict().items() if name != "terms"}
+        constants = {name: getattr(self, name) for name in CONSTANTS}
+        return {"terms": terms_as_json(self.prior.terms), "prior": prior, "constants": constants}
+
+    def _take_structure(self, structure: dict[str, Any] | None) -> None:
+        structure = structure or released_state.PATH_UCB
+        self.prior = Prior(terms_from_json(structure["terms"]), **structure["prior"])
+        for name in CONSTANTS:
+            setattr(self, name, structure["constants"][name])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not hasattr(self.model, "_scaled"):  # a released pickle
+            arrays, draws = released_state.arrays_of_pickled_path_model(self.model), self.rng.bit_generator.state
+            self._take_structure(None)
+            self._build_model()
+            self._load_arrays(arrays)
+            self.rng.bit_generator.state = draws
 
     def _arrays(self) -> Arrays:
         return self.model.arrays()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigbandit_agents.models.autoregression import BASE_DECAY, Autoregression, exponential_means
+from sigbandit_agents.models.forecasting.autoregression import BASE_DECAY, Autoregression, exponential_means
 from sigbandit_agents.storage import Arrays
 
 SPIKE = 4.0  # times a channel's mean absolute change

@@ -1,0 +1,98 @@
+"""The scaled rounds that kernels compare, and the pairs of them that one call of a kernel covers."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class ScaledRounds:
+    """Each round's scaled views, time, count, action and level. `blocks` has the views' places in a point."""
+
+    def __init__(
+        self,
+        views: Iterable[str],
+        blocks: Mapping[str, slice],
+        capacity: int,
+        dtype: Any,
+        amounts: np.ndarray | None = None,
+    ) -> None:
+        if unknown := sorted(set(views := [view for view in views if view]) - set(blocks)):
+            raise ValueError(f"a kernel has the unknown view {unknown[0]!r}; the views are {', '.join(blocks)}")
+        self.blocks, self.dtype, self.amounts = {view: blocks[view] for view in views}, dtype, amounts
+        self.points = {view: np.zeros((capacity, b.stop - b.start), dtype) for view, b in self.blocks.items()}
+        self.squares = {view: np.zeros(capacity, dtype) for view in self.blocks}
+        self.times, self.counts, self.levels = np.zeros((3, capacity))
+        self.actions = np.zeros(capacity, np.int64)
+        self.kept: dict[Hashable, np.ndarray] = {}
+        self.fitted = np.zeros((), np.int64)  # the rounds of the last refit
+
+    def replace(self, points: np.ndarray, times: Any, actions: Any, counts: Any = 1, levels: Any = 0) -> "Pairs":
+        """Hold these rounds, and give all pairs of them."""
+        self.fitted[...] = len(points)
+        self.actions[: len(points)] = actions
+        return self._written(slice(0, len(points)), points, times, counts, levels, self.actions[: len(points)])
+
+    def following(self, actions: np.ndarray, point: np.ndarray, time: float, level: float = 0) -> "Pairs":
+        """Write a new round after those that took `actions`, and give its pairs with them and with itself."""
+        self.actions[: len(actions)] = actions
+        candidates = np.arange(0 if self.amounts is None else len(self.amounts))
+        return self._written(slice(len(actions), len(actions) + 1), point[None], time, 1, level, candidates)
+
+    def _written(self, rows: slice, points: np.ndarray, times: Any, counts: Any, levels: Any, actions: Any) -> "Pairs":
+        for view, block in self.blocks.items():
+            self.points[view][rows] = points[:, block]
+        self.times[rows], self.counts[rows], self.levels[rows] = times, counts, levels
+        return Pairs(self, rows, actions)
+
+
+class Pairs:
+    """The rounds `rows` against all rounds up to the last of them: one new round against all, or all against all.
+
+    Attributes:
+        diagonal: where a round meets itself.
+        fitted: how many of the columns' rounds were there at the last refit.
+        counts: how many rounds each row averages.
+        actions, levels: of the columns' rounds. A level is the sum of a window's channel means.
+        row_actions, amounts: the rows' actions (all of them, for a new round), and each action's amount.
+    """
+
+    def __init__(self, rounds: ScaledRounds, rows: slice, row_actions: np.ndarray) -> None:
+        self._rounds, self.rows, self.row_actions, self.fitted = rounds, rows, row_actions, int(rounds.fitted)
+        self.shape = rows.stop - rows.start, rows.stop
+        self.diagonal: Any = (slice(None), -1) if self.shape[0] == 1 else np.diag_indices(rows.stop)
+        self.counts, self.actions, self.levels = (
+            rounds.counts[rows],
+            rounds.actions[: rows.stop],
+            rounds.levels[: rows.stop],
+        )
+        self.amounts: Any = rounds.amounts
+
+    def products(self, view: str) -> np.ndarray:
+        """⟨x, x'⟩, as a new array."""
+        points = self._rounds.points[view][: self.rows.stop]
+        return points[self.rows] @ points.T
+
+    def squared_distances(self, view: str) -> np.ndarray:
+        """|x − x'|², as a new array."""
+        values, squares = self.products(view), self._rounds.squares[view][: self.rows.stop]
+        squares[self.rows] = values[self.diagonal]
+        values *= -2
+        values += squares
+        values += squares[self.rows, None]
+        return np.maximum(values, 0, out=values)
+
+    @cached_property
+    def time_distances(self) -> np.ndarray:
+        """|t − t'|. A row that averages several rounds has no time, and is infinitely far from all."""
+        times, is_average = self._rounds.times[: self.rows.stop], self._rounds.counts[: self.rows.stop] > 1
+        distances = np.abs(times[self.rows, None] - times).astype(self._rounds.dtype)
+        distances[is_average[self.rows]] = distances[:, is_average] = np.inf
+        return distances
+
+    def kept_for(self, kernel: Hashable) -> np.ndarray:
+        """A number per column, which the kernel may write for its rows and finds again in later calls."""
+        if kernel not in self._rounds.kept:
+            self._rounds.kept[kernel] = np.zeros(len(self._rounds.times), self._rounds.dtype)
+        return self._rounds.kept[kernel][: self.rows.stop]

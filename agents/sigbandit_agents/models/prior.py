@@ -1,0 +1,82 @@
+"""What PathUCB believes before its first round. `python -m benchmarks.choose_pathucb` tries other values."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigbandit_agents.models.kernels import Constant, Contrast, Kernel, Linear, Recent, Relative, Smooth, kernel_named
+
+
+class UnknownKernelError(ValueError):
+    """A saved agent names a kernel class that this process has not defined."""
+
+
+class Term(NamedTuple):
+    """A kernel's prior weights. The first three are for graded rewards, and the last for wins and losses."""
+
+    kernel: Kernel
+    shared: float  # the part of the reward that all actions have in common
+    own: float  # each action's own part
+    nearby: float  # the part that varies smoothly with action_features, at each of two lengths
+    win: float = 0  # each action's own part, and the nearby one
+
+
+def terms_as_json(terms: Sequence[Term]) -> list[list[Any]]:
+    """How a saved agent records them: the kernel's class, view and length, and then the weights."""
+    return [[type(kernel).__name__, kernel.view, *map(float, (kernel.length, *weights))] for kernel, *weights in terms]
+
+
+def terms_from_json(rows: Sequence[Sequence[Any]]) -> tuple[Term, ...]:
+    """The reverse of `terms_as_json`."""
+    terms = []
+    for name, view, length, *weights in rows:
+        if (kernel := kernel_named(name)) is None:
+            raise UnknownKernelError(f"it uses the kernel {name!r}; define or import that class before loading it")
+        terms.append(Term(kernel(str(view), float(length)), *map(float, weights)))
+    return tuple(terms)
+
+
+TERMS = (
+    Term(Constant(), 2.5, 0.005, 0.2, 0.03),
+    Term(Linear("height"), 1, 2.5, 0.05, 0.003),
+    Term(Linear("level"), 0.01, 0.01, 0.05, 0.01),
+    Term(Smooth("level", 1), 0.5, 0.02, 0.2, 0.01),
+    Term(Linear("depth 1"), 0.05, 0.1, 0.005, 0.003),
+    Term(Linear("depth 2"), 0.05, 0.05, 0.003, 0.003),
+    Term(Linear("depth 3"), 0.03, 0.05, 0.003, 0.003),
+    Term(Linear("variation"), 0.03, 0.1, 0.01, 0.01),
+    Term(Contrast("variation", 2), 0.01, 0.02, 0.003, 0.06),
+    Term(Contrast("window", 2), 0.01, 0.01, 0.003, 0.06),
+    Term(Contrast("quantiles", 2), 0.01, 0.01, 0.001, 0.2),
+    Term(Contrast("convolutions", 2), 0.01, 0.01, 0.001, 0.4),
+    Term(Contrast("shapes", 2), 0.003, 0.003, 0.001, 0.2),
+    Term(Recent(length=4), 0.02, 0.02, 0.01, 0.02),
+    Term(Recent(length=32), 0.02, 0.02, 0.01, 0.02),
+    Term(Relative(length=1), 4, 0, 0, 0),
+)
+
+
+class Prior(NamedTuple):
+    """The weights, the noise, and how firmly they hold against the evidence. Variances are of standardised rewards."""
+
+    terms: tuple[Term, ...] = TERMS
+    action_lengths: tuple[float, float] = (0.3, 1.0)  # in standard deviations of action_features
+    graded_noise: float = 0.05
+    graded_strength: float = 0.35
+    win_noise: float = 0.03
+    win_strength: float = 1.5
+    win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
+    win_floor: float = 0.5  # of each prior weight, which is kept while the window alone decides the wins
+    evidence_steps: int = 2  # per refit
+
+    def with_term(self, term: Term) -> "Prior":
+        """This prior and one more kernel."""
+        return self._replace(terms=(*self.terms, term))
+
+    def belief(self, two_valued: bool) -> tuple[np.ndarray, float, float]:
+        """The weights (shared, own and two nearby, by kernel), the noise and the strength."""
+        shared, own, nearby, win = np.array([term[1:] for term in self.terms], dtype=float).T
+        if two_valued:
+            return np.array([self.win_shared * win, win, win / 2, win / 2]), self.win_noise, self.win_strength
+        return np.array([shared, own, nearby, nearby]), self.graded_noise, self.graded_strength
