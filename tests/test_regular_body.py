@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sigbandit_envs import DataError
@@ -47,7 +47,7 @@ ODD_CELLS = [
     "t",
     "2024-01-01",
 ]
-ODD_LINES = ["", "# note", "total", "1", "HEADER", "total|1|2|3", "1|2|3|4|5"]
+ODD_LINES = ["", "# note", "total", "1", "|||", "HEADER", "total|1|2|3", "1|2|3|4|5"]
 
 
 def read(decimal):
@@ -67,6 +67,7 @@ def test_both_ways_give_the_same_table():
         return result
 
     @settings(max_examples=250)
+    @example((0, 0, 0, 0), ",", [], (ROWS, "|||"), None, "")
     @given(
         st.tuples(*(st.sampled_from(range(len(SPELLINGS[name]))) for name in "txxy")),
         st.sampled_from(",;\t"),
