@@ -3,12 +3,13 @@
 Its kernels write the same values, and return the same check, as the reference kernel.
 """
 
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from sigbandit_agents.compiling import FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, STACK, compile_now
@@ -18,7 +19,7 @@ from sigbandit_agents.signatures.fast.lanes import DOUBLE, INDEX, Lanes, repeat
 MAX_TERMS, MAX_DEPTH, MAX_LETTERS = 400, 5, 16  # larger signatures would take seconds to compile
 # A path is cut into pieces if it is long enough to repay joining them, and its words fit in the registers.
 PIECES, PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 8, 48, 24
-ANY = -1  # as a word's first letter: lane i has letter i there
+ANY = -1  # a letter of a word that differs from lane to lane
 
 Word = tuple[int, ...]
 Signature = dict[Word, Lanes]
@@ -56,6 +57,10 @@ def _joined(left: Signature, right: Signature) -> Signature:
     return joined
 
 
+def _register_width() -> int:
+    return 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+
+
 class _Unrolled:
     """Emits the code for one path. Each `_by_…` method is a way to fill the lanes, and gives every word."""
 
@@ -77,22 +82,36 @@ class _Unrolled:
         return reduce(b.fadd, first, total)
 
     def _by_first_letter(self) -> tuple[list[Any], Any]:
-        """Lane i holds the words that start with letter i, so a register does the work of several words."""
-        b, letters = self.builder, self.shape.channels + self.shape.with_time
-        width = 1 << (letters - 1).bit_length()
-        words = list(dict.fromkeys((ANY, *word[1:]) for word in self.words))
+        """A lane holds the words that start with its letter, so a register does the work of several words.
 
-        def advance(i: Any, values: list[Lanes]) -> list[Lanes]:
-            moves = [b.fsub(self._load(b.add(i, INDEX(1)), c), self._load(i, c)) for c in range(self.shape.channels)]
-            moves = [self.dt] * self.shape.with_time + moves
+        Time gets no lane if that would double the registers. A word's first channel then decides its lane.
+        """
+        b, (channels, depth, with_time, _) = self.builder, self.shape
+        skipped = int(with_time and channels.bit_count() == 1 and channels >= _register_width())
+        letters = channels + with_time - skipped
+        width = 1 << (letters - 1).bit_length()
+
+        def place(word: Word) -> tuple[Word, int]:
+            """The word's name in the state, and its lane."""
+            at = next((i for i, letter in enumerate(word) if letter >= skipped), None)
+            return (word, 0) if at is None else ((*word[:at], ANY, *word[at + 1 :]), word[at] - skipped)
+
+        def advance(words: list[Word], i: Any, values: list[Lanes]) -> list[Lanes]:
+            moves = [b.fsub(self._load(b.add(i, INDEX(1)), c), self._load(i, c)) for c in range(channels)]
+            moves = [self.dt] * with_time + moves
             step = [Lanes.of(b, [move] * width) for move in moves]
-            step.append(Lanes.of(b, moves + [DOUBLE(0)] * (width - letters)))  # step[ANY]
+            step.append(Lanes.of(b, moves[skipped:] + [DOUBLE(0)] * (width - letters)))  # step[ANY]
             return list(_extended(dict(zip(words, values, strict=True)), step).values())
 
-        values = repeat(self.last_point, [Lanes.of(b, [DOUBLE(0)] * width)] * len(words), advance)
-        signature, total = dict(zip(words, values, strict=True)), sum(values[1:], values[0])
-        written = [signature[ANY, *word[1:]].lane(word[0]) for word in self.written]
-        return written, reduce(b.fadd, map(total.lane, range(letters)))
+        words, signature = list(dict.fromkeys(place(word)[0] for word in self.words)), {}
+        # Deep signatures are far too large for the registers, so they take one pass for each start of two letters.
+        starts = [word for word in words if len(word) == 2] if depth > 3 and len(words) > 64 else [()]
+        for start in starts:
+            part = [word for word in words if word[: len(start)] == start[: len(word)]]
+            values = repeat(self.last_point, [Lanes.of(b, [DOUBLE(0)] * width)] * len(part), partial(advance, part))
+            signature |= dict(zip(part, values, strict=True))
+        written = [signature[name].lane(lane) for name, lane in map(place, self.written)]
+        return written, reduce(b.fadd, map(reduce(Lanes.__add__, signature.values()).lane, range(letters)))
 
     def _by_pieces(self) -> tuple[list[Any], Any]:
         """Each lane walks its own piece of the path, and Chen's identity joins them, neighbours first."""
