@@ -20,13 +20,16 @@ from sigbandit.reporting.formats import to_markdown
 from sigbandit_agents import PathUCB
 
 Agents = dict[str, Callable[..., Any]]
-SEEDS = {"wins": {"archive": 2, "ecg": 2, "runs": 2}, "graded": {"diffusions": 8, "shifted": 4, "applications": 6}}
+SEEDS = {
+    "wins": {"archive": 2, "ecg": 2, "streams": 1, "sleep": 2, "runs": 2},
+    "graded": {"diffusions": 8, "shifted": 4, "applications": 6},
+}
 WEIGHTS = {
     "wins": (
         "convolutions",
         "shapes",
         "quantiles",
-        "window|variation",
+        "variation",
         "level|height|depth",
         "recent",
         "constant",
@@ -46,6 +49,8 @@ def variants(part: str) -> Agents:
             found[f"{name} {times}"] = path_ucb(**{name: factor * getattr(prior, name)})
         bonus = "claim_bonus" if part == "wins" else "neglect_bonus"
         found[f"{bonus} {times}"] = path_ucb(**{bonus: factor * getattr(PathUCB, bonus)})
+    if part == "wins":
+        found["no persistence"] = path_ucb(uses_persistence=False)
     return found | {f"exploration {value}": path_ucb(exploration=value) for value in (0.4, 1.1)}
 
 

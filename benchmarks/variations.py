@@ -33,22 +33,16 @@ def path_ucb(exploration: float | None = None, **changes: Any) -> partial[PathUC
 
 
 def without(names: str) -> partial[PathUCB]:
-    return path_ucb(terms=weighted(names, 0))
+    return path_ucb(terms=tuple(term for term in weighted(names, 0) if any(term[1:])))
 
 
 ABLATIONS = {
     "all signatures": without("shapes|depth"),
-    "local shapes": without("shapes"),
-    "whole signature": without("depth"),
     "convolutions": without("convolutions"),
     "quantiles": without("quantiles"),
-    "convolutions and quantiles": without("convolutions|quantiles"),
-    "window": without("window"),
-    "variation": without("variation"),
-    "level": without("level|height"),
-    "time": without("recent"),
-    "relative": without("relative"),
-    "evidence": path_ucb(evidence_steps=0),
-    "claim": path_ucb(claim_bonus=0.0),
-    "neglect": path_ucb(neglect_bonus=0.0),
+    "kernels in time": without("recent"),
+    "persistence": path_ucb(uses_persistence=False),
+    "fitted weights": path_ucb(evidence_steps=0),
+    "unseen-class bonus": path_ucb(claim_bonus=0.0),
 }
+SPECIAL_PARTS = {"relative kernel": without("relative"), "underplay bonus": path_ucb(neglect_bonus=0.0)}

@@ -6,16 +6,15 @@ It needs SIGBANDIT_REAL_DATA (see docs/data.md). Trials are kept in results/lead
 import sys
 import warnings
 
-from benchmarks.leaderboard.boards import ablation, applications, simulations, suites
+from benchmarks.leaderboard.boards import applications, simulations, suites, unseen
 from benchmarks.leaderboard.decisions import decisions
-from benchmarks.leaderboard.targets import targets
+from benchmarks.leaderboard.robustness import ablation, hard_cases
 from benchmarks.leaderboard.training import training
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (targets, suites, training, decisions, applications, simulations, ablation)
-    }
+    in_order = unseen, suites, training, decisions, applications, simulations, hard_cases, ablation
+    parts = {part.__name__: part for part in in_order}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     warnings.filterwarnings("ignore", "this folder held")  # each part adds its own run to a group's folder

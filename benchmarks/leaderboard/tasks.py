@@ -56,6 +56,11 @@ def reporting(name: str) -> Group:
     )
 
 
+def unseen() -> Group:
+    sets = sorted((data_folder() / "unseen").iterdir())
+    return Group(own_suite("unseen", {s.name: ("TimeSeriesArchive-v0", {"name": s.name, "path": s}) for s in sets}), 3)
+
+
 @cache
 def streams() -> Group:
     """Up to 1,500 rounds of each. The label is that of the row after the window, or the epoch's stage."""

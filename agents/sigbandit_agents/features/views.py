@@ -1,5 +1,7 @@
 """PathUCB's views of a window. None depends on other windows, so they are computed once, and can be averaged."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from sigbandit_agents.features.base import FeatureMap
@@ -8,6 +10,7 @@ from sigbandit_agents.features.multiscale import MultiscaleFeatures
 from sigbandit_agents.features.quantiles import IntervalQuantiles
 from sigbandit_agents.features.resampled import averaged_down
 
+OPTIONAL = ("shapes", "quantiles", "window")
 QUANTILES = 256  # of each of three series
 WINDOW_POINTS, WINDOW_VALUES = 64, 384
 
@@ -22,10 +25,13 @@ class PathViews(FeatureMap):
     quantiles: over intervals of the window, of its slope and of its spectrum.
     window: its values, averaged down.
     values: all of them. This block comes last, for transforms that are fitted to earlier windows.
+
+    Shapes, quantiles and window are computed only if they are among `wanted`.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        super().__init__(shape)
+    def __init__(self, shape: tuple[int, ...], wanted: Collection[str] = OPTIONAL) -> None:
+        self._wanted = tuple(name for name in OPTIONAL if name in wanted)
+        super().__init__(shape, self._wanted)
         points, channels = shape[0] if len(shape) == 2 else 1, self.channels
         self._multiscale, self._local = MultiscaleFeatures(shape), LocalSignatures(points, channels)
         self._lag = min(4, points // 4 + 1) if points > 1 else 0
@@ -46,14 +52,14 @@ class PathViews(FeatureMap):
         views = {name: summary[block] for name, block in self._multiscale.blocks.items() if name != "one"}
         series = np.ascontiguousarray(window.T)
         centred = series - views["level"][:, None]
-        slopes = series[:, self._lag :] - series[:, : len(window) - self._lag]
-        sources = series, slopes, np.abs(np.fft.rfft(centred))
-        return {
-            **views,
-            "variation": np.log(views["variation"] + 1e-60),
-            "spread": np.sqrt(np.square(centred).mean(axis=1)),
-            "shapes": self._local(centred),
-            "quantiles": np.concatenate([of(source) for of, source in zip(self._quantiles, sources, strict=True)]),
-            "window": averaged_down(window, self._points),
-            "values": window,
-        }
+        views["variation"] = np.log(views["variation"] + 1e-60)
+        views["spread"] = np.sqrt(np.square(centred).mean(axis=1))
+        if "shapes" in self._wanted:
+            views["shapes"] = self._local(centred)
+        if "quantiles" in self._wanted:
+            slopes = series[:, self._lag :] - series[:, : len(window) - self._lag]
+            sources = series, slopes, np.abs(np.fft.rfft(centred))
+            views["quantiles"] = np.concatenate([of(x) for of, x in zip(self._quantiles, sources, strict=True)])
+        if "window" in self._wanted:
+            views["window"] = averaged_down(window, self._points)
+        return views | {"values": window}

@@ -1,5 +1,7 @@
 """PathUCB's model of the rewards: it scales the views, remembers the rounds, and keeps the Gaussian process fitted."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sigbandit_agents import checks
@@ -23,6 +25,16 @@ PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
 
+@dataclass
+class _Window:
+    """A window's raw views, each action's covariances with the rounds, and the standardised prediction."""
+
+    features: np.ndarray
+    views: np.ndarray
+    covariances: np.ndarray
+    prediction: tuple[np.ndarray, np.ndarray] | None = None
+
+
 class PathModel:
     """It is fitted again whenever the rounds have grown by a sixth, and at least every `memory` / 4."""
 
@@ -41,7 +53,7 @@ class PathModel:
         fixed, values = self._values.start, views.size - self._values.start
         checks.memory(
             f"PathUCB with {n_actions:,} actions, {values:,} values in a window and memory={memory:,}",
-            8 * (12 * n_actions**2 + 22 * capacity**2 + 4 * capacity * (fixed + CONVOLUTIONS) + FIRST_WINDOWS * values),
+            8 * (15 * n_actions**2 + 22 * capacity**2 + 4 * capacity * (fixed + CONVOLUTIONS) + FIRST_WINDOWS * values),
             "Lower memory, or use fewer actions or smaller windows",
         )
         shape, first_windows = (values // views.channels, views.channels), min(FIRST_WINDOWS, memory)
@@ -58,37 +70,34 @@ class PathModel:
         self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
         self.process.believe(*prior.belief(two_valued=False))
         self.rounds = self._next_refit = 0
-        self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # what `predict` leaves for `learn`
+        self._latest: _Window | None = None  # `learn` reuses the work of `predict`
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each action's mean reward and its deviation."""
-        mean, deviation = self.process.predict(self._compared(features)[1])
+        window = self._window(features)
+        mean, deviation = window.prediction = window.prediction or self.process.predict(window.covariances)
         return self.reward_scale.centre + self.reward_scale.unit * mean, self.reward_scale.unit * deviation
 
     def learn(self, features: np.ndarray, action: int, reward: float) -> None:
-        (views, covariances), scale = self._compared(features), self.reward_scale
+        window, scale = self._window(features), self.reward_scale
         time, self._latest = self.rounds, None
-        self.remembered.add(views, time, action, reward)
+        self.remembered.add(window.views, time, action, reward)
         self.rounds += 1
         convolved = self._convolutions.observe(time, features[self._values], self._rng)
         if convolved is not None:
             self.remembered.features[: len(convolved), self._values.start :] = convolved
         standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
-        self.process.add(covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
+        self.process.add(window.covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
         if time >= self._next_refit or convolved is not None:
             self._refit()
             self._next_refit = time + min(max(time // 6, 1), self._memory // 4)
 
-    def _compared(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A window's raw views, and each action's covariances with the rounds."""
-        if self._latest is None or self._latest[0] is not features:
+    def _window(self, features: np.ndarray) -> _Window:
+        if self._latest is None or self._latest.features is not features:
             views = np.concatenate([features[: self._values.start], self._convolutions(features[self._values])])
-            self._latest = (
-                features,
-                views,
-                self.process.covariances(self._following(self.remembered.count, views, self.rounds)),
-            )
-        return self._latest[1:]
+            pairs = self._following(self.remembered.count, views, self.rounds)
+            self._latest = _Window(features, views, self.process.covariances(pairs))
+        return self._latest
 
     def _refit(self) -> None:
         """Merge down to `memory` rows, scale by those, and let the weights follow their evidence."""

@@ -10,17 +10,18 @@ from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.views import PathViews
 from sigbandit_agents.models.path_model import PathModel
+from sigbandit_agents.models.persistence import Persistence
 from sigbandit_agents.models.prior import Prior, terms_as_json, terms_from_json
 from sigbandit_agents.storage import Arrays
 
-CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus")
+CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus", "uses_persistence")
 
 
 class PathUCB(Agent):
-    """Ours, and the recommended one: UCB on a Gaussian process over many views of the window. It needs no tuning.
+    """Ours, and the recommended one: UCB on a Gaussian process over several feature sets. It needs no tuning.
 
-    score(a) = mean(a) + exploration × (deviation(a) + neglect(a) + claim(a)). The weight of each view follows the
-    evidence, and old rounds are averaged, not forgotten.
+    The kernels' weights maximise the marginal likelihood, and old rounds are merged, not forgotten. Where rewards are
+    wins and losses, a Markov chain also predicts the winning action from the rounds before.
 
     Arguments:
         exploration: about how many standard deviations are added to the mean.
@@ -28,9 +29,10 @@ class PathUCB(Agent):
     """
 
     prior = Prior()
-    neglect_bonus = 0.3
-    fair_share = 0.4  # of equal play; an action played less is neglected
-    claim_bonus = 1.0
+    neglect_bonus = 0.3  # the size of the bonus for underplayed actions
+    fair_share = 0.4  # an action is underplayed below this share of rounds / actions
+    claim_bonus = 1.0  # the size of the bonus for classes that have not been seen
+    uses_persistence = True
 
     def __init__(
         self,
@@ -47,8 +49,9 @@ class PathUCB(Agent):
         self._build_model()
 
     def _build_model(self) -> None:
-        self.features = views = PathViews(self.observation_shape)
+        self.features = views = PathViews(self.observation_shape, [term.kernel.view for term in self.prior.terms])
         self.model = PathModel(views, self.n_actions, self.action_features, self.memory, self.prior, self.rng)
+        self.persistence = Persistence(self.n_actions) if self.uses_persistence and self.n_actions > 1 else None
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         plays, totals = self.model.remembered.by_action(self.n_actions)
@@ -56,29 +59,38 @@ class PathUCB(Agent):
         if self.model.rounds < 2 and not two_valued:  # rewards have no scale yet: try a new action
             return 0.0 - plays
         mean, deviation = self.model.predict(features)
-        claim = self._claim(plays, totals, mean, deviation) if two_valued else 0
-        return mean + self.exploration * (deviation + self._neglect(plays) + claim)
+        unseen = self._unseen_class_bonus(plays, totals, mean, deviation) if two_valued else 0
+        scores = mean + self.exploration * (deviation + self._underplay_bonus(plays) + unseen)
+        if two_valued and self.persistence:
+            scores += self.model.reward_scale.span * self.persistence.bonus()
+        return scores
 
-    def _neglect(self, plays: np.ndarray) -> np.ndarray:
-        """The deviation trusts weights that the favourite action's rounds decided. This term does not."""
+    def _underplay_bonus(self, plays: np.ndarray) -> np.ndarray:
+        """The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not."""
         plays, due = np.maximum(plays, 1), self.fair_share * self.model.rounds / self.n_actions
         return self.neglect_bonus * self.model.reward_scale.unit * np.sqrt(np.log(np.maximum(due / plays, 1)) / plays)
 
-    def _claim(self, plays: np.ndarray, totals: np.ndarray, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-        """The chance of a win that the best action does not account for goes to those that have seldom won.
+    def _unseen_class_bonus(
+        self, plays: np.ndarray, totals: np.ndarray, mean: np.ndarray, deviation: np.ndarray
+    ) -> np.ndarray:
+        """A bonus for actions that have rarely won, when no action is likely to win.
 
-        That fades after about K² rounds, in which elimination would have found every common class.
+        It fades after about K² rounds, in which trying each action would have found every common class.
         """
         scale = self.model.reward_scale
         wins = np.maximum(totals - scale.loss * plays, 0) / scale.span
-        unclaimed = min(max(scale.loss + scale.span - mean.max(), 0), scale.span)
+        shortfall = min(max(scale.loss + scale.span - mean.max(), 0), scale.span)
         fading = 1 + self.model.rounds / self.n_actions**2
-        return self.claim_bonus * unclaimed * (deviation / scale.unit) / (1 + wins) ** 2 / fading
+        return self.claim_bonus * shortfall * (deviation / scale.unit) / (1 + wins) ** 2 / fading
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         return self.model.predict(features)
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
+        scale = self.model.reward_scale
+        if scale.two_valued and self.persistence:
+            chances = (self.model.predict(features)[0] - scale.loss) / scale.span
+            self.persistence.learn(chances, action, reward > scale.loss + scale.span / 2)
         self.model.learn(features, action, reward)
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
@@ -107,7 +119,7 @@ class PathUCB(Agent):
             self.rng.bit_generator.state = draws
 
     def _arrays(self) -> Arrays:
-        return self.model.arrays()
+        return self.model.arrays() | (self.persistence.arrays() if self.persistence else {})
 
     def _load_arrays(self, arrays: Arrays) -> None:
         super()._load_arrays(arrays)
