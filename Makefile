@@ -9,7 +9,7 @@ WORKERS := --numprocesses auto --maxprocesses 4
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
 export SIGBANDIT_REAL_DATA
 
-.PHONY: demo gunpoint test lint installs test-newest test-lowest test-libraries bench leaderboard
+.PHONY: demo gunpoint test lint installs test-newest test-lowest test-libraries bench leaderboard reference docs
 
 demo: .venv/core
 	$(BIN)/sigbandit run OUExtremes-v0 LevyArea-v0 RealizedVolatility-v0 --trials 10 --out results/demo \
@@ -53,6 +53,12 @@ bench: .venv/bench
 
 leaderboard: .venv/test
 	$(BIN)/python -m benchmarks.leaderboard
+
+reference: .venv/test
+	$(BIN)/python -m benchmarks.reference
+
+docs: .venv/test
+	$(BIN)/mkdocs build --strict --quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sigbandit.reporting import tables
 from sigbandit.reporting.comparison import Comparison
+from sigbandit.reporting.reference import with_published
 from sigbandit.settings import unknown
 from sigbandit.storing import outcomes as stored
 from sigbandit.storing.digests import digest, plain
@@ -30,7 +31,8 @@ class Results(Comparison):
 
     Attributes:
         rounds: a row per scored round: env, agent, trial, round, action, reward, regret, optimal_action.
-        trials: a row per trial, with its final `regret` and the `tuned` hyperparameters.
+        trials: a row per trial, with its final `regret` and the `tuned` hyperparameters. The `published` ones
+            come last, and have no rounds.
         failures: a row per trial that raised, with its `traceback`.
         environments: each environment's data, arguments, seeds, versions and agents, as in the manifest.
         records: the code and the versions that played each trial, by its key.
@@ -42,7 +44,10 @@ class Results(Comparison):
     def assemble(cls, descriptions: Descriptions, outcomes: Mapping[str, Outcome]) -> "Results":
         """The results of the listed trials that have an outcome."""
         records = {key: outcome.record for key, outcome in outcomes.items()}
-        return cls(*as_frames(descriptions, outcomes), with_versions(descriptions, outcomes), records)
+        rounds, trials, failures = as_frames(descriptions, outcomes)
+        return cls(
+            rounds, with_published(trials, descriptions), failures, with_versions(descriptions, outcomes), records
+        )
 
     def plot(self) -> "Figure":
         """Cumulative regret, a panel per environment."""
@@ -76,7 +81,7 @@ class Results(Comparison):
         keys = {tuple(place): key for *place, key in stored.listed_trials(self.environments)}
         columns = {name: self.rounds[name].to_numpy() for name in stored.ROUND_VALUES}
         found: dict[str, Any] = {keys[tuple(place)]: ({}, {}, text) for *place, text in self.failures.to_numpy()}
-        for row, end in zip(self.trials.to_dict("records"), self.trials["rounds"].cumsum(), strict=True):
+        for row, end in zip(self.played.to_dict("records"), self.played["rounds"].cumsum(), strict=True):
             played = {name: values[end - row["rounds"] : end] for name, values in columns.items()}
             facts = {name: plain(row[name]) for name in stored.FACTS if pd.notna(row.get(name))}
             found[keys[row["env"], row["agent"], row["trial"]]] = played, facts, None

@@ -96,6 +96,9 @@ def run(
     resume: Annotated[
         bool, Option("--resume", help="Your own code is unchanged: reuse its stored trials too.")
     ] = False,
+    reference: Annotated[
+        bool, Option("--reference", help="Add the published results of the same episodes, without playing them.")
+    ] = False,
     plot: Annotated[Path | None, Option(help=f"The regret plot. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")] = None,
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
@@ -121,6 +124,7 @@ def run(
             progress=True,
             train_steps=train_steps,
             resume=resume,
+            reference=reference,
             **options,
         )
     except TrialsFailedError as failure:

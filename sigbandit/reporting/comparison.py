@@ -18,11 +18,11 @@ SUMMARY_COLUMNS = [
     "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
     "best_fixed_regret", "tuning_tied", "note",
-    "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs",
+    "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs", "published",
 ]  # fmt: skip
 SUITE_COLUMNS = [
     "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
-    "share_ratio", "protocol", "knows_costs",
+    "share_ratio", "protocol", "knows_costs", "published",
 ]  # fmt: skip
 
 
@@ -34,6 +34,11 @@ class Comparison:
     trials: pd.DataFrame
     failures: pd.DataFrame
     environments: Descriptions
+
+    @property
+    def played(self) -> pd.DataFrame:
+        """The trials that have rounds: all but the published ones."""
+        return self.trials[~self.trials["published"].astype(bool)]
 
     def summary(self, baseline: str | None = None) -> pd.DataFrame:
         """A row per environment and agent, in the order given. docs/results.md defines the columns.
@@ -52,10 +57,10 @@ class Comparison:
                     paired = pairing.contrast(trials, by_agent[reference], unit)
                     repeats_own_note = row["note"] and paired["note"].startswith("no interval")
                     row |= paired | {"note": row["note"] if repeats_own_note else paired["note"] or row["note"]}
-                rewards = pd.Series(np.concatenate(self.by_trial(env, agent, "reward")))
-                row |= {"mean_reward": rewards.mean(), "protocol": protocol_of(about)}
-                row["knows_costs"] = self.knows_costs(env, agent)
-                if about["is_classification"]:
+                row |= {"protocol": protocol_of(about), **self._marks([env], agent)}
+                if not row["published"]:
+                    row["mean_reward"] = pd.Series(np.concatenate(self.by_trial(env, agent, "reward"))).mean()
+                if about["is_classification"] and not row["published"]:
                     row |= self.classification(env, agent).mean().to_dict()
                 rows.append(row)
         table = pd.DataFrame(rows)
@@ -87,7 +92,7 @@ class Comparison:
         ranks, rows = across_tasks.mean_ranks(differences_of(means)), []
         for agent, by_task in means.items():
             row = {"agent": agent, "tasks": len(regrets), "baseline": reference, "protocol": next(iter(protocols))}
-            row["knows_costs"] = self.knows_costs(regrets.index[0], agent)
+            row |= self._marks(list(regrets.index), agent)
             if agent not in ranks:
                 unpaired = ", ".join(by_task.index[by_task["own"].isna()])
                 rows.append(row | {"wins": 0, "note": f"{pairing.NOT_PAIRED} on {unpaired}"})
@@ -143,11 +148,12 @@ class Comparison:
 
     def knows_costs(self, env: str, agent: str) -> bool:
         """Whether the agent is one of the environment's rules, which are told its costs."""
-        return self.environments[env]["agents"][agent].get("knows_costs", False)
+        entry = self.environments[env]["agents"].get(agent)
+        return agent.startswith("rule-") if entry is None else entry.get("knows_costs", False)
 
     def agents_of(self, env: str) -> list[str]:
-        """The agents that finished a trial of `env`."""
-        return self.trials.loc[self.trials["env"] == env, "agent"].unique().tolist()
+        """The agents that played and finished a trial of `env`."""
+        return self.played.loc[self.played["env"] == env, "agent"].unique().tolist()
 
     def classification(self, env: str, agent: str) -> pd.DataFrame:
         """Per trial: accuracy, F1 and the commonest class's share, over all rounds, and over the last 200."""
@@ -159,6 +165,11 @@ class Comparison:
             late = {f"{name}_last_{LAST_ROUNDS}": score for name, score in last.items()}
             rows.append(metrics.classification_scores(truth, called) | late)
         return pd.DataFrame(rows)
+
+    def _marks(self, envs: Sequence[str], agent: str) -> dict[str, bool]:
+        """What tables say beside the agent's name."""
+        published = any(agent not in self.agents_of(env) for env in envs)
+        return {"knows_costs": self.knows_costs(envs[0], agent), "published": published}
 
     def _samples(self, env: str) -> tuple[dict[str, pd.DataFrame], str]:
         """Each agent's trials, with their independent `sample` numbered; and whether those are trials or nights."""
@@ -198,7 +209,7 @@ def _regret_summary(trials: pd.DataFrame, unit: str) -> dict[str, Any]:
         **{"mean_regret": regrets.mean(), "mean_low": mean.low, "mean_high": mean.high},
         **{"median_regret": float(np.median(regrets)), "median_low": median.low, "median_high": median.high},
         "share_of_random": trials["regret"].sum() / random_regret if random_regret > 0 else np.nan,
-        "seconds_per_round": trials["seconds"].sum() / trials["rounds"].sum(),
+        "seconds_per_round": trials["seconds"].sum(min_count=1) / trials["rounds"].sum(),
         "best_fixed_regret": trials["best_fixed_regret"].astype(float).mean(),
         "tuning_tied": (ties[ties > 0] > 1).mean(),
         "note": mean.why_none and f"no interval: {mean.why_none}",

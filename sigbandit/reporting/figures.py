@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from sigbandit.reporting import metrics
 from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, agent_styles, house_style
+from sigbandit.reporting.tables import agent_cell
 
 BANDS = "Lines: medians over trials. Bands: 25th to 75th percentile."
 LOG_AXIS_RATIO = 12
@@ -96,9 +97,12 @@ def draw_rolling_f1(axes: Axes, results: Comparison, env: str, styles: Styles) -
 
 
 def styles_of(results: Comparison, envs: Sequence[str] | None = None) -> Styles:
-    """Assigned over all the results, so that an agent looks the same in each of their figures."""
+    """Assigned over all the results, so that an agent looks the same in each of their figures.
+
+    With `envs`, only the agents that have curves on those.
+    """
     every = agent_styles(results.trials["agent"])
-    return {agent: every[agent] for env in envs or results.environments for agent in results.agents_of(env)}
+    return {agent: every[agent] for env in envs for agent in results.agents_of(env)} if envs else every
 
 
 @house_style
@@ -124,7 +128,7 @@ def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> di
         draw(figure.add_subplot(), results, env, styles)
         figures[description] = finish(figure, styles)
     unit = results.environments[env]["regret_unit"] or "reward units"
-    return figures | {f"Final regret on {env}": _medians_figure(rows, styles, unit)}
+    return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit)}
 
 
 def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
@@ -134,7 +138,7 @@ def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
         colour = styles[row.agent]["color"]
         axes.plot([row.median_low, row.median_high], [position] * 2, color=colour, linewidth=2)
         axes.plot(row.median_regret, position, "o", color=colour)
-    axes.set_yticks(range(len(rows)), [textwrap.fill(agent, 18) for agent in rows["agent"]])
+    axes.set_yticks(range(len(rows)), [textwrap.fill(agent_cell(row), 18) for row in rows.itertuples()])
     axes.set(xlabel=f"final regret ({unit})", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     figure.suptitle("Medians over trials, with 95% intervals", fontsize=9, color="#444444")
     return figure

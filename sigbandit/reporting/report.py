@@ -13,6 +13,7 @@ import jinja2
 import pandas as pd
 
 from sigbandit.reporting import tables
+from sigbandit.reporting.citations import citations_for
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.figures import environment_figures, regret_figure, styles_of
 from sigbandit.reporting.formats import TEXT_COLUMNS, Table, to_csv
@@ -91,6 +92,8 @@ def _templates() -> jinja2.Environment:
 
 def _suite_section(results: Comparison, suite: SuiteView) -> Section:
     section = Section(suite.title, tables=[suite.pairwise(), suite.by_task()], lead=suite.overview())
+    if sources := citations_for(results.environments[env] for env in suite.regrets.index):
+        section.paragraphs.append(f"If you publish these results, cite the data: {' '.join(sources)}")
     if suite.differences.shape[1] > 1:
         section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
     return section
@@ -104,8 +107,9 @@ def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
         section.lead = Table(shown.cells, "Final regret", shown.notes)
         section.images |= {name: png(figure) for name, figure in environment_figures(results, env, rows).items()}
         if about["is_classification"]:
-            confusions = {agent: results.confusion(env, agent) for agent in rows["agent"]}
-            section.tables += [tables.classification_table(rows), tables.recall_table(confusions)]
+            played = rows[~rows["published"]]
+            confusions = {agent: results.confusion(env, agent) for agent in played["agent"]}
+            section.tables += [tables.classification_table(played), tables.recall_table(confusions)]
             for agent, counts in confusions.items():
                 section.details[f"Confusion matrix of {agent}"] = tables.confusion_table(counts)
         if rows["mean_low"].notna().any():

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sigbandit.reporting import reference
 from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison, protocol_of
 from sigbandit.reporting.formats import Table
 
@@ -18,6 +19,10 @@ SCORES = {
 }
 MAIN_SCORES = ("accuracy", "majority_share", "kappa")
 SIGNIFICANT = 0.05
+PUBLISHED = (
+    "Published are trials 0 to 9 of the suites archive, ecg, decisions and paths and of the simulated tasks of paper, "
+    "with seed 0 and the suites' own arguments and data files."
+)
 WHY_WIDE = (
     "These intervals are wide on purpose. An agent can now and then stick to a wrong action, and a few trials may not "
     "show it, so the interval of a mean allows for such a trial. The median and the sign test need no such allowance."
@@ -54,8 +59,9 @@ def p_value(p: float) -> str:
 
 
 def agent_cell(row: Any) -> str:
-    """The name in a row of a summary. A rule's says that it has an advantage."""
-    return f"{row.agent} (knows the costs)" if row.knows_costs else row.agent
+    """The name in a row of a summary. It says if the agent has an advantage, or was not played here."""
+    marks = ["knows the costs"] * row.knows_costs + ["published"] * row.published
+    return f"{row.agent} ({', '.join(marks)})" if marks else row.agent
 
 
 def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = False) -> pd.DataFrame:
@@ -161,6 +167,8 @@ def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
         yield verdict(results, env, rows)
         yield f"'Won' counts the episodes with lower regret than {rows['baseline'].iloc[0]}'s."
     yield from _training_notes(results, env)
+    if about.get("reference"):
+        yield from _reference_notes(results, env, rows)
     fullest = rows.dropna(subset="best_fixed_regret").sort_values("trials", kind="stable")["best_fixed_regret"]
     if len(fullest):
         yield f"The best fixed action in hindsight has regret {number(fullest.iloc[-1])}."
@@ -210,6 +218,19 @@ def _scores(rows: pd.DataFrame, names: dict[str, str]) -> dict[str, list[str]]:
 
 def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
     return counts.to_numpy().diagonal(), counts.to_numpy().sum(axis=1)
+
+
+def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
+    played = results.played[results.played["env"] == env]
+    unmatched = reference.unmatched_trials(played)
+    if reason := reference.why_incomparable(results.environments[env]):
+        yield f"No published results are shown: {reason}."
+    elif len(unmatched) == played["trial"].nunique():
+        yield f"No published results are shown: no episode matches. {PUBLISHED}"
+    elif unmatched:
+        yield f"No published episode matches the trials {', '.join(map(str, unmatched))}. {PUBLISHED}"
+    if rows["published"].any():
+        yield "Published agents were not played here. They met the same episodes, with their default settings."
 
 
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:

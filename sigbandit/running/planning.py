@@ -73,6 +73,7 @@ def plan(
         "arguments": plain(first.arguments),
         "settings_key": env_identity.key,
         "is_sweep": bool(first.night),
+        "is_plain": first.is_plain,
         "seed": seed,
         "tuning_budget": budget,
         "train_steps": protocol.train_steps,

@@ -57,6 +57,7 @@ def compare(
     progress: bool = False,
     train_steps: int | None = None,
     resume: bool = False,
+    reference: bool = False,
 ) -> Results:
     """Play every agent on the same episodes of every environment.
 
@@ -74,6 +75,7 @@ def compare(
         out: a folder that stores each trial as it ends. Stored trials of sigbandit's own agents and environments
             are reused while nothing behind them has changed.
         resume: says that your own code is unchanged, so that its stored trials are reused too.
+        reference: add the published trials of the same episodes, without playing them.
         nights: for the sleep environments, "all", "local" (those on disk), or (subject, night) pairs.
         jobs: local processes (-1: one per core). `scheduler` is the address of a Dask scheduler instead.
         progress: draw a bar on a terminal, and say which trials were reused.
@@ -109,7 +111,8 @@ def compare(
         )
         for task in tasks
     }
-    descriptions = {env: made.description | ({"suite": suite} if suite else {}) for env, made in plans.items()}
+    shared = {"reference": bool(reference)} | ({"suite": suite} if suite else {})
+    descriptions = {env: made.description | shared for env, made in plans.items()}
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
 
     def play_all(pending: list[Trial], keep: Callable[[Outcome], None]) -> None:

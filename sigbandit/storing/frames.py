@@ -10,7 +10,7 @@ from sigbandit.storing.digests import digest
 from sigbandit.storing.episodes import NO_DIGEST
 from sigbandit.storing.outcomes import FACTS, ROUND_VALUES, Descriptions, Outcome, listed_trials
 
-TRIAL_COLUMNS = ["env", "agent", "trial", "env_seed", "rounds", "regret", *FACTS]
+TRIAL_COLUMNS = ["env", "agent", "trial", "env_seed", "rounds", "regret", *FACTS, "published"]
 
 
 def as_frames(
@@ -33,7 +33,7 @@ def as_frames(
             "env_seed": env_seed,
             "episode": NO_DIGEST + runs[env, agent],
         }
-        rows.append({**row, "rounds": len(regrets), "regret": regrets.sum(), **outcome.facts})
+        rows.append({**row, "rounds": len(regrets), "regret": regrets.sum(), **outcome.facts, "published": False})
         played.append(outcome.columns)
     trials = pd.DataFrame(rows, columns=TRIAL_COLUMNS)
     rounds = trials[["env", "agent", "trial"]].take(np.repeat(trials.index, trials["rounds"].astype(int)))

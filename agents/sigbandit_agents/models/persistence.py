@@ -22,7 +22,7 @@ class Persistence:
         self._lead = np.zeros(())  # wins minus losses
 
     def bonus(self) -> np.ndarray:
-        """What to add to the estimates. It is 0 while most rounds are lost, since a loss says little about the winner."""
+        """What to add to the estimates. It is 0 while most rounds are lost: a loss says little of the winner."""
         logs = self._log_chain()
         return (self._lead >= 0) * self.weights[0] / self.weights[1] * (logs - logs.max())
 

@@ -103,7 +103,8 @@ class _Unrolled:
             step.append(Lanes.of(b, moves[skipped:] + [DOUBLE(0)] * (width - letters)))  # step[ANY]
             return list(_extended(dict(zip(words, values, strict=True)), step).values())
 
-        words, signature = list(dict.fromkeys(place(word)[0] for word in self.words)), {}
+        words = list(dict.fromkeys(place(word)[0] for word in self.words))
+        signature: Signature = {}
         # Deep signatures are far too large for the registers, so they take one pass for each start of two letters.
         starts = [word for word in words if len(word) == 2] if depth > 3 and len(words) > 64 else [()]
         for start in starts:
