@@ -1,4 +1,4 @@
-"""How often the summary's 95% intervals hold the truth: python -m benchmarks.coverage
+"""How often the summary's 95% intervals contain the true value: python -m benchmarks.coverage
 
 Each agent plays a pool of 1,000 simulated trials, whose mean and median stand for the truth. Samples of 3, 5, 10 and
 30 trials are drawn from the pools. The intervals' one constant was chosen on pools of another seed (777), and on

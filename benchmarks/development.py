@@ -37,7 +37,7 @@ def recorded(env_id: str, seed: int, shift: float = 0.0, rounds: int = ROUNDS, *
 
 
 def misplaced(env_id: str, seed: int) -> Episode:
-    """With `action_features` that tell nothing."""
+    """An episode whose `action_features` are shuffled, and so uninformative."""
     episode = recorded(env_id, seed)
     return episode._replace(action_features=np.random.default_rng(seed).permutation(episode.action_features))
 
@@ -54,7 +54,7 @@ def with_epidemics(seed: int) -> Episode:
 
 
 def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: int) -> Episode:
-    """A set's cases in a simulated order in which the class persists. Unless `telling`, windows are shuffled apart."""
+    """A set's cases in a simulated order in which the class persists. Unless `informative`, only the labels move."""
     (windows, rewards, _), rng = make(seed), np.random.default_rng(seed)
     left = [list(np.flatnonzero(column)) for column in rewards.T]
     order, label = [], 0

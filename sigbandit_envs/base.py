@@ -124,7 +124,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         return rounds[splits.divide_in_time(rows, self.train_share)[self.split]]
 
     def _set_horizon(self, rounds: int, data_has: str, advice: str = "") -> None:
-        """Note that the split has `rounds` rounds. The texts are for the error if it has none."""
+        """Record that the split has `rounds` rounds. The texts are for the error if it has none."""
         if not rounds:
             if self.split not in ONE_PASS:
                 advice = "Test rounds may share no row with training rounds, so change train_share or give more data"
@@ -143,7 +143,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         return np.random.default_rng([int(source.integers(2**63)), stream])
 
     def _data_rng(self, rng: np.random.Generator) -> np.random.Generator:
-        """For simulated data that "tune" and "eval" divide between them, and that "train" and "test" each draw anew."""
+        """The generator for simulated data that "tune" and "eval" divide between them, and that "train" and "test" each draw anew."""
         return rng if self.split in ONE_PASS else self._split_rng(rng)
 
     def _begin_episode(self) -> int:

@@ -14,7 +14,7 @@ class DataWarning(UserWarning):
 
 
 class RedrawnSplitWarning(DataWarning):
-    """A reset drew another division of the data, so a learner of many episodes sees the cases that judge it."""
+    """A reset drew another division of the data, so a learner of many episodes sees the cases on which it is scored."""
 
 
 class UnpaidRewardsWarning(UserWarning):

@@ -146,7 +146,7 @@ def _by_hour(data: Temperatures, start: np.datetime64) -> tuple[np.ndarray, np.n
 def _fill(hours: np.ndarray) -> np.ndarray:
     """Fill every gap with data from no later than the end of its hour."""
     filled = carry_forward(hours.reshape(-1, N_MOTES)).reshape(hours.shape)
-    # Before a mote's first reading there is nothing to carry. That reading stands in within its own
+    # Before a mote's first reading there is no earlier value. That reading is used within its own
     # hour, and the other motes' mean in earlier hours.
     for step in range(BINS_PER_HOUR - 2, -1, -1):
         np.copyto(filled[:, step], filled[:, step + 1], where=np.isnan(filled[:, step]))

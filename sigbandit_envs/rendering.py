@@ -91,7 +91,7 @@ class Painter:
 
 
 def _reach(span: float, window: np.ndarray) -> float:
-    """Half of an axis that shows `span` with a margin. A flat window gets one too."""
+    """Half the length of an axis that shows `span` with a margin. It is positive for a flat window too."""
     return 0.55 * span or max(1e-3 * np.abs(window).max(), 1)
 
 

@@ -34,7 +34,7 @@ class Rule:
 
 
 def rules_for(payoff: Payoff, window: int, season: int) -> dict[str, Rule]:
-    """By name. A window that is shorter than a season has no seasonal rules."""
+    """The rules by name. A window that is shorter than a season has no seasonal rules."""
     steps_ahead = np.arange(window, 0, -1)  # from each row to the next value
     weights = {
         "rule-last": steps_ahead == 1,

@@ -29,7 +29,7 @@ OFTEN = 0.05  # of the rounds
 
 @dataclass(frozen=True)
 class SeriesTask:
-    """What a task makes of its source. Copies of an environment share it."""
+    """A series after its repairs, with its rounds and payoff. Copies of an environment share it."""
 
     source: RegularSeries
     values: np.ndarray  # without gaps

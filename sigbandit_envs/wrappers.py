@@ -42,7 +42,7 @@ class CausalNormalize(gym.ObservationWrapper, RecordConstructorArgs):
     """Standardise each feature (of a window: each channel) by its values so far in this episode.
 
     Unlike Gymnasium's `NormalizeObservation`, a reset clears the statistics. An episode replays the same
-    data, so statistics that outlived it would hold its future.
+    data, so statistics from earlier episodes would leak its future.
     """
 
     def __init__(self, env: gym.Env, clip: float = 10.0) -> None:

@@ -1,4 +1,4 @@
-"""What every built-in agent shares: input checks, the choice among scores, and saving."""
+"""The base class of the built-in agents: it checks inputs, picks the best score, and saves the agent."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 MAX_REWARD = 1e100
 Grid = Mapping[str, Sequence[Any]]
-Estimates = tuple[np.ndarray, np.ndarray]  # each action's mean and deviation
+Estimates = tuple[np.ndarray, np.ndarray]  # each action's mean and standard deviation
 
 
 class Explanation(NamedTuple):
@@ -31,10 +31,10 @@ class Explanation(NamedTuple):
 
 
 class Agent(ABC):
-    """An agent is a feature map, `_scores` and `_learn`. It keeps each argument under the same name.
+    """A subclass provides a feature map, `_scores` and `_learn`, and stores each argument as an attribute.
 
     Arguments of every agent:
-        seed: of the agent's own generator.
+        seed: seeds the agent's own random generator.
         ties: "random" draws among the best actions; "first" takes the lowest index, as the paper's runs did.
         action_features: (K, n) positions of the actions, for agents that use them.
     """
@@ -73,10 +73,10 @@ class Agent(ABC):
 
     @abstractmethod
     def _arrays(self) -> storage.Arrays:
-        """All that the agent has learnt. Loading writes into these arrays."""
+        """The agent's learnt state. Loading writes into these arrays."""
 
     def _acted(self) -> None:  # noqa: B027
-        """Randomised agents draw the next round's numbers here, so that `scores` foretells `act`."""
+        """Randomised agents draw the next round's numbers here, so that `scores` matches the next `act`."""
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         raise NotImplementedError(f"{type(self).__name__} has no model of the reward; `scores` gives what it maximises")
@@ -96,7 +96,7 @@ class Agent(ABC):
     def explain(
         self, channel_names: Sequence[str] | None = None, action_names: Sequence[str] | None = None
     ) -> "pd.DataFrame":
-        """A labelled table of what the agent has learnt. An environment has both lists of names."""
+        """A labelled table of what the agent has learnt. Take both lists of names from `env.unwrapped`."""
         import pandas as pd
 
         if isinstance(channel_names, np.ndarray) and (channel_names.ndim > 1 or channel_names.dtype.kind == "f"):
@@ -186,7 +186,7 @@ class Agent(ABC):
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: storage.Arrays) -> Self:
-        """The agent of a saved file's contents. `sigbandit_agents.load` calls this."""
+        """Build an agent from a saved file's contents. `sigbandit_agents.load` calls this."""
         shape = tuple(header["observation_shape"])
         checks.memory("its window", 8 * int(np.prod(shape, dtype=float)), "No agent has one so large")
         agent = cls.__new__(cls)

@@ -12,7 +12,7 @@ MAX_BYTES = 2 * 2**30
 
 
 class TooLargeError(ValueError):
-    """An agent or its features would be past a limit of size."""
+    """An agent or its features would exceed a size limit."""
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
@@ -57,7 +57,7 @@ def finite(name: str, array: np.ndarray) -> np.ndarray:
 
 
 def memory(what: str, size: int, advice: str) -> None:
-    """Refuse `size` bytes if that is past the limit."""
+    """Raise `TooLargeError` if `size` bytes exceed the memory limit."""
     if size > MAX_BYTES:
         raise TooLargeError(
             f"{what} would take {size / 2**30:,.1f} GiB, past the limit of {MAX_BYTES / 2**30:g} GiB. {advice}"

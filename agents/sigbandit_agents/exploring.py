@@ -46,7 +46,7 @@ class EpsilonGreedy:
         return action
 
     def update(self, observation: ArrayLike, action: int, reward: float) -> None:
-        """The agent learns from every round, those that it did not choose too."""
+        """Pass the round to the agent, whether or not the agent chose its action."""
         self.agent.update(observation, action, reward)
 
 

@@ -1,4 +1,4 @@
-"""What release 0.2.0 left unsaid in its saved agents and pickles. None of this may ever change."""
+"""The kernels and constants of release 0.2.0, which its saved agents and pickles do not record. Never edit them."""
 
 from typing import Any
 

@@ -84,7 +84,7 @@ def applications() -> list[Table]:
 
 
 def simulations() -> list[Table]:
-    """The baselines that see the mean or the signature are tuned, but on the paper's six tasks."""
+    """The baselines that see the mean or the signature are tuned, except on the paper's six tasks."""
     light, parts = tuple(name for name in TUNABLE if name not in WHOLE_WINDOW), []
     for group, tuned in ((tasks.diffusions(), ()), (tasks.paths(), light), (tasks.sleep(), light)):
         played = group.play(OTHERS, tuned), group.play(SB3, trials=FEW)

@@ -44,7 +44,7 @@ def seconds(run: Callable[[], object], times: int = 1) -> float:
 
 
 def fastest(*contenders: Callable[[], object], repeats: int = 9, span: float = 0.04) -> list[float]:
-    """Each contender's best time per call. They take turns, so a busy spell hits all of them."""
+    """Each function's best time per call. They alternate, so that other load on the machine affects all alike."""
     for run in contenders:
         run()
     calls = [max(1, int(span / seconds(run, 3))) for run in contenders]

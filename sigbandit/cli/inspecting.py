@@ -42,7 +42,7 @@ class Described(NamedTuple):
 
 
 def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
-    """`given` are arguments of PathBandit-v0. They settle ambiguities, and replace the guessed columns."""
+    """`given` are arguments of PathBandit-v0. They resolve ambiguities, and replace the guessed columns."""
     how = Reading(**{field.name: given[field.name] for field in fields(Reading) if field.name in given})
     path = cache.existing_file(path, "table")
     table = read_table(path, (), optional=None, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet)

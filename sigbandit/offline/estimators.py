@@ -10,7 +10,7 @@ PRIOR_ROUNDS = 10.0  # of no error, before an agent's own rounds shift the model
 
 
 class Estimate(NamedTuple):
-    """A mean reward per round and its 95% interval. All are NaN that the log cannot support."""
+    """A mean reward per round and its 95% interval. A value that the log cannot support is NaN."""
 
     value: float
     low: float
@@ -19,7 +19,7 @@ class Estimate(NamedTuple):
 
 
 def effective_rounds(weights: np.ndarray) -> float:
-    """(Σw)² / Σw²: how many equal rounds these are worth."""
+    """(Σw)² / Σw²: the effective sample size."""
     return float(weights.sum() ** 2 / np.square(weights).sum()) if weights.any() else 0.0
 
 
@@ -29,7 +29,7 @@ def replay(rewards: np.ndarray, accepted: np.ndarray) -> Estimate:
 
 
 def ips(rewards: np.ndarray, weights: np.ndarray, heaviest: float) -> Estimate:
-    """mean(w r). `heaviest` is the weight that a round could have had."""
+    """mean(w r). `heaviest` is the largest weight that a round could have had."""
     terms = weights * rewards
     return _estimate(terms.mean(), terms - terms.mean(), rewards, heaviest, weights)
 

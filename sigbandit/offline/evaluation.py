@@ -96,7 +96,7 @@ def doubts_in(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _task(log: Log, specs: list[AgentSpec]) -> Any:
-    """What an agent is built from. A trained agent may know actions beyond the last that the log shows."""
+    """The spaces from which an agent is built. A trained agent may know actions beyond the last that the log shows."""
     trained = [spec.source.agent for spec in specs if isinstance(spec.source, Trained)]
     known = [] if log.knows_its_actions else [getattr(agent, "n_actions", 0) for agent in trained]
     return SimpleNamespace(
@@ -118,7 +118,10 @@ def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
 def _assessed(
     build: Callable[[], Any], log: Log, chances: np.ndarray, predicted: np.ndarray, tickets: np.ndarray, learn: bool
 ) -> list[dict[str, Any]]:
-    """One agent's row for each estimator. Replay accepts a round whose ticket is below the agent's chance."""
+    """One agent's row for each estimator.
+
+    Replay accepts a round whose uniform draw is below the agent's probability.
+    """
     decisions = _decide(build(), log, predicted, learn)
     accepted = _replayed(build(), log, tickets, predicted.shape[1]) if learn else tickets < decisions.of_logged
     doubts, rows = list(_doubts(log, decisions, chances)), []

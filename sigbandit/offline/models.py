@@ -37,7 +37,7 @@ def predicted_rewards(log: Log, n_actions: int) -> np.ndarray:
                 weights = _ridge_per_action(features[:known], log.actions[:known], log.rewards[:known], n_actions)
                 predicted[first:stop] = features[first:stop] @ weights
     lowest, highest = (known_before(ends.accumulate(log.rewards), delay) for ends in (np.minimum, np.maximum))
-    reach = highest - lowest  # a wild prediction would only add variance
+    reach = highest - lowest  # an extreme prediction would only add variance
     return predicted.clip((lowest - reach)[:, None], (highest + reach)[:, None])
 
 
@@ -91,7 +91,7 @@ def _features(windows: np.ndarray, scaled_by: int) -> np.ndarray:
 
 
 def _ridge_per_action(features: np.ndarray, actions: np.ndarray, rewards: np.ndarray, n_actions: int) -> np.ndarray:
-    """A column of weights per action: a part that all share, and its own for what that leaves."""
+    """A column of weights per action: a part that all share, plus its own part, fitted to the residuals."""
     shared = _ridge(features, rewards)
     weights, left = np.tile(shared[:, None], n_actions), rewards - features @ shared
     for action in np.flatnonzero(np.bincount(actions) > 2):

@@ -1,4 +1,4 @@
-"""The table of `evaluate`, for people."""
+"""Formats and plots the table of `evaluate`."""
 
 import textwrap
 

@@ -39,7 +39,7 @@ def _suffix(options: Options, present: bool, how_to_get: str) -> str:
 
 
 def _replayed(results: Results, env_id: str, arguments: dict[str, Any]) -> Iterator[Any]:
-    """The environment as it stood in each trial."""
+    """The environment, reset to each trial's episode."""
     env = gym.make(env_id, **arguments).unwrapped
     for episode in results.environments[env_id]["episodes"]:
         env.reset(seed=episode["env_seed"])
@@ -130,7 +130,8 @@ def sleep(options: Options) -> Part:
     env, settings = f"SleepEDF{suffix}", {"trials": options.trials(SIMULATED_NIGHTS)}
     if nights:
         arguments = {"path": options.sleep, "download": False}
-        settings = {"env_kwargs": arguments, "nights": nights[: 2 if options.quick else None]}  # type: ignore[dict-item]
+        # type: ignore[dict-item]
+        settings = {"env_kwargs": arguments, "nights": nights[: 2 if options.quick else None]}
     results = options.run("sleep", [env], APPLIED_AGENTS, tune=True, **settings)
     figure, (left, right) = figures.panels(2)
     figure.set_figwidth(11)

@@ -25,7 +25,7 @@ SOURCE = (
 
 
 def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
-    """Run all that there is data for, and tell `say` of each part."""
+    """Run each part whose data is present, and report progress through `say`."""
     sections: list[Section] = []
     claims: list[Claim] = []
     for name, run in PARTS.items():

@@ -26,7 +26,7 @@ APPLIED_AGENTS = {**{name: f"{name}:ties=first" for name in ("dissigucb", "disli
 
 @dataclass(frozen=True)
 class Options:
-    """Those of `sigbandit paper`."""
+    """The options of `sigbandit paper`."""
 
     out: Path
     simulated: bool = False

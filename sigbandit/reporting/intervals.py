@@ -1,4 +1,4 @@
-"""95% intervals that keep their promise with few trials and skewed regrets. docs/results.md measures them."""
+"""95% intervals that keep their coverage with few trials and skewed regrets. docs/results.md measures them."""
 
 from typing import NamedTuple
 
@@ -18,13 +18,13 @@ class Interval(NamedTuple):
 
 
 def mean_interval(regrets: np.ndarray, worst: float, unit: str = "trials") -> Interval:
-    """Of the mean regret. `worst` is the most that a trial can lose."""
+    """The interval of the mean regret. `worst` is the most that a trial can lose."""
     interval = difference_interval(regrets, np.zeros(len(regrets)), worst, unit)
     return interval._replace(low=0.0) if interval.low < 0 else interval
 
 
 def difference_interval(regrets: np.ndarray, rivals: np.ndarray, worst: float, unit: str = "trials") -> Interval:
-    """Of the mean of `regrets − rivals`, which are paired.
+    """The interval of the mean of `regrets − rivals`, which are paired.
 
     A t interval with one degree of freedom less than usual, which allows for mild skew in a small sample. It is widened
     on each side for a bad trial of that side's agent that the sample may have missed.
@@ -73,10 +73,10 @@ def _unsupported(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Inte
 
 
 def _unseen(regrets: np.ndarray, worst: float) -> float:
-    """What trials of a kind that none of these shows could add to the mean.
+    """How much a rare kind of bad trial, absent from this sample, could add to the mean.
 
     Such a kind can be as common as 1 − 0.05^(1/n). How bad it can be is judged by the spread s of the log regrets:
-    the mean times exp(130 s³ / n), which is near the mean for an even agent and reaches `worst` for an erratic one.
+    the mean times exp(130 s³ / n), which is near the mean for a consistent agent and reaches `worst` for an erratic one.
     """
     mean = regrets.mean()
     if mean <= 0:

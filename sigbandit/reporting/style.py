@@ -64,7 +64,7 @@ def agent_styles(agents: Iterable[str]) -> Styles:
 
 
 class ShownFigure(Figure):
-    """A figure that a notebook shows, though pyplot never saw it."""
+    """A figure that a notebook displays without pyplot."""
 
     def _repr_png_(self) -> bytes:
         return png(self)

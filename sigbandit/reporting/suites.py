@@ -52,7 +52,7 @@ class SuiteView:
         return Table(pd.DataFrame(rows), caption, [ZERO_RULE, *self.notes])
 
     def pairwise(self) -> Table:
-        """Columns are numbered as the rows are, so that the table stays narrow."""
+        """Wins between each pair of agents. Columns have numbers for names, so that the table stays narrow."""
         wins = across_tasks.wins(self.differences).astype(str).mask(np.eye(self.differences.shape[1], dtype=bool), "")
         wins.columns = [str(place + 1) for place in range(len(wins))]
         wins.insert(0, "agent", [f"{place + 1}. {agent}" for place, agent in enumerate(wins.index)])

@@ -1,4 +1,4 @@
-"""A summary as tables that people read."""
+"""Formats a summary as tables of text."""
 
 import math
 from collections.abc import Iterator
@@ -133,7 +133,7 @@ def with_data(results: Comparison, summary: pd.DataFrame, table: pd.DataFrame) -
 
 
 def caption(results: Comparison, env: str) -> str:
-    """What every table of `env` says of itself."""
+    """The caption of `env`'s tables: its data, its unit and the protocol."""
     about = results.environments[env]
     unit = f"; regret in {about['regret_unit']}" if about["regret_unit"] else ""
     split = f" on split {about['split']}" if about.get("split") in ("train", "test", "tune") else ""
@@ -161,7 +161,7 @@ def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
 
 
 def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
-    """What a reader of the summary's `rows` of `env` must know beside them."""
+    """The notes under the table of `env`, whose summary is `rows`."""
     about = results.environments[env]
     if len(rows) > 1:
         yield verdict(results, env, rows)

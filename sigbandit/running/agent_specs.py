@@ -1,4 +1,4 @@
-"""Turns what the user calls an agent into something that builds one."""
+"""Resolves an agent's name, file or class to a factory."""
 
 import importlib
 import inspect
@@ -77,7 +77,8 @@ class AgentSpec:
     @property
     def factory(self) -> Any:
         factory = self.source.load() if isinstance(self.source, InFile) else self.source
-        return OwnLoop(partial(learn_with, factory)) if is_stable_baselines(factory) else factory  # type: ignore[arg-type]
+        # type: ignore[arg-type]
+        return OwnLoop(partial(learn_with, factory)) if is_stable_baselines(factory) else factory
 
     @property
     def is_built_in(self) -> bool:
@@ -108,7 +109,7 @@ class AgentSpec:
         return agent
 
     def identity(self, budget: int | None) -> Identity:
-        """What the agent is, with its grid if tuning tries `budget` points of it."""
+        """The agent's identity, with its grid if tuning tries `budget` points of it."""
         settings = [self.settings, [budget, list(self.grid.items())] if budget and self.grid else None]
         if self.is_built_in and is_data(settings):
             name = digest(self.source.content) if isinstance(self.source, Saved) else name_of(self.source)

@@ -91,7 +91,7 @@ def _check_apart(task: Task, scored: gym.Env, learning: str, split: str, scored_
         if task.is_plain:
             return
         pairs = list(zip(_first_rounds(env), _first_rounds(scored), strict=False))
-    rounds_vary = len({ours for ours, _ in pairs}) > 1  # where all rounds are alike, there is nothing to foresee
+    rounds_vary = len({ours for ours, _ in pairs}) > 1  # where all rounds are alike, a repeated episode reveals nothing
     if rounds_vary and all(ours == theirs for ours, theirs in pairs):
         raise ValueError(
             f"{problem}: its {split!r} and {scored_split!r} splits play the same episode. Give each split its own "

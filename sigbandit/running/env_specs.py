@@ -18,7 +18,7 @@ from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.sleep_files import NIGHTS
 from sigbandit_envs.errors import MissingDataError
 
-# These say where data is. What it is, its checksums say, so moving a file repeats no trial.
+# These arguments only locate the data. Checksums identify it, so moving a file repeats no trial.
 LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
 
 EnvLike = str | Callable[..., gym.Env]
@@ -76,7 +76,7 @@ class Task:
         return env
 
     def identity(self, env: gym.Env) -> Identity:
-        """What `env`, which this task made, is, apart from its night and its data's checksums."""
+        """The identity of `env`, which this task made, without its night and its data's checksums."""
         arguments = {k: v for k, v in self.arguments.items() if not (data_checksums(env) and k in LOCATION_ARGUMENTS)}
         if isinstance(spec := self.source, EnvSpec):
             wrappers = [[wrapper.entry_point, wrapper.kwargs] for wrapper in spec.additional_wrappers]

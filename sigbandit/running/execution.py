@@ -92,7 +92,7 @@ def _on_cluster(sent: Jobs, address: str) -> Answers:
                 answer = future.result()
             except queue.Empty:
                 continue
-            except Exception as error:  # the trial itself catches its own, so this one is the cluster's
+            except Exception as error:  # a trial catches its own errors, so this one comes from the cluster
                 _threads(client, address)
                 answer = Outcome(running[future], {}, {}, f"{type(error).__name__}: {error}")
             del running[future]

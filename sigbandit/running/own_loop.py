@@ -1,4 +1,4 @@
-"""Lets a library that insists on its own training loop play a trial."""
+"""Lets a library with its own training loop play a trial."""
 
 import ast
 import inspect
@@ -79,11 +79,14 @@ def learn_with(algorithm: type, env: Any, seed: int, policy: str = "MlpPolicy", 
 
 
 class _EpisodeOver(BaseException):
-    """No `except Exception` in a library's loop catches it."""
+    """Ends the user's loop. It is a BaseException, so that a library's `except Exception` does not catch it."""
 
 
 class _OneEpisode(gym.Env):
-    """No wrapper: `unwrapped` must not lead to the rewards of the other actions."""
+    """One episode as an environment.
+
+    It is no wrapper, because `unwrapped` would expose the rewards of the other actions.
+    """
 
     def __init__(self, env: gym.Env, card: Scorecard, seed: int) -> None:
         self.observation_space, self.action_space = deepcopy((env.observation_space, env.action_space))

@@ -20,7 +20,7 @@ Payment = tuple[int, float]  # a round, and its reward
 
 @dataclass(frozen=True)
 class Episode:
-    """What an agent did in an episode, and the regret of three yardsticks on the same rounds."""
+    """What an agent did in an episode, and the regret of three reference policies on the same rounds."""
 
     columns: dict[str, np.ndarray]  # action, reward, regret, optimal_action
     seconds: float  # in the agent's act and update
@@ -47,7 +47,7 @@ event.register("numba:compiler_lock", _COMPILES)
 
 
 class Ledger:
-    """One episode of `env`. It notes each reward, and hands it over when it is due, with its round."""
+    """One episode of `env`. It records each reward, and returns it when it is due, with its round."""
 
     def __init__(self, env: Any, seed: int) -> None:
         self._env = env
@@ -91,7 +91,7 @@ class Ledger:
         return [payment for payment in held if payment[0] <= last_due]
 
     def charge(self, seconds: float) -> None:
-        """Take the agent's time for a round, which only a `Scorecard` keeps."""
+        """Receive the agent's time for a round. Only a `Scorecard` stores it."""
 
     def _paid(self, reward: float, paid: Any) -> list[Payment]:
         """`paid` has the rewards as they were before any wrapper around the delay changed them."""
@@ -116,7 +116,7 @@ class Ledger:
 
 
 def quiet_reset(env: gym.Env, seed: int) -> tuple[Any, dict[str, Any]]:
-    """The runner leaves an episode early only on purpose, and collects what a delay still owes."""
+    """Reset without the warning about unpaid rewards, which the runner collects itself."""
     with warnings.catch_warnings(action="ignore", category=UnpaidRewardsWarning):
         return env.reset(seed=seed)
 
@@ -128,7 +128,7 @@ def _through(wrappers: list[gym.RewardWrapper], paid: dict[int, Any]) -> list[Pa
 
 
 class Scorecard(Ledger):
-    """A ledger that also keeps the actions, the regrets and the time. Tuning needs none of them."""
+    """A tracker that also stores the actions, the regrets and the time. Tuning needs none of them."""
 
     def __init__(self, env: Any, seed: int) -> None:
         super().__init__(env, seed)
@@ -154,12 +154,12 @@ class Scorecard(Ledger):
         return due
 
     def charge(self, seconds: float) -> None:
-        """Note the agent's time for a round."""
+        """Record the agent's time for a round."""
         self._seconds[self._compiles == _COMPILES.count].append(seconds)
         self._compiles = _COMPILES.count
 
     def episode(self) -> Episode:
-        """The score. A round with compiling in it is charged the mean time of the others."""
+        """The finished episode. A round in which numba compiled counts with the mean time of the others."""
         self._sum_expected()
         columns = {
             "action": self._actions,

@@ -38,7 +38,7 @@ class Trained:
 
 
 def _fitted_to(agent: Any, observation_space: Any, action_space: Any, seed: int) -> Any:
-    """A built-in agent must have the task's shapes, and draws by the trial's seed."""
+    """Check that a built-in agent has the task's shapes, and reseed it for the trial."""
     if isinstance(agent, Agent):
         learnt, given = (agent.observation_shape, agent.n_actions), (observation_space.shape, int(action_space.n))
         if learnt != given:

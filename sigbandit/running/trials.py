@@ -61,7 +61,7 @@ class Trial:
 
 
 def seeds(seed: int, trial: int) -> tuple[int, int]:
-    """The environment's seed and the agents'. They differ, so no agent can foresee the draws."""
+    """The environment's seed and the agents'. They differ, so no agent can predict the environment's draws."""
     env_seed, agent_seed = np.random.SeedSequence([seed, trial]).generate_state(2).tolist()
     return env_seed, agent_seed
 

@@ -31,7 +31,7 @@ def candidates(grid: Grid, budget: int, seed: int) -> list[dict[str, Any]]:
 def side_by_side(env: gym.Env, count: int) -> list[Any]:
     """`count` environments that share one pass over `env`, which is built in and has no wrapper of the user's.
 
-    There no action changes the episode and a round has one noise draw, so each plays as `env` itself would.
+    In such an environment no action changes the episode and a round has one noise draw, so each plays as `env` itself would.
     """
     steps = tee(_steps_of_every_action(env), count)
     first = cache(lambda seed: env.reset(seed=seed)[0])

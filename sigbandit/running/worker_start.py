@@ -8,7 +8,7 @@ from importlib import import_module
 
 
 def start_worker(parent: int, *setting: object) -> None:
-    """Tie this process to the run's, and load the code that plays. `setting` only tells joblib's pools apart."""
+    """Make this process end with the run's, and import the trial code. `setting` only tells joblib's pools apart."""
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     # The imports make many objects and no garbage. Unfrozen, they would be scanned as they come, at exit, and
@@ -22,7 +22,7 @@ def start_worker(parent: int, *setting: object) -> None:
 
 
 def _end_with(parent: int) -> None:
-    """Workers of a killed run would otherwise stay behind."""
+    """Exit when the parent process ends, so that a killed run leaves no workers."""
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

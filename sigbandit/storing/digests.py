@@ -23,7 +23,7 @@ def digest(value: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """`value` as JSON, for people to read. Anything large or foreign is only named."""
+    """`value` as JSON, for people to read. A large value, or an object of another type, is only named."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, SCALARS):

@@ -16,7 +16,7 @@ NO_DIGEST = "no digest, run "  # followed by a name of that run: such trials are
 
 
 class Projection:
-    """Sums up an array per round, in constant memory."""
+    """Accumulates the norm and a random projection of one array per round."""
 
     def __init__(self) -> None:
         self.rounds, self.along, self.squares = 0, 0.0, 0.0

@@ -45,6 +45,6 @@ def as_frames(
 
 
 def _run_of(about: dict[str, Any], agent: str) -> str:
-    """A name of the run that played `agent`. Unlike its number, it stays its own in another folder."""
+    """An id of the run that played `agent`. Unlike the run's number, it is unique across folders."""
     run = about["agents"][agent].get("run")
     return digest([entry["trials"][:1] for entry in about["agents"].values() if entry.get("run") == run])[:12]

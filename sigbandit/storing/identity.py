@@ -39,14 +39,14 @@ class Identity:
 
     @classmethod
     def of_built_in(cls, name_and_settings: Any) -> "Identity":
-        """Of one of sigbandit's own agents or environments."""
+        """The identity of one of sigbandit's own agents or environments."""
         return cls(digest(name_and_settings), {OWN_CODE: OWN_CODE_DIGEST}, is_built_in=True)
 
     def __or__(self, other: "Identity") -> "Identity":
         return Identity(digest([self.key, other.key]), self.code | other.code, self.is_built_in and other.is_built_in)
 
     def record(self) -> Record:
-        """What a trial that this process plays is stored with."""
+        """The versions and code digests to store with a trial that this process plays."""
         return {"versions": _versions(), "code": self.code}
 
     def change_since(self, record: Record) -> str | None:

@@ -1,4 +1,4 @@
-"""Writes reports and tables without ever replacing a file that is someone else's."""
+"""Writes reports and tables without replacing a file that the user wrote or edited."""
 
 import itertools
 import json
@@ -10,7 +10,7 @@ from sigbandit.storing.digests import digest
 from sigbandit_envs.data.cache import replacing
 
 LEDGER, FORMAT, VERSION = ".sigbandit-files.json", "sigbandit-files", 1
-PNG_SOFTWARE = "sigbandit"  # a picture says so itself, so a lone plot needs no ledger beside it
+PNG_SOFTWARE = "sigbandit"  # a PNG carries its own mark, so a single plot needs no index file
 PNG_MARK = b"tEXtSoftware\0" + PNG_SOFTWARE.encode()
 
 
@@ -41,7 +41,7 @@ def is_ours(path: Path) -> bool:
 
 
 def claim(path: Path, content: bytes) -> None:
-    """Note that `path` is about to hold `content`. Until then, what it holds now stays known."""
+    """Record that `path` is about to hold `content`. Its present content stays recorded too."""
     ledger = _ledger(path.parent)
     ledger[path.name] = [digest(content), *([digest(path.read_bytes())] if path.is_file() else [])]
     with replacing(path.parent / LEDGER) as scratch:

@@ -18,7 +18,7 @@ class Reuse:
     resumable: set[str] = field(default_factory=set)  # the recipes that `resume` would have reused
 
     def lines(self, planned: int) -> Iterator[str]:
-        """What the command says of it."""
+        """The lines that the command prints about reuse."""
         yield f"Reused {len(self.outcomes):,} of {planned:,} trials"
         for (agent, reason), count in self.changed.items():
             yield f"{count:,} stored trial(s) of {agent} run again: {reason}"

@@ -22,7 +22,8 @@ from sigbandit.storing.trial_files import read_trials, write_trial
 from sigbandit_envs.data.cache import lock_for, replacing
 
 RUN_FILE = re.compile(r"run-(\d+)\.json")
-FEW_VALUES = ["env", "agent", "trial", "round", "action", "optimal_action"]  # the columns that a dictionary shortens
+# the columns that Parquet's dictionary encoding shrinks
+FEW_VALUES = ["env", "agent", "trial", "round", "action", "optimal_action"]
 
 
 class Store:
@@ -132,7 +133,7 @@ class Run:
             return
         env, agent, trial = self._places[key]
         write_trial(self.store.trial_file(key), outcome, _about(self.descriptions, env, agent, trial, outcome))
-        if agent in self._unpublished[env]:  # only now, so that a run that stops or fails at once displaces nothing
+        if agent in self._unpublished[env]:  # only now, so that a run that fails at once replaces no earlier results
             self._publish([env])
 
     def finish(self) -> None:
@@ -222,7 +223,7 @@ class Run:
         return f"{self.store.folder}: load_results(DIR, run={run}) or `sigbandit report DIR --run {run}` shows them"
 
     def _keep_version_1(self) -> None:
-        """Such a folder's manifest becomes its run 1, byte for byte."""
+        """Keep the manifest of a version 1 folder as its run 1, byte for byte."""
         store = self.store
         if store.manifest.exists() and not store.run_file(store.run_numbers()[0]).exists():
             with suppress(OSError, KeyError, pa.ArrowException):

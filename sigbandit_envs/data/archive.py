@@ -116,7 +116,7 @@ def _on_disk(name: str, root: Path) -> list[Path]:
 
 
 def _download(name: str, folder: Path, mirror: str | None, advice: str) -> None:
-    """Neither file gets its name until both have come. A mirror publishes no checksums, so its files must parse."""
+    """Keep the two files only once both have downloaded. A mirror publishes no checksums, so its files must parse."""
     with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
         files, what = [Path(scratch, f"{name}_{part}.ts") for part in PARTS], f"the set {name}"
         if mirror:

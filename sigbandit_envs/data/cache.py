@@ -88,7 +88,10 @@ def lock_for(path: Path) -> FileLock:
 
 
 def shared(key: Any, build: Callable[[], T]) -> T:
-    """`build()`, or its result for the same `key` while anything holds that. So copies of a task share their data."""
+    """Call `build()`, or reuse its result for the same `key` while that is alive.
+
+    So copies of a task share their data.
+    """
     name = repr(key)
     if (found := _IN_USE.get(name)) is None:
         found = _IN_USE[name] = build()

@@ -1,4 +1,4 @@
-"""Names a user's data by its content, so that equal data is read once."""
+"""Identifies a user's data by its content, so that equal data is read once."""
 
 import hashlib
 import os
@@ -12,7 +12,7 @@ from sigbandit_envs.data import cache
 
 
 def content_digest(value: Any) -> str | None:
-    """Of an array or a pandas object, however it lies in memory. None for anything else."""
+    """A digest of an array or a pandas object, whatever its memory layout. None for anything else."""
     digest, pd = hashlib.sha256(), sys.modules.get("pandas")  # without pandas there is no DataFrame
     if pd and isinstance(value, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(value)

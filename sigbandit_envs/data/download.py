@@ -19,7 +19,7 @@ from sigbandit_envs.errors import DataError, MissingDataError
 
 RETRY_SECONDS = (1.0, 3.0)
 MAX_WAIT_SECONDS = 120  # the longest Retry-After that is waited for
-USER_AGENT = f"sigbandit/{__version__} (contextual bandit benchmarks)"  # Zenodo refuses clients that give no name
+USER_AGENT = f"sigbandit/{__version__} (contextual bandit benchmarks)"  # Zenodo refuses the default user agent
 TIMEOUT_SECONDS = 30
 MAX_BYTES = 2**31
 CHUNK_BYTES = 2**16
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class BusyError(OSError):
-    """The server asks to be left alone for some `seconds`."""
+    """The server asks the client to wait for `seconds`."""
 
     def __init__(self, status: int, seconds: float) -> None:
         super().__init__(f"the server answered {status}, and asks to wait {seconds:.0f} s")
@@ -96,7 +96,7 @@ def keep(downloaded: Path, file: Path) -> None:
 
 
 def _say_finished(file: Path, started: float) -> None:
-    """Where no bar was drawn, one line for the log."""
+    """Print one line for the log, if no progress bar was drawn."""
     from tqdm import tqdm
 
     if not sys.stderr.isatty():
@@ -108,7 +108,7 @@ def _say_finished(file: Path, started: float) -> None:
 
 
 def _seconds_until(retry_after: str) -> float:
-    """The header is a number of seconds, or a date."""
+    """Parse a Retry-After header, which is a number of seconds or a date."""
     if retry_after.strip().isdigit():
         return float(retry_after)
     return max((parsedate_to_datetime(retry_after).replace(tzinfo=UTC) - datetime.now(UTC)).total_seconds(), 0)

@@ -63,7 +63,7 @@ class Edf:
         return len(self.records) * self.record_seconds
 
     def annotations(self) -> list[Annotation]:
-        """All that have a text."""
+        """All annotations that have a text."""
         found = (NOTE.findall(b"\0".join(map(bytes, self.records[:, place]))) for place in self.note_places)
         return [
             Annotation(float(onset), float(duration or 0), _text(text))
@@ -74,7 +74,7 @@ class Edf:
         ]
 
     def first_sample_time(self) -> datetime:
-        """With the fraction of a second that EDF+ keeps in each record's stamp. Refuses a recording with gaps."""
+        """The start, with the fraction of a second from EDF+'s record timestamps. Refuses a recording with gaps."""
         stamps = [NOTE.match(bytes(note[:40])) for place in self.note_places[:1] for note in self.records[:, place]]
         onsets = {index: float(stamp[1]) for index, stamp in enumerate(stamps) if stamp}
         first = onsets.get(0, 0.0)
@@ -83,7 +83,7 @@ class Edf:
         return self.start + timedelta(seconds=first)
 
     def repaired_copy(self, folder: Path) -> Path:
-        """For a file that MNE refuses for its suffix, or for a header field that does not matter here."""
+        """A corrected copy of a file that MNE refuses for its suffix, or for a header field that does not matter here."""
         copy, count = shutil.copyfile(self.path, folder / f"copy{self.suffix}"), len(self.signals + self.note_places)
         with copy.open("r+b") as file:
             file.seek(8)

@@ -25,7 +25,10 @@ from sigbandit_envs.tables.notes import Notes
 
 
 def read_hypnogram(path: Path, how: HypnogramReading, start: datetime | None, seconds: float | None) -> Hypnogram:
-    """The stages in a file, whose content tells its format. The recording's `start` and `seconds` settle its times."""
+    """The stages in a file, whose content tells its format.
+
+    The recording's `start` and `seconds` resolve ambiguous times.
+    """
     if is_edf(path):
         edf = open_edf(path)
         return from_annotations(edf.annotations(), edf.start, how.codes, path)

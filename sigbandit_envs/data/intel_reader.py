@@ -52,7 +52,7 @@ def read_temperatures(path: Path, *, dayfirst: bool | None = None) -> Temperatur
 
 
 def _read_plain(path: Path, separator: str, header: list[str] | None) -> Iterator[Readings]:
-    """The fast way, for ISO dates and decimal points. One space is one separator: fields can be empty."""
+    """The fast path, for ISO dates and decimal points. One space is one separator: fields can be empty."""
     names = list(range(len(header or FIELDS)))
     date, time, mote, temperature = used = [(header or FIELDS).index(name) for name in USED]
     with open_text(path) as text:

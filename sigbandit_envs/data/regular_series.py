@@ -112,7 +112,7 @@ def from_public_set(name: str, file: Path, item: Any, *, many: bool) -> RegularS
 
 
 def filled(values: np.ndarray, season: int, notes: Notes) -> np.ndarray:
-    """A missing value takes the one a season before if that was observed, and otherwise the last. None is later."""
+    """A missing value takes the one a season before if that was observed, and otherwise the last one."""
     result, missing = values.copy(), np.isnan(values)
     if missing.any():
         source = f"the value {season} steps before, or else the last" if season > 1 else "the last earlier value"

@@ -120,7 +120,7 @@ def _own_stages(recording: Recording, codes: Codes | None) -> Hypnogram:
 
 
 def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: bool) -> None:
-    """Without times, only its length can show that a hypnogram has other epochs than those of 30 s."""
+    """Refuse a hypnogram without times whose length shows that its epochs are not of 30 s."""
     if scoring.start is not None or scoring.is_open or abs(scoring.seconds - seconds) <= max(0.2 * seconds, 60):
         return
     lengths = f"lasts {scoring.seconds / 60:.0f} minutes, and the signal {seconds / 60:.0f}"

@@ -89,7 +89,7 @@ def obtain_night(
 
 
 def _fetch(subject: int, night: int, folder: Path, base: str) -> None:
-    """MNE lists the files and their checksums. Its own download trusts any file that exists, and gives no name."""
+    """MNE lists the files and their checksums. Its own download accepts any existing file, and sets no user agent."""
     from mne.datasets.sleep_physionet import age
 
     with Path(age.AGE_SLEEP_RECORDS).open(encoding="utf-8") as file:

@@ -33,7 +33,7 @@ Codes = Mapping[Any, str]
 
 @dataclass(frozen=True)
 class HypnogramReading:
-    """The user's answers to what a hypnogram can leave open."""
+    """The arguments that resolve a hypnogram's ambiguities."""
 
     codes: Codes | None = None
     epoch_seconds: float | None = None
@@ -67,13 +67,13 @@ class Hypnogram:
 
     @property
     def phase(self) -> float:
-        """Where the grid of epochs begins: where most runs do."""
+        """The offset of the epoch grid: the one at which most runs begin."""
         phases = np.round(self.onsets[self.stages != UNSCORED] % EPOCH_SECONDS, 3) % EPOCH_SECONDS
         values, firsts, counts = np.unique(phases, return_index=True, return_counts=True)
         return float(values[np.lexsort((firsts, -counts))[0]]) if len(values) else 0.0
 
     def stages_at(self, seconds: np.ndarray) -> np.ndarray:
-        """At increasing times. A run that begins within another interrupts it."""
+        """The stages at increasing times. A run that begins within another interrupts it."""
         found = np.full(len(seconds), UNSCORED, np.int8)
         firsts, stops = np.searchsorted(seconds, [self.onsets, self.ends])
         for run in np.lexsort((-self.ends, self.onsets)):

@@ -55,7 +55,7 @@ class Timing(NamedTuple):
 
 
 def from_text(text: str, path: Path, how: HypnogramReading, start: datetime | None, seconds: float | None) -> Hypnogram:
-    """`start` and `seconds` are the recording's. They settle times of day, dates, and whether times are ends."""
+    """`start` and `seconds` are the recording's. They resolve clock times, dates, and whether times are end times."""
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if not FILLER.fullmatch(line)]
     table = _table([(number, line) for number, line in lines if not line.startswith("*")], path)
     if stated := STATED_LENGTH.search(text):

@@ -25,7 +25,7 @@ class TsfSeries:
     text: str
 
     def values(self) -> np.ndarray:
-        """NaN where the file has "?"."""
+        """The values, with NaN where the file has "?"."""
         try:
             values = np.array(self.text.replace("?", "nan").split(","), dtype=float)
         except ValueError as error:
@@ -35,7 +35,7 @@ class TsfSeries:
         return values
 
     def times(self) -> np.ndarray | None:
-        """Each value's, if the file has a start and a known frequency."""
+        """Each value's time, if the file has a start and a known frequency."""
         if self.start is None or self.frequency not in STEPS:
             return None
         day, _, clock = self.start.partition(" ")

@@ -39,7 +39,7 @@ class OwnRounds:
 
 
 def from_arrays(windows: Any, rewards: Any, labels: Any, *, has_channel_names: bool) -> OwnRounds:
-    """Windows laid end to end are a series too, so arrays and tables are played in one way."""
+    """Concatenate the windows into one series, so that arrays are played as tables are."""
     if (rewards is None) == (labels is None):
         raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or windows= and labels=")
     stack, notes = np.array(checks.finite_array("windows", windows, ("T", "points", "channels"))), Notes()

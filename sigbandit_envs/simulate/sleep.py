@@ -14,7 +14,7 @@ NIGHT_EPOCHS = 1440
 WAKE, N1, N2, N3, REM, MOVEMENT = range(6)
 CYCLE_EPOCHS = 190
 
-# Chances of the next epoch's stage (columns) during the night, before the sleep cycle tilts them.
+# Chances of the next epoch's stage (columns) during the night, before the sleep cycle adjusts them.
 TRANSITIONS = np.array([
     [0.860, 0.125, 0.010, 0.000, 0.005, 0.000],
     [0.060, 0.700, 0.200, 0.000, 0.038, 0.002],

@@ -1,4 +1,4 @@
-"""Keeps the table layer's advice to the arguments that an entry point has."""
+"""Removes from error messages the advice to pass arguments that the entry point does not have."""
 
 import re
 from collections.abc import Iterator

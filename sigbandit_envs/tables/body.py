@@ -74,7 +74,10 @@ def _row_by_row(rows: Iterator[Row], kept: list[int]) -> tuple[np.ndarray, list[
 
 
 def _has_row_names(rows: Rows, width: int, below: Sequence[Row]) -> bool:
-    """Every row has one more cell than the header. Decimal commas or a space in a time can look like that too."""
+    """Whether every row has one more cell than the header.
+
+    Decimal commas or a space in a time can look like that too.
+    """
     filled = [(line, cells) for line, cells in below if len(cells) > 1]
     firsts = [cells[0] for _, cells in filled]
     if not filled or any(len(cells) != width + 1 for _, cells in filled) or len(set(firsts)) < len(firsts):
@@ -92,7 +95,10 @@ def _has_row_names(rows: Rows, width: int, below: Sequence[Row]) -> bool:
 
 
 class _Sorter:
-    """Tells rows of data from all else. `values` and `words` are the places of the wanted columns of each kind."""
+    """Separates data rows from titles, totals and comments.
+
+    `values` and `words` are the places of the wanted columns of each kind.
+    """
 
     def __init__(
         self,
@@ -109,7 +115,7 @@ class _Sorter:
         self.lead = values[0] if values else 0  # in a plain row of data, this cell starts with a digit
 
     def is_data(self, cells: list[str]) -> bool:
-        """It has a value where one is wanted; or lacks them all, and is no mere line of prose."""
+        """Whether a row has a value in a wanted column, or has only missing values and is not a line of prose."""
         wanted = [cells[i] for i in self._values if i < len(cells)]
         if any(map(is_value, wanted)):
             return cells != self._written
@@ -143,7 +149,7 @@ class _Sorter:
                     held = []
                     break
                 faulty, held = self._skip(held, is_start=last is None), []
-                for other in faulty:  # they stay in, so that reading their cells names the fault
+                for other in faulty:  # they stay in, so that the error on reading them names their cells
                     if last:
                         yield last
                     last = other[0], self._padded(*other)
@@ -170,7 +176,10 @@ class _Sorter:
         return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:
-        """A new table has a title or a header of its own, or the same header over another kind of first cell."""
+        """Whether a second table starts:
+
+        with its own title or header, or the same header above another kind of data.
+        """
         has_gap = not "".join(between[0][1]).strip()
         has_header = any(cells == self._written for _, cells in between)
         if any(not self._is_filler(cells) and not _is_comment(cells) for _, cells in between):
@@ -210,7 +219,7 @@ class _Sorter:
         return [*cells, *[""] * (self._width - len(cells))]
 
     def is_total(self, cells: list[str]) -> bool:
-        """The row starts with a word for a total, where its time would be, or in a column that is not used."""
+        """Whether the row starts with a word for a total, where its time would be, or in a column that is not used."""
         position, word = next((i, folded(cell)) for i, cell in enumerate(cells) if cell.strip())
         if not TOTAL.fullmatch(word) or not self._values:
             return False
@@ -219,5 +228,5 @@ class _Sorter:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A cell such as #N/A or #12 starts no comment."""
+    """Whether a row is a comment. A cell such as #N/A or #12 does not start one."""
     return bool(cells and re.match(r"#(?![A-Z/0]+[!?]?$|\d)", cells[0]))

@@ -1,4 +1,4 @@
-"""The spellings of dates and of times of day. Which reading of an ambiguous date is right, `times` decides."""
+"""The spellings of dates and of times of day. The module `times` resolves ambiguous dates."""
 
 import re
 import unicodedata
@@ -48,7 +48,10 @@ HOUR = np.timedelta64(1, "h")
 
 
 class Stamps(NamedTuple):
-    """A column taken apart. Row i has the date `dates[date_of[i]]`, which is empty for a bare time of day."""
+    """A column split into dates and times of day.
+
+    Row i has the date `dates[date_of[i]]`, which is empty for a bare time of day.
+    """
 
     dates: list[str]
     date_of: np.ndarray
@@ -63,7 +66,7 @@ def looks_like_time(text: str) -> bool:
 
 
 def iso_times(texts: np.ndarray) -> np.ndarray | None:
-    """The fast way, for ISO times that all have a UTC offset or all have none."""
+    """The fast path, for ISO times that all have a UTC offset or all have none."""
     for unit, zone in (("us", None), ("us", "UTC"), ("ns", None), ("ns", "UTC")):
         with suppress(pa.ArrowInvalid, UnicodeError):
             pa.array(texts[:8], pa.string()).cast(pa.timestamp(unit, zone))  # a failure is slow on a long column
@@ -140,7 +143,7 @@ def read_date(text: str, order: str) -> tuple[date, bool]:
 
 
 def month_number(word: str) -> int:
-    """Of a month's English name, or of at least its first three letters."""
+    """The number of a month, from its English name, or from at least its first three letters."""
     return [len(word) >= 3 and name.startswith(word) for name in MONTHS].index(True) + 1
 
 

@@ -32,7 +32,10 @@ def is_value(cell: str) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> Header | None:
-    """The first that names all of `columns`. With no `columns`: the first row of words as wide as the values below."""
+    """The first row that names all of `columns`.
+
+    With no `columns`: the first row of words as wide as the values below.
+    """
     if columns:
         return _nearest_the_data(rows, (header for header in _candidates(rows) if names_all(header.names, columns)))
     widths = Counter(len(row) for row in rows if any(map(is_value, row)))
@@ -61,7 +64,7 @@ def missing_columns(source: object, rows: Iterable[Sequence[str]], columns: Sequ
 
 
 def _nearest_the_data(rows: Sequence[Sequence[str]], headers: Iterator[Header]) -> Header | None:
-    """The first, unless it is prose that mentions the names, above another of a different width."""
+    """The first candidate header, unless it is a line of prose above another candidate of a different width."""
     found = next(headers, None)
     for later in headers:
         if found is None or any(any(map(is_value, row[:2])) for row in rows[found.stop : later.first]):

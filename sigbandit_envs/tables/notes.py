@@ -1,4 +1,4 @@
-"""The record of all that reading dropped, rescaled or reinterpreted."""
+"""Records what was dropped, rescaled or reinterpreted while a file was read."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -22,12 +22,12 @@ class Notes:
     doubts: list[str] = field(default_factory=list)
 
     def record(self, line: str) -> None:
-        """A repair that cannot well be wrong, such as skipping a title."""
+        """Record a safe repair, such as skipping a title."""
         if line not in self.lines:
             self.lines.append(line)
 
     def doubt(self, line: str) -> None:
-        """One that changes what is played, or rests on an assumption."""
+        """Record a repair that changes what is played, or rests on an assumption."""
         if line not in self.lines:
             self.lines.append(line)
             self.doubts.append(line)
@@ -38,6 +38,6 @@ class Notes:
             (self.doubt if line in other.doubts else self.record)(prefix + line)
 
     def warn(self, source: str) -> None:
-        """Raise the doubts as one `DataWarning`."""
+        """Raise the warning lines as one `DataWarning`."""
         if self.doubts:
             warnings.warn(f"{source}: {'; '.join(self.doubts)}", DataWarning, stacklevel=3)

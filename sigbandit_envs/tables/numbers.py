@@ -52,7 +52,7 @@ def _possible_marks(digits: str) -> list[str]:
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that only one mark can read."""
+    """The decimal mark of the first cell in which it is unambiguous."""
     for cell in cells:
         if ("." in cell or "," in cell) and not PLAIN.fullmatch(cell) and (match := NUMBER.fullmatch(_cleaned(cell))):
             marks = _possible_marks(match["digits"])
@@ -64,7 +64,7 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 def parse_numbers(
     cells: np.ndarray, decimal: str | None, separator: str | None, whole: bool, notes: Notes
 ) -> np.ndarray:
-    """Floats, NaN where missing. `decimal` is the mark to take unless the column proves the other."""
+    """Floats, NaN where missing. `decimal` is the mark to take unless the column shows that it is the other."""
     joined = "".join(cells)
     is_marked = "." in joined or "," in joined
     mark = (proven_mark(cells) or decimal or _unproven_mark(cells, separator, whole)) if is_marked else "."

@@ -1,4 +1,4 @@
-"""The way from a file or a DataFrame to a table."""
+"""Reads a file or a DataFrame as a table."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -72,7 +72,7 @@ def _texts(cells: pa.ChunkedArray) -> np.ndarray:
 
 
 def _numbers(columns: dict[int, pa.ChunkedArray]) -> dict[int, np.ndarray]:
-    """One column's decimal mark may settle another's, so all stay text if any could need that."""
+    """Parse the numeric columns, unless one has an ambiguous decimal mark that another column might resolve."""
     found = {}
     for index, cells in columns.items():
         sample = cells[:SAMPLE].to_pylist()
@@ -92,7 +92,7 @@ def _numbers(columns: dict[int, pa.ChunkedArray]) -> dict[int, np.ndarray]:
 
 
 def _times(columns: dict[int, pa.ChunkedArray]) -> dict[int, np.ndarray]:
-    """ISO times without an offset, in order. Times that are out of order need a look at their text."""
+    """ISO times without an offset, in order. Times that are out of order are left to the careful parser."""
     found: dict[int, np.ndarray] = {}
     for index, cells in columns.items():
         with suppress(pa.ArrowInvalid):

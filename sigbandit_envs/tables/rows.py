@@ -1,4 +1,4 @@
-"""Cuts a text file or a spreadsheet into rows of cells, in the way under which a row names the wanted columns."""
+"""Splits a text file or a spreadsheet into rows of cells, with the separator that finds the wanted column names."""
 
 import csv
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -39,7 +39,7 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column], content: Call
     """Tries each separator on the first lines and, if they are not UTF-8, each code page."""
     head = list(islice(text, HEADER_WITHIN))
     is_undecoded = any(map(UNDECODED.search, head))
-    # A code page is taken only if the wanted names prove it. With none wanted, the Western one is the guess.
+    # A code page is used only if it decodes the wanted names. Without such names, cp1252 is assumed.
     pages = [None] if not is_undecoded else [None, *CODE_PAGES] if columns else CODE_PAGES[:1]
     seen: list[list[str]] = []
     for page in pages:
@@ -67,7 +67,7 @@ def text_rows(text: TextIO, path: Path, columns: Sequence[Column], content: Call
 
 
 def sheet_rows(path: Path, columns: Sequence[Column], sheet: str | None) -> Rows:
-    """Those of the one sheet that has the columns."""
+    """The rows of the one sheet that has the columns."""
     import python_calamine
 
     try:

@@ -23,7 +23,7 @@ from sigbandit_envs.tables.times import Clues
 
 @dataclass(frozen=True)
 class Reading:
-    """The user's answers to what a file can leave ambiguous."""
+    """The arguments that resolve a file's ambiguities."""
 
     duplicates: str | None = None
     dayfirst: bool | None = None

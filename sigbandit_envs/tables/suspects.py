@@ -21,7 +21,7 @@ MAX_KEPT, MAX_SERIES_COLUMNS = 8, 3
 
 
 def worth_keeping(names: Sequence[str], cells: Sequence[str]) -> list[int]:
-    """By a table's first row: the columns that could tell apart rows with one time."""
+    """The columns that could distinguish rows with the same time, judged by the first row."""
     named = [i for i, name in enumerate(names) if SERIES_NAME.fullmatch(folded(name)) or part_named(name)]
     words = [i for i, cell in enumerate(cells) if not numbers.is_number(cell) and not numbers.is_missing(cell)]
     return list(dict.fromkeys([*named, *words]))[:MAX_KEPT]

@@ -80,7 +80,7 @@ class Table:
         return places, ["" if text in absent else UNDECODED.sub(_as_western, text) for text in texts]
 
     def learn_decimal_mark(self, columns: Sequence[Column], given: str | None) -> None:
-        """Take the user's mark, or the one that these columns prove, for columns that prove none."""
+        """Set the decimal mark for ambiguous columns: the user's, or the one that these columns show."""
         if given not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {given!r}")
         textual = [self.columns[self.index(name)] for name in columns]

@@ -1,4 +1,4 @@
-"""Reads a column of times. Where a spelling has several readings, the file's own order is the evidence."""
+"""Reads a column of times. If a format is ambiguous, the reading that keeps the rows in order is taken."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ CENTURY_JUMP = 75  # years between two rows
 
 @dataclass(frozen=True)
 class Clues:
-    """What can settle a reading. With `daily`, so can consecutive days. Order counts only within each of `series`."""
+    """Hints that resolve an ambiguous format. `daily` expects consecutive days. Order counts only within a series."""
 
     dayfirst: bool | None = None
     yearfirst: bool | None = None
@@ -255,7 +255,7 @@ def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues)
     if not others:
         return usual, first
     row = int(np.any([times != first for _, times in others], axis=0).argmax())
-    if "year, then day" in readings:  # so rare that it is never taken unasked
+    if "year, then day" in readings:  # so rare that only an argument selects it
         if clues.strays(readings["year, then day"]) or not clues.strays(first):
             return usual, first
         if clues.dayfirst:
@@ -277,7 +277,7 @@ def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues)
 
 
 def _fitting(readings: dict[str, np.ndarray], is_dotted: bool, clues: Clues) -> list[str]:
-    """The readings that the evidence leaves."""
+    """The readings that agree with the hints and the rows' order."""
 
     def usual_step(name: str) -> np.timedelta64:
         days = np.unique(readings[name].astype("datetime64[D]"))

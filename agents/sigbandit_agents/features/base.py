@@ -31,7 +31,7 @@ class FeatureMap(ABC):
 
     @abstractmethod
     def _compute(self, window: np.ndarray) -> np.ndarray:
-        """The features of a (points, channels) float64 window. NaN in the window must reach them."""
+        """The features of a (points, channels) float64 window. A NaN in the window must give a NaN feature."""
 
     def names(self, channels: Sequence[str]) -> list[str]:
         """What each feature is, given the channels' names."""
@@ -60,7 +60,7 @@ class FeatureMap(ABC):
             features = self._compute(window if window.ndim == 2 else window[None])
             if _is_moderate(features):
                 return features
-        except ValueError:  # the signature's own check, which speaks of paths
+        except ValueError:  # the signature's own error is about paths; ours below is about the observation
             pass
         checks.finite("the observation", window)
         raise ValueError(

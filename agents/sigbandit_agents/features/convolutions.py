@@ -75,7 +75,7 @@ def _convolve(
     dilations: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Adds to each row of `out` its kernel's outputs on its example, as the definition has them."""
+    """Adds to each row of `out` the convolution of its kernel with its example window."""
     points = out.shape[1]
     for row, example in enumerate(examples):
         step, kernel = divmod(row, KERNELS)

@@ -20,7 +20,7 @@ class FittedConvolutions:
         return self._rocket(self._scaled(values.reshape(self._seen.shape[1:])))
 
     def observe(self, index: int, values: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
-        """Take note of the window at `index`. If that changes the transform: the features of all windows so far."""
+        """Store the window at `index`. If that causes a refit, return the new features of all windows so far."""
         if index >= len(self._seen):
             return None
         self._seen[index].flat = values
@@ -41,6 +41,6 @@ class FittedConvolutions:
         return {"first_windows": self._seen, "biases": self._rocket.biases, "mixes": self._rocket.mixes, **channels}
 
     def check(self) -> None:
-        """Compiled code indexes by the mixes, unchecked."""
+        """Validate the loaded channel indices, which compiled code uses without a bounds check."""
         if self._rocket.mixes.max() >= self._seen.shape[2]:
             raise ValueError("its channels are out of range")

@@ -1,7 +1,7 @@
 """The signatures of short pieces that slide along a window, pooled.
 
 A piece has nine points, each the mean of 1, 2, 4, … samples. Its words "time … time, channel" are the moments of its
-eight increments. A mixture of them is a convolution kernel that sums to zero, in the signature's own terms.
+eight increments. A mixture is a random linear combination of them, which is a convolution that sums to zero.
 """
 
 import numpy as np
@@ -17,11 +17,11 @@ TILT = 0.3  # a moment of order k weighs k ** TILT in a mixture
 class LocalSignatures:
     """How often each mixture lies above a threshold, over the whole window and over one of its thirds.
 
-    Thresholds are in units of the mixture's own mean size, so no unit or gain moves the result.
+    Thresholds are in units of the mixture's own mean size, so the result does not depend on the signal's scale.
     """
 
     def __init__(self, points: int, channels: int) -> None:
-        rng = np.random.RandomState(0)  # its stream never changes, which saved agents rely on
+        rng = np.random.RandomState(0)  # NumPy keeps this stream fixed, which saved agents rely on
         levels = max(((points - 1) // 4).bit_length(), 1)
         count = min(MIXTURES, 8 * (points - 1) * channels)
         self._steps = 2 ** (np.arange(count) * levels // max(count, 1))
@@ -35,7 +35,7 @@ class LocalSignatures:
     def __call__(self, series: np.ndarray) -> np.ndarray:
         """(mixtures, 2), from (channels, points) whose rows have mean 0."""
         points = series.shape[1]
-        gains = np.abs(series).max(axis=1, keepdims=True) + 1e-300  # taken out, so that float32 holds any unit
+        gains = np.abs(series).max(axis=1, keepdims=True) + 1e-300  # dividing by it keeps any scale within float32
         totals = _running_totals(series / gains, self._margin)
         shapes = np.empty((len(self._steps), 2))
         _pool_mixtures(totals, points, self._steps, self._channels, self._taps, self._thresholds, shapes)
@@ -43,7 +43,7 @@ class LocalSignatures:
 
 
 def _running_totals(series: np.ndarray, margin: int) -> np.ndarray:
-    """Cumulative sums of the series, which stands still for `margin` points before and after."""
+    """Cumulative sums of the series, padded with `margin` copies of its first and last value."""
     return series.take(np.arange(-margin, series.shape[1] + margin), axis=1, mode="clip").cumsum(axis=1)
 
 

@@ -1,4 +1,4 @@
-"""AdaSigUCB's view of a window: its level, its signature, and its variation at several scales."""
+"""AdaSigUCB's features of a window: its mean (the level), its signature, and its variation at several scales."""
 
 import numpy as np
 
@@ -45,12 +45,12 @@ class MultiscaleFeatures(FeatureMap):
 
 
 class Standardiser:
-    """Makes features free of units, by the rounds that `fit` was given. Each block has unit mean square.
+    """Standardises the features by the rounds given to `fit`. Each block has unit mean square.
 
     It takes the variation's logarithm, and adds two blocks:
 
     raw level: the level, scaled but not centred.
-    far level: the centred level, faded in where zero is so far off that the raw level is nearly constant.
+    far level: the centred level, with a weight that grows as the data lies farther from zero.
     """
 
     def __init__(self, features: MultiscaleFeatures) -> None:
@@ -73,7 +73,7 @@ class Standardiser:
         self._floors[:] = VARIATION_FLOOR * features[:, self._variation].mean(axis=0) + 1e-300
         values, level, raw_level = self._unscaled(features), self.blocks["level"], self.blocks["raw level"]
         centres, variances = values.mean(axis=0), values.var(axis=0)
-        # The first few means can lie close by chance. How far a window moves is a scale from the start.
+        # The first few means can be close by chance, so the movement within a window adds to their variance.
         variances[level] += WITHIN_WINDOW_SHARE * np.square(values[:, self.blocks["depth 1"]]).mean(axis=0)
         variances[raw_level], centres[raw_level] = variances[level] + centres[level] ** 2, 0
         nearness = FAR_DEVIATIONS**2 * variances[level] / (centres[level] ** 2 + 1e-16 * variances[level] + 1e-300)

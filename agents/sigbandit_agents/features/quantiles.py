@@ -7,7 +7,10 @@ MOST_QUANTILES = 16
 
 
 class IntervalQuantiles:
-    """At most `size` quantiles of series of shape (channels, points). Every other one has its interval's mean off."""
+    """At most `size` quantiles of series of shape (channels, points).
+
+    Every second one is centred on its interval's mean.
+    """
 
     def __init__(self, points: int, channels: int, size: int) -> None:
         self._levels = []  # each interval's points, and the ranks to take

@@ -1,4 +1,4 @@
-"""A window as its own values, averaged down."""
+"""A window's own values as features, downsampled by averaging."""
 
 from functools import lru_cache
 
@@ -8,7 +8,7 @@ from sigbandit_agents.features.base import FeatureMap
 
 
 class ResampledWindow(FeatureMap):
-    """The means of at most `points` equal stretches of each channel, point by point."""
+    """The means of at most `points` equal segments of each channel, in time order."""
 
     def __init__(self, shape: tuple[int, ...], points: int | None = None) -> None:
         super().__init__(shape, points)
@@ -21,7 +21,7 @@ class ResampledWindow(FeatureMap):
 
 
 def averaged_down(window: np.ndarray, points: int) -> np.ndarray:
-    """The means of `points` stretches of (points, channels), as equal in length as they can be."""
+    """The means of `points` segments of (points, channels), as equal in length as they can be."""
     if points >= len(window):
         return window
     starts, lengths = _stretches(len(window), points)

@@ -1,4 +1,4 @@
-"""Takes the units out of features."""
+"""Standardises features."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Scaler:
 
 
 def robust_moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's mean and variance, with the most extreme twentieth at either end drawn in to the rest."""
+    """Each column's mean and variance, winsorised at 5%."""
     ordered, cut = np.sort(rows.T), len(rows) // 20
     low, high = ordered[:, cut, None], ordered[:, -1 - cut, None]
     tamed = np.where(low < high, ordered.clip(low, high), ordered) if cut else ordered

@@ -1,4 +1,4 @@
-"""Takes the units out of PathUCB's views."""
+"""Standardises and clips PathUCB's features."""
 
 from collections.abc import Mapping
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from sigbandit_agents.features.scaling import robust_moments
 
-CLIP, WIDE_CLIP = 3.0, 12.0  # standard deviations; the second for views that a reward may follow in a straight line
+CLIP, WIDE_CLIP = 3.0, 12.0  # standard deviations; the second is for views on which a reward may depend linearly
 LINEAR_VIEWS = ("first", "level", "depth 1", "depth 2", "depth 3")
-SAMPLE = 128  # rounds that decide the scales
-FAR = 20.0  # deviations from zero, beyond which zero is taken to mean nothing
+SAMPLE = 128  # at most so many rounds are used to fit the scales
+FAR = 20.0  # standard deviations from zero, beyond which zero is not used as the origin
 EARLY_SPREAD = 4.0
 
 
@@ -34,7 +34,7 @@ class ViewScaler:
         if len(rows) == 1:
             self._origin[:] = rows[0, self.blocks["first"]]
         centres, variances = robust_moments(self._with_height(rows[:: -(-len(rows) // SAMPLE)]))
-        # The first few means can lie close by chance. How far a window moves is a scale from the start.
+        # The first few means can be close by chance, so the spread within a window adds to their variance.
         variances[level] += np.square(centres[self.blocks["spread"]]) * (EARLY_SPREAD / len(rows) + 1e-3)
         origin = np.where(np.square(centres[level]) < FAR**2 * variances[level], 0, self._origin)
         centres[height], variances[height] = origin, variances[level] + np.square(centres[level] - origin)

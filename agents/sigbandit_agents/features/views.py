@@ -1,4 +1,4 @@
-"""PathUCB's views of a window. None depends on other windows, so they are computed once, and can be averaged."""
+"""PathUCB's features, in named groups called views. Each depends on one window only, so it is computed once."""
 
 from collections.abc import Collection
 
@@ -23,7 +23,7 @@ class PathViews(FeatureMap):
     variation: the logarithm of each channel's mean squared increment over 1, 2, 4, … steps.
     shapes: pooled local signatures.
     quantiles: over intervals of the window, of its slope and of its spectrum.
-    window: its values, averaged down.
+    window: its values, downsampled by averaging.
     values: all of them. This block comes last, for transforms that are fitted to earlier windows.
 
     Shapes, quantiles and window are computed only if they are among `wanted`.
@@ -44,7 +44,7 @@ class PathViews(FeatureMap):
             self.size += values.size
 
     def _compute(self, window: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):  # the caller names what is wrong with a window that is not finite
+        with np.errstate(all="ignore"):  # the caller raises the error for a window that is not finite
             return np.concatenate([values.ravel() for values in self._views(window).values()])
 
     def _views(self, window: np.ndarray) -> dict[str, np.ndarray]:

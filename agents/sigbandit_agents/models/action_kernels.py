@@ -6,7 +6,10 @@ from sigbandit_agents.released_state import Retired
 
 
 def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[float, ...] = (0.65,)) -> np.ndarray:
-    """Shared, own and, given positions, nearby at each length. All but the first say only how actions differ."""
+    """The constant kernel, the identity and, given positions, a Gaussian kernel for each length.
+
+    All but the first are centred over the actions.
+    """
     kernels = [np.eye(n_actions)]
     if positions is not None and np.ptp(positions, axis=0).any():
         varying = positions[:, np.ptp(positions, axis=0) > 0]

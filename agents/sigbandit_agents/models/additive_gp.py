@@ -19,15 +19,15 @@ JITTER = 2e-5  # of a round's own variance; it covers the rounding of kernels in
 
 
 class AdditiveGP:
-    """`weights` has a row per arm kernel and a column per kernel. They follow the evidence, under a prior.
+    """`weights` has a row per arm kernel and a column per kernel. They maximise the marginal likelihood times a prior.
 
-    With `prior_tail` 1 that is a gamma prior, and a smaller one lets a weight grow far past its prior value.
+    With `prior_tail` 1 that is a gamma prior. A smaller `prior_tail` lets a weight grow far past its prior value.
     """
 
     def __init__(
         self, kernels: Sequence[Kernel], arm_kernels: np.ndarray, capacity: int, dtype: type, prior_tail: float
     ) -> None:
-        import_module("scipy.linalg")  # now, so that a limit on threads that is set before the first round reaches it
+        import_module("scipy.linalg")  # load its BLAS now, so that the runner's thread limit applies to it
         self.kernels, self._arm_kernels, self._dtype, self._prior_tail = kernels, arm_kernels, dtype, prior_tail
         self._jitter = JITTER if dtype is np.float32 else 0.0
         self._prior, self._variances = np.zeros((2, len(arm_kernels) * len(kernels) + 1))  # the weights, then the noise
@@ -43,7 +43,7 @@ class AdditiveGP:
         return float(self._variances[-1])
 
     def believe(self, weights: np.ndarray, noise: float, strength: float) -> None:
-        """Start again from this prior, unless it is the one in use. Rows without an arm kernel are left out."""
+        """Reset the weights to this prior, unless it is the one in use. Rows without an arm kernel are left out."""
         prior, self._strength = np.append(weights[: len(self._arm_kernels)], noise), strength
         if (prior != self._prior).any():
             self._prior[:] = self._variances[:] = prior
@@ -70,13 +70,13 @@ class AdditiveGP:
         return out
 
     def predict(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Every action's mean and deviation."""
+        """Every action's posterior mean and standard deviation."""
         out = np.empty((2, len(covariances)))
         condition(covariances, self._rewards, self._whitener, out)
         return out[0], out[1]
 
     def add(self, covariances: np.ndarray, reward: float) -> None:
-        """One more round, given the covariances of its action."""
+        """Add a round, given the covariances of its action."""
         n = len(covariances) - 1
         self._rewards[n], self.covariance[n, : n + 1] = reward, covariances
         extend_whitener(covariances, self.noise + self._jitter * covariances[n], self._whitener)
@@ -96,7 +96,7 @@ class AdditiveGP:
         rows: np.ndarray,
         steps: int,
     ) -> None:
-        """Take `steps` towards the variances that make the rounds in `rows` likeliest."""
+        """Take `steps` towards the variances that maximise the marginal likelihood of the rounds in `rows`."""
         kernels = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)
         for _ in range(steps):
             self._evidence_step(kernels, actions[rows], rewards[rows], counts[rows])

@@ -5,13 +5,13 @@ import numpy as np
 from sigbandit_agents.compiling import FAST_SUMS, INDICES, MATRIX, OUT_INDICES, OUT_MATRIX, VECTOR, compiled
 
 INTERCEPT_VARIANCES = np.array([[0.03], [1.0]])  # for actions that pay alike on average, and for those that do not
-REWARD_VARIANCE = 0.3  # what a kernel of 1 stands for, as a share of the rewards' squared range
+REWARD_VARIANCE = 0.3  # the variance of a kernel value of 1, as a share of the rewards' squared range
 
 
 class DisjointGP:
     """Each arm has A = K + ridge × I over its own rounds. Row i of `factor` is round i's row of its arm's Cholesky
     factor L, and `solved` has L⁻¹r and L⁻¹1, so that the prior mean and an intercept can be added later.
-    The intercepts have the prior variance for which the rounds give more evidence.
+    Of two prior variances for the intercepts, the one with the higher marginal likelihood is used.
     """
 
     def __init__(self, arms: int, capacity: int, ridge: float) -> None:
@@ -37,7 +37,7 @@ class DisjointGP:
         row, only = len(actions), np.where(actions == action, action, -1)
         projections, counts, sums = self._project(similarities, only)
         count, unexplained = counts[action], own - sums[2, action]
-        # An approximate kernel can explain more than there is. The excess counts as noise, which keeps L tame.
+        # An approximate kernel can give a negative variance. The excess is added to the noise, which keeps L stable.
         pivot = np.sqrt(abs(unexplained) + self._ridge)
         self.factor[row, :count], self.factor[row, count] = projections[action, :count], pivot
         self.solved[row] = (reward - sums[0, action]) / pivot, (1 - sums[1, action]) / pivot
@@ -62,7 +62,7 @@ def _forward(
     counts: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """y = L⁻¹k for every arm, and its products with L⁻¹r, L⁻¹1 and itself. A round of action −1 is passed over."""
+    """y = L⁻¹k for every arm, and its products with L⁻¹r, L⁻¹1 and itself. A round of action −1 is skipped."""
     for i, arm in enumerate(actions):
         if arm >= 0:
             row, y, known = factor[i, : counts[arm]], projections[arm], 0.0

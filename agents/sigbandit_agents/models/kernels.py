@@ -8,7 +8,7 @@ import numpy as np
 
 from sigbandit_agents.models.pairs import Pairs
 
-MAX_LEVEL = 30.0  # times the usual one
+MAX_LEVEL = 30.0  # times the median level
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Smooth(Kernel):
 
 
 class Contrast(Smooth):
-    """`Smooth`, centred over the rounds of the last refit and scaled to unit mean variance. It tells windows apart."""
+    """`Smooth`, centred over the rounds of the last refit and scaled to unit mean variance."""
 
     def __call__(self, pairs: Pairs) -> np.ndarray:
         values, means, fitted = super().__call__(pairs), pairs.kept_for(self), max(pairs.fitted, 1)

@@ -1,4 +1,4 @@
-"""A memory that makes room by averaging like rounds, so that what they taught is kept."""
+"""A memory of bounded size that merges similar rounds into their mean."""
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class MergingMemory(RoundMemory):
 def _pair(
     covariance: np.ndarray, actions: np.ndarray, counts: np.ndarray, homes: np.ndarray, guests: np.ndarray
 ) -> None:
-    """Row guests[k] joins row homes[k]. Where no two rows share an action, the oldest goes and has the home −1."""
+    """Merge `sources[k]` into `targets[k]`. If no two rows share an action, the oldest is dropped: its target is −1."""
     n = len(actions)
     costs = np.full((n, n), np.inf)
     for i in range(n):

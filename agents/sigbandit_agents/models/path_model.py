@@ -36,7 +36,7 @@ class _Window:
 
 
 class PathModel:
-    """It is fitted again whenever the rounds have grown by a sixth, and at least every `memory` / 4."""
+    """The model is fitted again whenever the rounds have grown by a sixth, and at least every `memory` / 4."""
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class PathModel:
         return self._latest
 
     def _refit(self) -> None:
-        """Merge down to `memory` rows, scale by those, and let the weights follow their evidence."""
+        """Merge down to `memory` rows, and fit the scales and the kernel weights to them."""
         remembered, scale = self.remembered, self.reward_scale
         if remembered.count > self._memory:
             tamed = scale.tamed(remembered.rounds()[-1], remembered.weights)
@@ -109,14 +109,14 @@ class PathModel:
         self._scaler.fit(views)
         scale.fit(rewards, actions, remembered.weights)
         weights, noise, strength = self._prior.belief(scale.two_valued)
-        # The evidence stops growing once the memory is full, so from then on the prior weakens instead.
+        # A full memory adds no rows to the likelihood, so from then on the prior gets weaker instead.
         self.process.believe(weights, noise, strength * remembered.count / self.rounds)
         kernels, tamed = self._matrices(remembered.count), scale.tamed(rewards, remembered.weights)
         rows = counts_as_evidence(actions, rewards, self._n_actions) | scale.two_valued
         steps = self._prior.evidence_steps if np.ptp(tamed) else 0
         self.process.follow_evidence(kernels, actions, scale(tamed), remembered.weights, rows, steps)
         if scale.two_valued:
-            # Labels without noise let the evidence settle on one view, which fails when a new kind of window comes.
+            # With noise-free labels, one view can get all the weight, which fails when a new kind of window comes.
             chance = self.process.noise + self.process.weights[1, self._is_recent].sum()
             self.process.keep_at_least(self._prior.win_floor / (1 + (chance / CHANCE) ** 2))
         self.process.refit(kernels, actions, scale(tamed), remembered.weights)

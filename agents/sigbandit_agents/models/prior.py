@@ -1,4 +1,4 @@
-"""What PathUCB believes before its first round. `python -m benchmarks.choose_pathucb` tries other values."""
+"""PathUCB's kernels and their prior weights. `python -m benchmarks.choose_pathucb` tries other values."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -56,7 +56,7 @@ TERMS = (
 
 
 class Prior(NamedTuple):
-    """The weights, the noise, and how firmly they hold against the evidence. Variances are of standardised rewards."""
+    """The weights, the noise, and the prior's strength. Variances are of standardised rewards."""
 
     terms: tuple[Term, ...] = TERMS
     action_lengths: tuple[float, float] = (0.3, 1.0)  # in standard deviations of action_features
@@ -65,7 +65,7 @@ class Prior(NamedTuple):
     win_noise: float = 0.03
     win_strength: float = 1.5
     win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
-    win_floor: float = 0.5  # of each prior weight, which is kept while the window alone decides the wins
+    win_floor: float = 0.5  # the minimum weight as a share of its prior, while the labels show no noise
     evidence_steps: int = 2  # per refit
 
     def with_term(self, term: Term) -> "Prior":

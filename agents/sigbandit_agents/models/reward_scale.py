@@ -1,12 +1,12 @@
-"""Takes the units out of rewards, and the sting out of a wild one."""
+"""Standardises rewards and clips outliers."""
 
 import numpy as np
 
 from sigbandit_agents.models.round_memory import counts_as_evidence
 
-REACH = 10.0  # typical distances from the middle, within which a reward is taken as it is
-GAP = 4.0  # and so is one within this many times the distance of the farthest such reward
-RECURRING = 3  # a reward beyond that is believed once so many have come
+REACH = 10.0  # a reward within so many typical distances of the median is not clipped
+GAP = 4.0  # nor is one within this many times the distance of the farthest such reward
+RECURRING = 3  # a reward beyond that is no longer clipped once so many have come
 
 
 class RewardScale:
@@ -39,7 +39,7 @@ class RewardScale:
             self.unit = (tamed.std() if np.ptp(tamed) else 0) or abs(self.centre) or 1.0
 
     def tamed(self, rewards: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Averages were tamed before they were taken."""
+        """The rewards within the bounds. Merged rows were clipped before they were averaged."""
         return np.where(counts > 1, rewards, rewards.clip(self.low, self.high))
 
     def __call__(self, tamed: np.ndarray) -> np.ndarray:
@@ -55,15 +55,15 @@ class RewardScale:
 
 
 def _believable(values: np.ndarray, rewards: np.ndarray, actions: np.ndarray) -> tuple[float, float]:
-    """The range to which rewards are clipped. `values` are the distinct ones, so that rare wins are not wild."""
+    """The range to which rewards are clipped. `values` are the distinct ones, so that rare wins are no outliers."""
     if len(values) < 3:
         return -np.inf, np.inf
     middle = values[len(values) // 2]
     distances = np.sort(np.abs(values - middle)).tolist()
     reach = REACH * distances[len(values) * 2 // 3 - (len(values) == 3)]
-    for distance in distances:  # a tail without a wide gap is real
+    for distance in distances:  # a tail without a wide gap is not clipped
         reach = max(reach, GAP * distance) if distance <= reach else reach
-    # An action that is always far below the rest is bad enough at the bound, and would swamp the scale beyond it.
+    # An action that always pays far below the rest stays clipped, or it would dominate the scale.
     usual = np.sort(rewards[np.isin(actions, actions[rewards >= middle - reach])])
     rank = min(RECURRING, len(usual))
     return min(middle - reach, usual[rank - 1]), max(middle + reach, usual[-rank])

@@ -32,13 +32,13 @@ class RoundMemory:
         self.keep(np.delete(np.arange(self.count), dropped))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """What a saved agent holds of it. After loading, `restore` takes the count."""
+        """The arrays for a saved agent. After loading, `restore` takes the count."""
         held = {name: getattr(self, name) for name in ("features", "times", "actions", "rewards")}
         return {f"remembered_{name}": array for name, array in {**held, "count": np.array(self.count)}.items()}
 
     def restore(self, arrays: dict[str, np.ndarray], n_actions: int) -> None:
         self.count = int(arrays["remembered_count"])
-        # Compiled code indexes by the count and the actions, unchecked.
+        # Compiled code uses the count and the actions as indices, without a bounds check.
         if not 0 <= self.count < len(self.actions) or not np.isin(self.actions, range(n_actions)).all():
             raise ValueError("its rounds are out of range")
 
@@ -57,9 +57,9 @@ def later_plays(actions: np.ndarray) -> np.ndarray:
 
 
 def counts_as_evidence(actions: np.ndarray, rewards: np.ndarray, n_actions: int) -> np.ndarray:
-    """Every round does, but an action that always pays the same counts only twice.
+    """Which rounds are used to fit the weights: all, but only two of an action that always pays the same.
 
-    Its rounds would otherwise prove that no feature matters, for the other actions as well.
+    Its rounds would otherwise suggest that no feature matters, for the other actions as well.
     """
     varies, some_reward = np.zeros(n_actions, dtype=bool), np.zeros(n_actions)
     some_reward[actions] = rewards

@@ -34,17 +34,17 @@ TERMS = (
 )
 PRIOR_NOISE = 0.075
 PRIOR_STRENGTH = 0.35
-FAIR_SHARE = 0.4  # of equal play; an action played less gets a bonus
+FAIR_SHARE = 0.4  # an action is underplayed below this share of rounds / actions
 REFIT_EVERY = 32  # rounds; early on, whenever the rounds have grown by an eighth
 MAX_STANDARD_REWARD = 1e6
 WILD = 100.0  # times as far from the median as nine rounds in ten
 
 
 class AdaSigUCB(Agent):
-    """Ours: UCB on an additive Gaussian process whose weights follow the evidence. It needs no tuning.
+    """Ours: UCB on an additive Gaussian process whose kernel weights are learnt. It needs no tuning.
 
     Arguments:
-        exploration: scales the optimism: about that many standard deviations are added to the posterior mean.
+        exploration: about how many standard deviations are added to the posterior mean.
         memory: rounds that the model keeps. A round's time grows as its square, and not with the run.
     """
 
@@ -82,7 +82,7 @@ class AdaSigUCB(Agent):
         arm_kernels = action_kernels(self.n_actions, self.action_features)
         self.model = AdditiveGP(kernels, arm_kernels, capacity, np.float64, prior_tail=1)
         self.model.believe(np.array([(t.shared, t.own, t.nearby) for t in self.terms]).T, PRIOR_NOISE, PRIOR_STRENGTH)
-        self._latest: tuple[np.ndarray, np.ndarray] | None = None  # what `act` leaves for `update`
+        self._latest: tuple[np.ndarray, np.ndarray] | None = None  # `update` reuses the work of `act`
         self._remembered = RoundMemory(capacity, features.size)
         self._rounds_learnt = self._next_refit = 0
         self._reward_centre = self._reward_scale = 0.0
@@ -93,7 +93,7 @@ class AdaSigUCB(Agent):
         if n < 2:  # rewards have no scale yet: try an action that has not been tried
             return 0.0 - plays
         mean, deviation = self.model.predict(self._covariances(features))
-        # The deviation trusts weights that the favourite action's rounds decided. This term does not.
+        # The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not.
         plays = np.maximum(plays, 1)
         neglect = np.sqrt(np.log(np.maximum(FAIR_SHARE * n / self.n_actions / plays, 1)) / plays)
         optimism = self.exploration * (deviation + self.neglect_bonus * neglect)
@@ -124,7 +124,7 @@ class AdaSigUCB(Agent):
             self._next_refit = time + min(max(time // 8, 1), REFIT_EVERY)
 
     def _refit(self) -> None:
-        """Forget down to `memory` rounds, standardise by those, and let the weights follow their evidence."""
+        """Forget down to `memory` rounds, and fit the scales and the kernel weights to them."""
         self._forget_outliers()
         self._remembered.forget_down_to(self.memory)
         features, times, actions, rewards = self._remembered.rounds()
@@ -138,14 +138,14 @@ class AdaSigUCB(Agent):
         self.model.refit(kernels, actions, rewards, counts)
 
     def _forget_outliers(self) -> None:
-        """A wild round would set the scales for as long as it stays, so it stays only among the latest quarter."""
+        """An outlier would dominate the scales, so it is dropped once it is older than the latest quarter."""
         features, _, actions, rewards = self._remembered.rounds()
         if len(actions) < self.memory:
             return
         level, variation = (features[:, self._standardiser.blocks[name]] for name in ("level", "variation"))
         wild = _wild(np.column_stack([level, np.sqrt(variation)])).any(axis=1)
         wild_reward = _wild(rewards)
-        wild |= wild_reward & np.isin(actions, actions[~wild_reward])  # not if that is all that its action pays
+        wild |= wild_reward & np.isin(actions, actions[~wild_reward])  # unless its action always pays so
         wild[-(self.memory // 4) :] = False
         if wild.any():
             self._remembered.keep(np.flatnonzero(~wild))

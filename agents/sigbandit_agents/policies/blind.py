@@ -1,4 +1,4 @@
-"""Agents that ignore the context: what a contextual agent must beat."""
+"""Baselines that ignore the context, which the docs call blind."""
 
 import math
 from collections.abc import Sequence
@@ -124,7 +124,7 @@ class SampleGreedy(Agent):
 
     Arguments:
         tries: how many actions it ever tries.
-        weight: of an action's latest reward in its mean.
+        weight: the weight of an action's latest reward in its mean.
     """
 
     grid: ClassVar[Grid] = {"tries": (3, 10, 30), "weight": (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0)}

@@ -38,7 +38,7 @@ class WholeWindow(FeatureMap):
 class ForecastUCB(Agent):
     """Ours, for orders and choices whose reward depends on a series' next values. It needs no tuning.
 
-    It forecasts those values from the windows, learns the payoff from its rewards and what then came, and takes the
+    It forecasts those values from the windows, learns the payoff from its rewards and the next values, and takes the
     action with the best expected payoff. Windows must follow each other in time. The actions are the window's
     channels if there are as many and no `action_features`; otherwise they are amounts that should match channel 0.
 
@@ -74,7 +74,7 @@ class ForecastUCB(Agent):
 
     @property
     def rounds(self) -> int:
-        """How many it has learnt from."""
+        """The number of rounds that the agent has learnt from."""
         return int(self._rounds)
 
     def forecast(self, window: ArrayLike, quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)) -> np.ndarray:

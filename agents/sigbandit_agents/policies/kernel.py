@@ -54,7 +54,7 @@ class KernelUCB(Agent):
         return mean + self.exploration * deviation
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
-        """Each arm's rounds, and the middle of the features on which it was played."""
+        """Each arm's rounds, and the centre of the features on which it was played."""
         names = ["rounds kept", *(f"average of {name}" for name in self.features.names(channels))]
         table = np.zeros((len(names), self.n_actions))
         for action, arm in self._arms.items():

@@ -43,7 +43,7 @@ class _LinearUCB(Agent):
 
 
 class _Thompson(_LinearUCB):
-    """score(a) = ⟨x, β̃ₐ⟩ for β̃ₐ ~ N(β̂ₐ, exploration² Mₐ⁻¹), drawn as the one number that matters."""
+    """score(a) = ⟨x, β̃ₐ⟩ for β̃ₐ ~ N(β̂ₐ, exploration² Mₐ⁻¹), drawn directly as a scalar."""
 
     def _start(self, features: FeatureMap, ridge: float, exploration: float) -> None:
         super()._start(features, ridge, exploration)
@@ -65,7 +65,7 @@ class DisSigUCB(_LinearUCB):
     Arguments:
         depth: the longest words of the signature.
         ridge: the regression's penalty, the paper's λ.
-        exploration: the weight of the width, the paper's γ.
+        exploration: the weight of the confidence width, the paper's γ.
         window_length: the time that a window spans.
         backend: "numba", or "esig" with that extra.
 
@@ -105,7 +105,7 @@ class DisLinUCB(_LinearUCB):
 
     Arguments:
         ridge: the regression's penalty.
-        exploration: the weight of the width.
+        exploration: the weight of the confidence width.
         intercept: whether a constant joins the features.
     """
 

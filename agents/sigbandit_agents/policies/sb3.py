@@ -152,7 +152,7 @@ class _SB3Agent(Agent):
 
 
 class _OnPolicy(_SB3Agent):
-    """`exploration` is the entropy coefficient. Scores are logits plus Gumbel noise: their best is a sample."""
+    """`exploration` is the entropy coefficient. Scores are logits plus Gumbel noise: their argmax is a sample."""
 
     def _on_policy_settings(self) -> dict[str, Any]:
         network = {"net_arch": [HIDDEN_UNITS]}

@@ -29,14 +29,14 @@ FEATURES = {name: prior for name, *_, prior in RECENT} | {
 }
 PRIOR = np.array(list(FEATURES.values()))
 RIDGE = 20.0  # times the residuals' variance
-HUBER = 1.5  # errors beyond so many usual ones count in proportion, and not by their square
+HUBER = 1.5  # the Huber loss is linear beyond this many mean absolute errors
 FORGETTING = 0.998  # per row
 LONGEST_SEASON = 400
 SEASON_EVIDENCE = 3.0  # the least sum of three autocorrelations, times the root of the rows
 
 
 class Prediction(NamedTuple):
-    """Each channel's next value and the size of its usual error; and past errors in units of theirs."""
+    """Each channel's predicted value and mean absolute error, and the standardised past errors."""
 
     centre: np.ndarray
     spread: np.ndarray
@@ -44,7 +44,7 @@ class Prediction(NamedTuple):
 
 
 class Autoregression:
-    """Predicts a (rows, channels) series `lead` rows ahead. `inputs` has a row per row, of further regressors."""
+    """Predicts a (rows, channels) series `lead` rows ahead. `inputs` has further regressors for each row."""
 
     def __init__(self, channels: int, inputs: int) -> None:
         self.season = np.zeros((), np.int64)  # 0 until one is found
@@ -84,7 +84,7 @@ class Autoregression:
         return {f"{prefix}_{name}": array for name, array in held.items()}
 
     def _first_row(self, series: np.ndarray, lead: int) -> int:
-        """Earlier rows have too little past to be predicted."""
+        """The first row that has enough history to be predicted."""
         return max(min(max(int(self.season), 3), len(series) // 2), lead)
 
     def _features(self, series: np.ndarray, lead: int) -> tuple[np.ndarray, np.ndarray]:

@@ -57,7 +57,7 @@ class Forecaster:
         return others - exponential_means(others, 0, 1, BASE_DECAY, others)
 
     def _prepared(self, rows: np.ndarray, stride: int, forecast: int) -> _Prepared:
-        if stride > 1:  # each row becomes the mean of `stride` rows, so that `stride` rows on lies what comes next
+        if stride > 1:  # a moving mean of `stride` rows, which is then forecast `stride` rows ahead
             rows = np.lib.stride_tricks.sliding_window_view(rows, stride, axis=0).mean(axis=2)
         units = np.abs(rows).mean(axis=0)
         units[:forecast] = units[:forecast].mean()
@@ -73,7 +73,10 @@ class Forecaster:
 
 
 def _without_spikes(values: np.ndarray) -> np.ndarray:
-    """Shortens each value that lies far beyond both its neighbours. A step, and the last value, stay as they are."""
+    """Clips each value that lies far beyond both its neighbours.
+
+    A level shift, and the last value, stay as they are.
+    """
     if len(values) > 2:
         limit = SPIKE * np.abs(np.diff(values, axis=0)).mean(axis=0)
         low, high = np.minimum(values[:-2], values[2:]), np.maximum(values[:-2], values[2:])

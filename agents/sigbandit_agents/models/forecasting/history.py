@@ -25,7 +25,7 @@ class History:
         self._advances = np.zeros(points + 1, np.int64)  # how often each was seen
 
     def continued(self, window: np.ndarray) -> Continued:
-        """Changes no state. A window that does not follow the last one stands alone."""
+        """The series with `window` appended, without storing it. A window that does not follow starts a new series."""
         stride = int(self._advances[1:].argmax()) + 1
         if not self._count:
             return Continued(window, stride, None, 0)
@@ -47,7 +47,7 @@ class History:
         return {"history": self._rows, "history_count": self._count, "advances": self._advances}
 
     def check(self) -> None:
-        """After loading."""
+        """Validate the loaded row count."""
         if self._count and not self._points <= self._count <= len(self._rows):
             raise ValueError("its rounds are out of range")
 

@@ -1,7 +1,7 @@
 """ForecastUCB's payoff model: the reward as a function of the action and of the values that came next.
 
 It is a Bayesian linear regression on a few terms. The unit of the actions, the prior and the noise are not known, so
-each combination is a hypothesis, which counts by its evidence.
+each combination is a hypothesis, weighted by its marginal likelihood.
 """
 
 from abc import ABC, abstractmethod
@@ -133,7 +133,7 @@ class AmountPayoff(Payoff):
         return sizes
 
     def _candidate_units(self, level: float, stride: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """Any that brings the usual value among the amounts. The next rows' sum is likeliest, if it does."""
+        """Units that scale the usual value into the range of the amounts. Half the prior is on `stride`, if it does."""
         low, high = self._amounts.min(), self._amounts.max()
         if not level or low == high:
             return super()._candidate_units(level, stride)

@@ -1,4 +1,4 @@
-"""What the whole-window baselines share. Each adds a way to embed a window, and a kernel on the embeddings."""
+"""The base class of the whole-window baselines. Each adds a way to embed a window, and a kernel on the embeddings."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -22,12 +22,12 @@ WIDE_CLIP = 50.0  # standard deviations of a channel
 class WholeWindowUCB(Agent):
     """score(a) = mean(a) + exploration × deviation(a), of a Gaussian process per arm.
 
-    Rewards count from the lowest so far (or 0) to the highest, and an arm's prior mean is 1 / K of that range. The
-    way of comparing windows is fitted again whenever the rounds have doubled, on those seen so far.
+    Rewards range from the lowest so far (or 0) to the highest, and an arm's prior mean is 1 / K of that range. The
+    embedding of the windows is fitted again whenever the rounds have doubled, on those seen so far.
 
     Arguments:
         ridge: the noise's variance, as a share of the kernel's.
-        exploration: the deviations that are added to the mean.
+        exploration: how many standard deviations are added to the mean.
         memory: the most rounds kept. Then a quarter is forgotten, from the actions played most.
     """
 
@@ -55,7 +55,7 @@ class WholeWindowUCB(Agent):
         self._remembered, self._channels = RoundMemory(memory, window.size), Scaler(window.channels)
         self.model = DisjointGP(self.n_actions, memory, self.ridge)
         self._points = np.zeros(0)  # each remembered window, as `_embedded` gives it
-        self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # what `act` leaves for `update`
+        self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # `update` reuses the work of `act`
 
     @abstractmethod
     def _fit(self, windows: np.ndarray) -> np.ndarray:

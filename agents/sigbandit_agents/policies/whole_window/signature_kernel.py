@@ -17,11 +17,11 @@ DURATION = 16.0  # of a path, whose channels have deviation 1
 class SigKernelUCB(WholeWindowUCB):
     """Kernel UCB with the untruncated signature kernel (Salvi et al. 2021).
 
-    The path is the window with standardised channels, averaged down, with time and a first point at 0 added. The
-    signatures of real windows point nearly the same way, so two are compared by exp((cosine − 1) / its typical size).
+    The path is the window with standardised channels, downsampled, with time and a first point at 0 added. The
+    signatures of real windows are nearly parallel, so two are compared by exp((cosine − 1) / its typical size).
 
     Arguments:
-        points: what the window is averaged down to. A round's time grows as its square.
+        points: the length to which the window is downsampled. A round's time grows as its square.
         bandwidth: of the Gaussian kernel that lifts the points, in standard deviations.
     """
 

@@ -13,10 +13,10 @@ from sigbandit_agents.storage import Arrays
 
 
 class WindowUCB(WholeWindowUCB):
-    """Kernel UCB with a Gaussian kernel on the whole window, averaged down and standardised point by point.
+    """Kernel UCB with a Gaussian kernel on the whole window, downsampled and standardised point by point.
 
     Arguments:
-        points: what the window is averaged down to.
+        points: the length to which the window is downsampled.
         bandwidth: of the kernel, in units of the typical distance between two windows.
     """
 

@@ -17,7 +17,7 @@ from sigbandit_agents.signatures.fast import lanes
 from sigbandit_agents.signatures.fast.lanes import DOUBLE, INDEX, Lanes, repeat
 
 MAX_TERMS, MAX_DEPTH, MAX_LETTERS = 400, 5, 16  # larger signatures would take seconds to compile
-# A path is cut into pieces if it is long enough to repay joining them, and its words fit in the registers.
+# A path is cut into pieces if it is long enough to outweigh the cost of joining them, and its words fit in the registers.
 PIECES, PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 8, 48, 24
 ANY = -1  # a letter of a word that differs from lane to lane
 
@@ -115,7 +115,7 @@ class _Unrolled:
         return written, reduce(b.fadd, map(reduce(Lanes.__add__, signature.values()).lane, range(letters)))
 
     def _by_pieces(self) -> tuple[list[Any], Any]:
-        """Each lane walks its own piece of the path, and Chen's identity joins them, neighbours first."""
+        """Each lane computes its own piece of the path, and Chen's identity joins them, neighbours first."""
         b, channels = self.builder, self.shape.channels
         steps = b.sdiv(b.add(self.last_point, INDEX(PIECES - 1)), INDEX(PIECES))
         starts = [b.mul(steps, INDEX(piece)) for piece in range(PIECES)]
