@@ -36,7 +36,7 @@ def recorded(env_id: str, seed: int, shift: float = 0.0, rounds: int = ROUNDS, *
     return Episode(np.array(windows), np.array(rewards), env.action_features)
 
 
-def misplaced(env_id: str, seed: int) -> Episode:
+def with_shuffled_positions(env_id: str, seed: int) -> Episode:
     """An episode whose `action_features` are shuffled, and so uninformative."""
     episode = recorded(env_id, seed)
     return episode._replace(action_features=np.random.default_rng(seed).permutation(episode.action_features))
@@ -53,7 +53,7 @@ def with_epidemics(seed: int) -> Episode:
     return Episode(windows[:200] * waves[:-1, None, None], -np.maximum(0.7 * shortfall, -0.3 * shortfall), levels)
 
 
-def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: int) -> Episode:
+def with_persistent_labels(make: Callable[[int], Episode], stay: float, informative: bool, seed: int) -> Episode:
     """A set's cases in a simulated order in which the class persists. Unless `informative`, only the labels move."""
     (windows, rewards, _), rng = make(seed), np.random.default_rng(seed)
     left = [list(np.flatnonzero(column)) for column in rewards.T]
@@ -62,7 +62,7 @@ def in_runs(make: Callable[[int], Episode], stay: float, telling: bool, seed: in
         if not left[label] or rng.random() > stay:
             label = rng.choice([i for i, cases in enumerate(left) if cases])
         order.append(left[label].pop())
-    return Episode(windows[order] if telling else windows, rewards[order])
+    return Episode(windows[order] if informative else windows, rewards[order])
 
 
 def stream(file: Path, label: str, window: int, stride: int, seed: int) -> Episode:
@@ -97,22 +97,22 @@ def tasks() -> dict[str, dict[str, Callable[[int], Episode]]]:
             for subject in range(4)
         },
         "runs": {
-            "Worms": partial(in_runs, archive["Worms"], 0.9, True),
-            "ECG200": partial(in_runs, archive["ECG200"], 0.85, True),
-            "blind 2": partial(in_runs, archive["ItalyPowerDemand"], 0.95, False),
-            "blind 4": partial(in_runs, archive["Epilepsy"], 0.85, False),
+            "Worms": partial(with_persistent_labels, archive["Worms"], 0.9, True),
+            "ECG200": partial(with_persistent_labels, archive["ECG200"], 0.85, True),
+            "blind 2": partial(with_persistent_labels, archive["ItalyPowerDemand"], 0.95, False),
+            "blind 4": partial(with_persistent_labels, archive["Epilepsy"], 0.85, False),
         },
         "diffusions": {name: partial(recorded, name) for name in diffusions},
         "shifted": {name: partial(recorded, name, shift=273.0) for name in diffusions},
         "applications": {
             **{name: partial(recorded, name) for name in (*sensors, "NYCNewsvendorSim-v0")},
-            **{f"{name}, positions shuffled": partial(misplaced, name) for name in sensors},
+            **{f"{name}, positions shuffled": partial(with_shuffled_positions, name) for name in sensors},
             "newsvendor with epidemics": with_epidemics,
         },
     }
 
 
-class Recalled:
+class CachedFeatures:
     """A feature map that keeps every window's features, for the next variant to use."""
 
     def __init__(self, features: FeatureMap, windows: np.ndarray) -> None:
@@ -126,12 +126,12 @@ def regrets(agents: list[Callable[..., Any]], make: Callable[[int], Episode], se
     """Each agent's regret on one episode."""
     windows, rewards, positions = make(FIRST_SEED + seed)
     spaces = gym.spaces.Box(-np.inf, np.inf, windows.shape[1:]), gym.spaces.Discrete(rewards.shape[1])
-    totals, recalled = [], {}
+    totals, cached = [], {}
     for factory in agents:
         agent, total = factory(*spaces, seed=seed, action_features=positions), 0.0
-        if (key := agent.features.identity) not in recalled:
-            recalled[key] = Recalled(agent.features, windows)
-        agent.features = recalled[key]
+        if (key := agent.features.identity) not in cached:
+            cached[key] = CachedFeatures(agent.features, windows)
+        agent.features = cached[key]
         for index, row in enumerate(rewards):
             action = agent.act(index)
             agent.update(index, action, row[action])

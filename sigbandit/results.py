@@ -65,15 +65,15 @@ class Results(Comparison):
 
     def save(self, folder: str | Path) -> int:
         """Add these results to a result folder as a new run, and return its number. Later runs can reuse them."""
-        recipes: dict[str, str] = {}
+        fingerprints: dict[str, str] = {}
         taken: set[str] = set()
         for key in stored.listed_keys(self.environments):
-            recipe = key.partition("-")[0]  # two runs' trials of one recipe need a file each
-            recipes[key] = digest(key) if recipe in taken else recipe
-            taken.add(recipe)
-        run = Run(Store(folder), with_keys(self.environments, recipes.__getitem__), {})
+            fingerprint = key.partition("-")[0]  # two runs' trials of one fingerprint need a file each
+            fingerprints[key] = digest(key) if fingerprint in taken else fingerprint
+            taken.add(fingerprint)
+        run = Run(Store(folder), with_keys(self.environments, fingerprints.__getitem__), {})
         for key, outcome in self._outcomes().items():
-            run.add(Outcome(recipes[key], *outcome, self.records.get(key, {})))
+            run.add(Outcome(fingerprints[key], *outcome, self.records.get(key, {})))
         run.finish()
         return run.number
 

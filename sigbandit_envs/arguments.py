@@ -7,7 +7,7 @@ from inspect import Parameter
 
 
 def show_all_arguments(cls: type) -> None:
-    """Make `help` and `inspect.signature` show the inherited arguments, with their descriptions from the base classes."""
+    """Make `help` and `inspect.signature` show the inherited arguments, with the base classes' descriptions."""
     found: dict[str, Parameter] = {}
     for depth, base in enumerate(base for base in cls.__mro__[:-1] if "__init__" in vars(base)):
         parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]

@@ -143,7 +143,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         return np.random.default_rng([int(source.integers(2**63)), stream])
 
     def _data_rng(self, rng: np.random.Generator) -> np.random.Generator:
-        """The generator for simulated data that "tune" and "eval" divide between them, and that "train" and "test" each draw anew."""
+        """A generator for simulated data. "tune" and "eval" share that data; "train" and "test" draw their own."""
         return rng if self.split in ONE_PASS else self._split_rng(rng)
 
     def _begin_episode(self) -> int:

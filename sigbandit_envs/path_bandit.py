@@ -36,7 +36,7 @@ class PathBandit(WindowBandit):
     the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row. No window mixes
     two of the series that the columns `series` name, or spans a step longer than `max_gap`. `na_values` are read as
     missing, and `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`,
-    `encoding` and `sheet` resolve ambiguities. Every repair is listed in `notes`, and the uncertain ones are raised as a
+    `encoding` and `sheet` resolve ambiguities. Every repair is listed in `notes`, and uncertain ones are raised as a
     `DataWarning`.
 
     The first `tune_rounds` rounds are the tune split and the rest the eval split.

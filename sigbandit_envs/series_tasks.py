@@ -132,7 +132,9 @@ class SeriesBandit(WindowBandit):
         if not is_played.any():
             raise DataError("the series gives no rounds: each lacks its next value or most of its window")
         if not is_played.all():
-            notes.doubt(f"{(~is_played).sum()} rounds lack their next value or most of their window, and are left out")
+            notes.record_warning(
+                f"{(~is_played).sum()} rounds lack their next value or most of their window, and are left out"
+            )
         return targets[is_played]
 
     def _begin(self, rng: np.random.Generator) -> None:
@@ -187,13 +189,15 @@ class Newsvendor(SeriesBandit):
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
         values, missing, first = source.values.copy(), np.isnan(source.values), max(self.warm_up, self.window)
         if negative := int((values[:, 0] < 0).sum()):
-            notes.doubt(f"{negative} negative values of demand, as low as {np.nanmin(values[:, 0]):g}, are taken as 0")
+            notes.record_warning(
+                f"{negative} negative values of demand, as low as {np.nanmin(values[:, 0]):g}, are taken as 0"
+            )
             values[:, 0] = values[:, 0].clip(0)
         values = filled(values, self.season, notes)
         targets = self._targets(missing[:, :1], first, notes, "Lower warm_up and window, or give more data")
         levels = _default_levels(values[:first, 0]) if self._given_levels is None else self._given_levels
         if (above := (values[targets, 0] > levels.max()).mean()) > OFTEN:
-            notes.doubt(
+            notes.record_warning(
                 f"demand exceeds the highest level, {levels.max():g}, in {above:.0%} of the rounds; pass levels="
             )
         names, payoff = [f"{level:.10g}" for level in levels], OrderPayoff(levels, self.underage, self.overage)

@@ -74,7 +74,7 @@ REWARDS = RNG(1).multivariate_normal(np.zeros(41), covariance(PRIOR, NOISE, 0))[
 
 def process(strength):
     model = AdditiveGP([Linear("x"), Smooth("x", 1)], ARMS, 41, np.float64, prior_tail=1)
-    model.believe(PRIOR, NOISE, strength)
+    model.set_prior(PRIOR, NOISE, strength)
     return model
 
 
@@ -98,7 +98,7 @@ def test_the_weights_converge_to_a_maximum_of_the_evidence_times_the_prior(stren
 
     model = process(strength)
     matrices = model.matrices(scaled_rounds().replace(POINTS[:40], TIMES[:40], ACTIONS[:40]))
-    model.follow_evidence(matrices, ACTIONS[:40], REWARDS, COUNTS, np.ones(40, bool), steps=400)
+    model.fit_weights(matrices, ACTIONS[:40], REWARDS, COUNTS, np.ones(40, bool), steps=400)
     found = np.append(model.weights, model.noise)
     for nudge in np.exp(0.05 * np.r_[np.eye(5), -np.eye(5)]):
         assert log_posterior(found * nudge) < log_posterior(found)

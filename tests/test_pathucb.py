@@ -78,7 +78,7 @@ def test_rewards_are_told_apart_and_tamed(rewards, two_valued, is_clipped):
     rewards, scale = np.array(rewards, dtype=float), RewardScale(2)
     scale.fit(rewards, np.arange(len(rewards)) % 2, np.ones(len(rewards)))
     assert scale.two_valued == two_valued
-    assert (scale.tamed(rewards, np.ones(len(rewards))) != rewards).any() == is_clipped
+    assert (scale.clipped(rewards, np.ones(len(rewards))) != rewards).any() == is_clipped
 
 
 def test_the_units_of_channels_and_rewards_do_not_matter():

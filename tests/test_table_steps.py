@@ -11,7 +11,7 @@ from sigbandit_envs.tables import body, dates, files, header, numbers, rows
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.notes import CellError, Notes
 from sigbandit_envs.tables.table import Table
-from sigbandit_envs.tables.times import Clues, parse_times, with_centuries
+from sigbandit_envs.tables.times import TimeHints, parse_times, with_centuries
 
 
 def rows_of(text, columns):
@@ -47,7 +47,7 @@ def test_rows_become_a_table_and_each_skipped_line_is_noted():
     assert [word in " ".join(table.notes.lines) for word in ("above", "units", "empty", "repeats", "total")] == [
         True
     ] * 5
-    assert table.notes.doubts == []
+    assert table.notes.warning_lines == []
 
 
 def test_cells_become_numbers():
@@ -58,10 +58,10 @@ def test_cells_become_numbers():
 
 def test_cells_become_times():
     assert str(dates.read_date("3rd feb 24", "dmy")[0]) == "2024-02-03"
-    assert parse_times(["1/2/2024 1:30 PM +01:00"], Clues(dayfirst=True))[0] == np.datetime64("2024-02-01T12:30")
+    assert parse_times(["1/2/2024 1:30 PM +01:00"], TimeHints(dayfirst=True))[0] == np.datetime64("2024-02-01T12:30")
     assert with_centuries(np.array([2050, 2068, 1969, 2010])).tolist() == [1950, 1968, 1969, 2010]
     with pytest.raises(CellError):
-        parse_times(["1/2/2024"], Clues())
+        parse_times(["1/2/2024"], TimeHints())
 
 
 def test_columns_become_series_in_time_order():

@@ -23,7 +23,7 @@ def keywords(cls: type) -> list[Parameter]:
 
 
 def show_all_arguments(cls: type) -> None:
-    """Make `help` and `inspect.signature` show the inherited arguments, with their descriptions from the base classes."""
+    """Make `help` and `inspect.signature` show the inherited arguments, with the base classes' descriptions."""
     own = list(inspect.signature(cls.__init__).parameters.values())[1:]  # type: ignore[misc]
     named = {parameter.name: parameter for parameter in own if parameter.kind is not Parameter.VAR_KEYWORD}
     inherited = [p.replace(kind=Parameter.KEYWORD_ONLY) for p in keywords(cls) if p.name not in named]

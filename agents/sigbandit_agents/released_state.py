@@ -49,14 +49,14 @@ ADA_SIG_UCB: dict[str, Any] = {
 }
 
 
-class Retired:
+class RemovedClass:
     """Stands for a class that released pickles name, and whose state is computed again or not needed."""
 
-    def __new__(cls, *_: Any) -> "Retired":
+    def __new__(cls, *_: Any) -> "RemovedClass":
         return super().__new__(cls)
 
 
-Kernel = ViewKernels = Retired
+Kernel = ViewKernels = RemovedClass
 
 
 def arrays_of_pickled_path_model(model: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import pandas as pd
 from sigbandit.reporting.formats import CONTROL, to_terminal
 from sigbandit_envs.data import cache, user_table
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.tables import suspects
+from sigbandit_envs.tables import diagnostics
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.series import Reading, Series
@@ -100,8 +100,10 @@ def _guess(columns: list[Described], rows: int) -> dict[str, Any]:
     else:
         time = [c.name for c in columns if c.kind == "number" and TIME_NAME.fullmatch(folded(c.name))][:1] + clocks
     rest = [column for column in columns if column.name not in time and column.name != "index"]
-    series = [c.name for c in rest if suspects.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][:3]
-    rest = [column for column in rest if not suspects.SERIES_NAME.fullmatch(folded(column.name))]
+    series = [c.name for c in rest if diagnostics.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][
+        :3
+    ]
+    rest = [column for column in rest if not diagnostics.SERIES_NAME.fullmatch(folded(column.name))]
     label = [column.name for column in rest if _may_be_label(column, rows)][-1:]
     numeric = [column.name for column in rest if column.kind == "number"]
     context = ([name for name in numeric if name not in label] or numeric)[:MOST_CHANNELS]

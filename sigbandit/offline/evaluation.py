@@ -72,22 +72,22 @@ def evaluate(
     with one_thread():
         chances = models.estimated_propensities(log) if log.propensities is None else log.propensities
         predicted = models.predicted_rewards(log, task.action_space.n)
-        tickets = np.random.default_rng(draws).random(len(log)) * chances / chances.min()
+        uniforms = np.random.default_rng(draws).random(len(log)) * chances / chances.min()
         rows = []
         for spec in specs:
             with seeded_globals(agent_seed):
-                found = _assessed(partial(_built, spec, task, agent_seed), log, chances, predicted, tickets, learn)
+                found = _assessed(partial(_built, spec, task, agent_seed), log, chances, predicted, uniforms, learn)
             rows += [{"agent": spec.label, **row} for row in found]
     table, source = pd.DataFrame(rows), "estimated" if log.propensities is None else "logged"
     table.insert(6, "logger_value", log.rewards.mean())
     table.insert(7, "propensities", source)
     table.attrs["description"] = f"{len(log):,} rounds; {log.description}"
-    if lines := list(doubts_in(table)):
+    if lines := list(distinct_notes(table)):
         warnings.warn("\n".join(lines), EstimateWarning, stacklevel=2)
     return table
 
 
-def doubts_in(table: pd.DataFrame) -> Iterator[str]:
+def distinct_notes(table: pd.DataFrame) -> Iterator[str]:
     """The notes of `evaluate`'s table, each once."""
     if (table["propensities"] == "estimated").any():
         yield ESTIMATED
@@ -116,19 +116,19 @@ def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
 
 
 def _assessed(
-    build: Callable[[], Any], log: Log, chances: np.ndarray, predicted: np.ndarray, tickets: np.ndarray, learn: bool
+    build: Callable[[], Any], log: Log, chances: np.ndarray, predicted: np.ndarray, uniforms: np.ndarray, learn: bool
 ) -> list[dict[str, Any]]:
     """One agent's row for each estimator.
 
     Replay accepts a round whose uniform draw is below the agent's probability.
     """
     decisions = _decide(build(), log, predicted, learn)
-    accepted = _replayed(build(), log, tickets, predicted.shape[1]) if learn else tickets < decisions.of_logged
-    doubts, rows = list(_doubts(log, decisions, chances)), []
+    accepted = _replayed(build(), log, uniforms, predicted.shape[1]) if learn else uniforms < decisions.of_logged
+    caveats, rows = list(_caveats(log, decisions, chances)), []
     for name, estimate in _estimates(log, decisions, chances, predicted, accepted).items():
         effective = estimate.effective_rounds
         few = [f"only {effective:.0f} effective rounds"] if effective < FEW_ROUNDS else []
-        rows.append({"estimator": name, **estimate._asdict(), "note": "; ".join(doubts + few)})
+        rows.append({"estimator": name, **estimate._asdict(), "note": "; ".join(caveats + few)})
     return rows
 
 
@@ -142,11 +142,11 @@ def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisi
     return _Decisions(of_logged, np.einsum("tk,tk->t", chances, predicted), chances.sum(axis=0), chances.max())
 
 
-def _replayed(agent: Any, log: Log, tickets: np.ndarray, n_actions: int) -> np.ndarray:
+def _replayed(agent: Any, log: Log, uniforms: np.ndarray, n_actions: int) -> np.ndarray:
     """Rejection sampling: a round is accepted with a chance in proportion to its weight, and only then learnt."""
     accepted = np.zeros(len(log), dtype=bool)
     for t in range(len(log)):
-        accepted[t] = tickets[t] < 1 and tickets[t] < chances_of(agent, _window(log, t), n_actions)[log.actions[t]]
+        accepted[t] = uniforms[t] < 1 and uniforms[t] < chances_of(agent, _window(log, t), n_actions)[log.actions[t]]
         if t >= log.reward_delay and accepted[t - log.reward_delay]:
             _teach(agent, log, t - log.reward_delay)
     return accepted
@@ -175,7 +175,7 @@ def _estimates(
     }
 
 
-def _doubts(log: Log, decisions: _Decisions, chances: np.ndarray) -> Iterator[str]:
+def _caveats(log: Log, decisions: _Decisions, chances: np.ndarray) -> Iterator[str]:
     never = np.flatnonzero((np.bincount(log.actions, minlength=len(decisions.totals)) == 0) & (decisions.totals > 0))
     if len(never):
         names = [log.action_names[action] if action < log.n_actions else str(action) for action in never[:5]]

@@ -82,7 +82,7 @@ def _numbered(found: list[str], given: Sequence[Any] | None, notes: Notes) -> tu
         if not any(class_key(name).is_word for name in found):
             mapping = ", ".join(f"{name} is action {number}" for number, name in enumerate(found[:6]))
             every = list(range(whole[-1] + 1)) if whole and whole[-1] < 10 else ""
-            notes.doubt(
+            notes.record_warning(
                 f"the actions are numbered anew: {mapping}{', …' * (len(found) > 6)}. If an agent numbers them "
                 f"otherwise, or there are more, list them all in its order with action_names={every}"
             )

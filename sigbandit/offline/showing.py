@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sigbandit.offline.evaluation import doubts_in
+from sigbandit.offline.evaluation import distinct_notes
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.style import ShownFigure, house_style
 from sigbandit.reporting.tables import number, with_interval
@@ -28,7 +28,7 @@ def as_table(estimates: pd.DataFrame) -> Table:
     ]
     notes = [
         f"The logger earned {number(estimates['logger_value'].iloc[0])} a round.",
-        *(f"{line}." for line in doubts_in(estimates)),
+        *(f"{line}." for line in distinct_notes(estimates)),
     ]
     return Table(pd.DataFrame(rows), _heading(estimates), notes)
 

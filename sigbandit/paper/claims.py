@@ -25,7 +25,7 @@ def verdict(holds: bool | None, data: str | None = None) -> str:
 
 
 def lower_regret(summary: pd.DataFrame, env: str, task: str, figure: int, data: str | None = None) -> Claim:
-    """The claim that DisSigUCB has lower regret than the summary's baseline, judged by the paired interval of the mean."""
+    """The claim that DisSigUCB has lower regret than the baseline, judged by the paired interval of the mean."""
     rows = summary.set_index(["env", "agent"])
     (rival,) = rows["baseline"].unique()
     ours, theirs = rows.loc[env, "dissigucb"], rows.loc[env, rival]

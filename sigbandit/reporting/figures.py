@@ -97,7 +97,7 @@ def draw_rolling_f1(axes: Axes, results: Comparison, env: str, styles: Styles) -
 
 
 def styles_of(results: Comparison, envs: Sequence[str] | None = None) -> Styles:
-    """Each agent's line style. It is assigned over all the results, so that an agent looks the same in each of their figures.
+    """Each agent's line style. It is assigned over all results, so an agent looks the same in every figure.
 
     With `envs`, only the agents that have curves on those.
     """

@@ -33,7 +33,10 @@ def difference_interval(regrets: np.ndarray, rivals: np.ndarray, worst: float, u
     if refusal := _unsupported(differences, unit):
         return refusal
     mean, half = float(differences.mean()), t_half_width(differences, len(differences) - 2)
-    return Interval(mean - np.hypot(half, _unseen(rivals, worst)), mean + np.hypot(half, _unseen(regrets, worst)))
+    return Interval(
+        mean - np.hypot(half, _bad_trial_allowance(rivals, worst)),
+        mean + np.hypot(half, _bad_trial_allowance(regrets, worst)),
+    )
 
 
 def t_interval(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Interval:
@@ -72,11 +75,11 @@ def _unsupported(values: np.ndarray, unit: str, least: int = MIN_TRIALS) -> Inte
     return Interval(why_none=f"fewer than {least} {unit}") if len(values) < least else None
 
 
-def _unseen(regrets: np.ndarray, worst: float) -> float:
+def _bad_trial_allowance(regrets: np.ndarray, worst: float) -> float:
     """How much a rare kind of bad trial, absent from this sample, could add to the mean.
 
     Such a kind can be as common as 1 − 0.05^(1/n). How bad it can be is judged by the spread s of the log regrets:
-    the mean times exp(130 s³ / n), which is near the mean for a consistent agent and reaches `worst` for an erratic one.
+    the mean times exp(130 s³ / n), which is near the mean for a consistent agent and is `worst` for an erratic one.
     """
     mean = regrets.mean()
     if mean <= 0:

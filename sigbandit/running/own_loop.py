@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import gymnasium as gym
 
-from sigbandit.running.playing import Episode, Scorecard
+from sigbandit.running.playing import Episode, ScoreTracker
 from sigbandit.running.policy import Policy
 from sigbandit.running.training import TrainingEnv
 
@@ -42,12 +42,12 @@ class OwnLoop:
 
     def play(self, env: gym.Env, env_seed: int, seed: int, settings: dict[str, Any]) -> Episode:
         """Run `train` on the episode of `env_seed`."""
-        card = Scorecard(env, env_seed)
+        tracker = ScoreTracker(env, env_seed)
         with suppress(_EpisodeOver):
-            self.train(_OneEpisode(env, card, seed), seed, **settings)
-        if not card.done:
-            raise RuntimeError(f"train returned after {card.rounds} rounds; it must step until the episode ends")
-        return card.episode()
+            self.train(_OneEpisode(env, tracker, seed), seed, **settings)
+        if not tracker.done:
+            raise RuntimeError(f"train returned after {tracker.rounds} rounds; it must step until the episode ends")
+        return tracker.episode()
 
     def trained(self, env: TrainingEnv, seed: int, settings: dict[str, Any]) -> Policy:
         """Run `train` on the train split."""
@@ -88,26 +88,26 @@ class _OneEpisode(gym.Env):
     It is no wrapper, because `unwrapped` would expose the rewards of the other actions.
     """
 
-    def __init__(self, env: gym.Env, card: Scorecard, seed: int) -> None:
+    def __init__(self, env: gym.Env, tracker: ScoreTracker, seed: int) -> None:
         self.observation_space, self.action_space = deepcopy((env.observation_space, env.action_space))
         self.action_space.seed(seed)
         self.action_features = deepcopy(getattr(env.unwrapped, "action_features", None))
         self.horizon = getattr(env.unwrapped, "horizon", ENDLESS)
-        self._card, self._since = card, perf_counter()
+        self._tracker, self._since = tracker, perf_counter()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
-        if self._card.done:
+        if self._tracker.done:
             raise _EpisodeOver
         super().reset(seed=seed)
-        return deepcopy(self._card.observation), {}
+        return deepcopy(self._tracker.observation), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        if self._card.done:
+        if self._tracker.done:
             raise _EpisodeOver
-        self._card.charge(perf_counter() - self._since)
-        reward = sum((amount for _, amount in self._card.step(action)), 0.0)
+        self._tracker.add_time(perf_counter() - self._since)
+        reward = sum((amount for _, amount in self._tracker.step(action)), 0.0)
         self._since = perf_counter()
-        return self._card.observation, reward, False, self._card.done, {}
+        return self._tracker.observation, reward, False, self._tracker.done, {}
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a trial has one episode, so its environment cannot be copied; step it in this process")

@@ -1,4 +1,4 @@
-"""Gives each trial of a comparison its recipe, and describes them for the manifest."""
+"""Gives each trial of a comparison its fingerprint, and describes them for the manifest."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from sigbandit.storing.identity import Identity
 class Plan:
     """The trials on one environment."""
 
-    trials: dict[str, Trial]  # by recipe, in the order of play; two labels for the same agent share theirs
+    trials: dict[str, Trial]  # by fingerprint, in the order of play; two labels for the same agent share theirs
     description: dict[str, Any]  # the manifest's entry for the environment
 
 

@@ -46,7 +46,7 @@ _COMPILES = _Compiles()
 event.register("numba:compiler_lock", _COMPILES)
 
 
-class Ledger:
+class RewardTracker:
     """One episode of `env`. It records each reward, and returns it when it is due, with its round."""
 
     def __init__(self, env: Any, seed: int) -> None:
@@ -71,7 +71,7 @@ class Ledger:
         for played, reward in due:
             window, taken = self._awaited.pop(played)
             agent.update(window, taken, reward)
-        self.charge(seconds + perf_counter() - started)
+        self.add_time(seconds + perf_counter() - started)
 
     def step(self, action: Any) -> list[Payment]:
         """Take an action, and return the rewards that are now due."""
@@ -90,8 +90,8 @@ class Ledger:
         self._held = [payment for payment in held if payment[0] > last_due]
         return [payment for payment in held if payment[0] <= last_due]
 
-    def charge(self, seconds: float) -> None:
-        """Receive the agent's time for a round. Only a `Scorecard` stores it."""
+    def add_time(self, seconds: float) -> None:
+        """Receive the agent's time for a round. Only a `ScoreTracker` stores it."""
 
     def _paid(self, reward: float, paid: Any) -> list[Payment]:
         """`paid` has the rewards as they were before any wrapper around the delay changed them."""
@@ -127,7 +127,7 @@ def _through(wrappers: list[gym.RewardWrapper], paid: dict[int, Any]) -> list[Pa
     return [(played, float(amount)) for played, amount in paid.items()]
 
 
-class Scorecard(Ledger):
+class ScoreTracker(RewardTracker):
     """A tracker that also stores the actions, the regrets and the time. Tuning needs none of them."""
 
     def __init__(self, env: Any, seed: int) -> None:
@@ -153,7 +153,7 @@ class Scorecard(Ledger):
             self._sum_expected()
         return due
 
-    def charge(self, seconds: float) -> None:
+    def add_time(self, seconds: float) -> None:
         """Record the agent's time for a round."""
         self._seconds[self._compiles == _COMPILES.count].append(seconds)
         self._compiles = _COMPILES.count
@@ -192,7 +192,7 @@ class Scorecard(Ledger):
 
 def play(env: gym.Env, agent: Any, seed: int) -> Episode:
     """One whole episode."""
-    card = Scorecard(env, seed)
-    while not card.done:
-        card.play_round(agent)
-    return card.episode()
+    tracker = ScoreTracker(env, seed)
+    while not tracker.done:
+        tracker.play_round(agent)
+    return tracker.episode()

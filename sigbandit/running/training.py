@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sigbandit.running.playing import Ledger
+from sigbandit.running.playing import RewardTracker
 
 SPARE_STEPS = 10_000  # a library finishes its rollout, so a loop may overshoot; far beyond that, it is stopped
 
@@ -15,9 +15,9 @@ def train_agent(env: gym.Env, agent: Any, steps: int, env_seed: int) -> None:
     """Let `agent` play and learn for `steps` rounds. Every agent of a trial meets the same episodes."""
     seeds = _episode_seeds(env_seed)
     while steps:
-        ledger = Ledger(env, int(seeds.integers(2**32)))
-        while steps and not ledger.done:
-            ledger.play_round(agent)
+        tracker = RewardTracker(env, int(seeds.integers(2**32)))
+        while steps and not tracker.done:
+            tracker.play_round(agent)
             steps -= 1
 
 

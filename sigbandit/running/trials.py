@@ -25,7 +25,7 @@ from sigbandit.running.playing import Episode, play
 from sigbandit.running.policy import FixedAgent, Policy, without_exploring
 from sigbandit.running.rules import NamedRule
 from sigbandit.running.training import TrainingEnv, train_agent
-from sigbandit.running.tuning import best_earner, candidates, side_by_side
+from sigbandit.running.tuning import candidates, highest_earning, side_by_side
 from sigbandit.storing.digests import plain
 from sigbandit.storing.identity import OWN_CODE_DIGEST, Identity
 from sigbandit.storing.outcomes import Outcome
@@ -47,7 +47,7 @@ class Protocol:
 
 @dataclass(frozen=True)
 class Trial:
-    """`key` is its recipe: a digest of the environment, its data, the agent, the protocol and the seeds."""
+    """`key` is its fingerprint: a digest of the environment, its data, the agent, the protocol and the seeds."""
 
     key: str
     identity: Identity
@@ -164,7 +164,7 @@ def _tuned(trial: Trial) -> tuple[dict[str, Any], int]:
         if trial.task.is_plain:
             envs = side_by_side(envs[0], len(points))
         with one_thread():
-            winner, ties = best_earner(envs, rivals, trial.env_seed, trial.agent_seed)
+            winner, ties = highest_earning(envs, rivals, trial.env_seed, trial.agent_seed)
     return points[winner], ties
 
 

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from sigbandit.running.agent_specs import Grid
-from sigbandit.running.playing import Ledger
+from sigbandit.running.playing import RewardTracker
 from sigbandit_agents.features import share_features
 
 DEFAULT_BUDGET = 27
@@ -31,22 +31,22 @@ def candidates(grid: Grid, budget: int, seed: int) -> list[dict[str, Any]]:
 def side_by_side(env: gym.Env, count: int) -> list[Any]:
     """`count` environments that share one pass over `env`, which is built in and has no wrapper of the user's.
 
-    In such an environment no action changes the episode and a round has one noise draw, so each plays as `env` itself would.
+    No action changes such an episode, and a round has one noise draw, so each plays as `env` itself would.
     """
     steps = tee(_steps_of_every_action(env), count)
     first = cache(lambda seed: env.reset(seed=seed)[0])
     return [_Replay(env.unwrapped, first, own) for own in steps]
 
 
-def best_earner(envs: Sequence[Any], agents: Sequence[Any], env_seed: int, tie_seed: int) -> tuple[int, int]:
+def highest_earning(envs: Sequence[Any], agents: Sequence[Any], env_seed: int, tie_seed: int) -> tuple[int, int]:
     """The agent that earned most in its environment, and how many earned as much."""
     share_features(agents)  # they take turns, so that a window's features are still remembered
-    ledgers = [Ledger(env, env_seed) for env in envs]
-    while not all(ledger.done for ledger in ledgers):
-        for ledger, agent in zip(ledgers, agents, strict=True):
-            if not ledger.done:
-                ledger.play_round(agent)
-    earned = np.array([np.nansum(ledger.rewards) for ledger in ledgers])
+    trackers = [RewardTracker(env, env_seed) for env in envs]
+    while not all(tracker.done for tracker in trackers):
+        for tracker, agent in zip(trackers, agents, strict=True):
+            if not tracker.done:
+                tracker.play_round(agent)
+    earned = np.array([np.nansum(tracker.rewards) for tracker in trackers])
     tied = np.flatnonzero(earned == earned.max()).tolist()
     # Short tune splits tie often. Taking the first would favour one corner of every grid.
     return random.Random(tie_seed).choice(tied), len(tied)

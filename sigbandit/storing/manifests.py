@@ -9,7 +9,7 @@ from sigbandit.storing.outcomes import Descriptions, listed_trials
 from sigbandit_envs.data.cache import replacing
 
 FORMAT, VERSION = "sigbandit-results", 3
-KEY = re.compile(r"(?P<recipe>[0-9a-f]{32})(?:-(?P<run>\d+))?")
+KEY = re.compile(r"(?P<fingerprint>[0-9a-f]{32})(?:-(?P<run>\d+))?")
 TASK_FIELDS = ("settings_key", "task", "arguments")  # what tells tasks apart in format versions 3, 2 and 1
 FIELD_TYPES = {"data": str, "regret_unit": str, "is_classification": bool, "arguments": dict, "episodes": list}
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from sigbandit.storing.digests import digest
 from sigbandit_envs.data.cache import replacing
 
-LEDGER, FORMAT, VERSION = ".sigbandit-files.json", "sigbandit-files", 1
+INDEX, FORMAT, VERSION = ".sigbandit-files.json", "sigbandit-files", 1
 PNG_SOFTWARE = "sigbandit"  # a PNG carries its own mark, so a single plot needs no index file
 PNG_MARK = b"tEXtSoftware\0" + PNG_SOFTWARE.encode()
 
@@ -25,7 +25,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
         if path != wanted:
             warnings.warn(f"{wanted} is not as sigbandit left it, so it is kept; see {path.name}", stacklevel=2)
         if PNG_MARK not in content[:256]:
-            claim(path, content)
+            record_write(path, content)
         with replacing(path) as scratch:
             scratch.write_bytes(content)
         paths.append(path)
@@ -37,19 +37,19 @@ def is_ours(path: Path) -> bool:
     if not path.is_file():
         return False
     content = path.read_bytes()
-    return PNG_MARK in content[:256] or digest(content) in _ledger(path.parent).get(path.name, [])
+    return PNG_MARK in content[:256] or digest(content) in _read_index(path.parent).get(path.name, [])
 
 
-def claim(path: Path, content: bytes) -> None:
+def record_write(path: Path, content: bytes) -> None:
     """Record that `path` is about to hold `content`. Its present content stays recorded too."""
-    ledger = _ledger(path.parent)
-    ledger[path.name] = [digest(content), *([digest(path.read_bytes())] if path.is_file() else [])]
-    with replacing(path.parent / LEDGER) as scratch:
-        scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "files": ledger}), encoding="utf-8")
+    index = _read_index(path.parent)
+    index[path.name] = [digest(content), *([digest(path.read_bytes())] if path.is_file() else [])]
+    with replacing(path.parent / INDEX) as scratch:
+        scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "files": index}), encoding="utf-8")
 
 
-def _ledger(folder: Path) -> dict[str, list[str]]:
+def _read_index(folder: Path) -> dict[str, list[str]]:
     try:
-        return dict(json.loads((folder / LEDGER).read_bytes())["files"])
+        return dict(json.loads((folder / INDEX).read_bytes())["files"])
     except (OSError, ValueError, KeyError, TypeError):  # then no file is known to be ours, which loses nothing
         return {}

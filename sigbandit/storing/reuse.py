@@ -11,11 +11,11 @@ from sigbandit.storing.store import Store
 
 @dataclass
 class Reuse:
-    """The reusable trial of each recipe that has one, and what is played again although it is stored."""
+    """The reusable trial of each fingerprint that has one, and what is played again although it is stored."""
 
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     changed: Counter[tuple[str, str]] = field(default_factory=Counter)  # trials, by agent and reason
-    resumable: set[str] = field(default_factory=set)  # the recipes that `resume` would have reused
+    resumable: set[str] = field(default_factory=set)  # the fingerprints that `resume` would have reused
 
     def lines(self, planned: int) -> Iterator[str]:
         """The lines that the command prints about reuse."""
@@ -30,20 +30,21 @@ class Reuse:
 
 
 def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, Identity], resume: bool) -> Reuse:
-    """`planned` lists its trials by their recipes, which are also the keys of `identities`."""
+    """`planned` lists its trials by their fingerprints, which are also the keys of `identities`."""
     reuse, stored = Reuse(), store.stored_keys()
-    store.read(stored[recipe][0] for recipe in identities if recipe in stored)  # faster together than one by one
-    for _, agent, _, recipe in listed_trials(planned):
-        identity, changes = identities[recipe], []
-        for key in stored.get(recipe, ()):  # the latest first
+    # faster together than one by one
+    store.read(stored[fingerprint][0] for fingerprint in identities if fingerprint in stored)
+    for _, agent, _, fingerprint in listed_trials(planned):
+        identity, changes = identities[fingerprint], []
+        for key in stored.get(fingerprint, ()):  # the latest first
             outcome = store.read([key])[key]
             if change := identity.change_since(outcome.record):
                 changes.append(change)
                 continue
             if identity.is_built_in or resume:
-                reuse.outcomes[recipe] = outcome
+                reuse.outcomes[fingerprint] = outcome
             else:
-                reuse.resumable.add(recipe)
+                reuse.resumable.add(fingerprint)
             break
         else:
             reuse.changed.update((agent, change) for change in changes[:1])

@@ -61,12 +61,12 @@ class Store:
         return manifest | {"environments": _numbered(manifest["environments"], number)}
 
     def stored_keys(self) -> dict[str, list[str]]:
-        """The keys of the finished trials of each recipe, the latest first."""
+        """The keys of the finished trials of each fingerprint, the latest first."""
         stems = (name.removesuffix(".parquet") for name in _names(self.folder / "trials"))
         matches = filter(None, map(manifests.KEY.fullmatch, stems))
         keys = defaultdict(list)
         for match in sorted(matches, key=lambda match: -int(match["run"] or 0)):
-            keys[match["recipe"]].append(match[0])
+            keys[match["fingerprint"]].append(match[0])
         return keys
 
     def read(self, keys: Iterable[str]) -> dict[str, Outcome]:
@@ -98,8 +98,8 @@ class Store:
 class Run:
     """Adds one run to a store.
 
-    `planned` lists each trial by its recipe. One in `reused` keeps its stored key, and any other gets the key
-    RECIPE-RUN, so no two runs write the same file.
+    `planned` lists each trial by its fingerprint. One in `reused` keeps its stored key, and any other gets the key
+    FINGERPRINT-RUN, so no two runs write the same file.
     """
 
     def __init__(self, store: Store, planned: Descriptions, reused: Mapping[str, Outcome]) -> None:
@@ -112,7 +112,9 @@ class Run:
             taken = [*store.run_numbers(), *(int(key.partition("-")[2] or 0) for key in keys)]
             self.number = 1 + max(taken, default=0)
             self.descriptions = with_keys(
-                planned, lambda recipe: reused[recipe].key if recipe in reused else self._key(recipe), run=self.number
+                planned,
+                lambda fingerprint: reused[fingerprint].key if fingerprint in reused else self._key(fingerprint),
+                run=self.number,
             )
             started = datetime.now(UTC).isoformat(timespec="seconds")
             facts = {"run": self.number, "started": started, "reused": len(reused)}
@@ -124,7 +126,7 @@ class Run:
             self._publish([])
 
     def add(self, outcome: Outcome) -> None:
-        """Store a trial that was played under its recipe."""
+        """Store a trial that was played under its fingerprint."""
         key = self._key(outcome.key)
         self.outcomes[key] = outcome = Outcome(key, outcome.columns, outcome.facts, outcome.failure, outcome.record)
         if outcome.failure:
@@ -216,8 +218,8 @@ class Run:
                         stacklevel=2,
                     )
 
-    def _key(self, recipe: str) -> str:
-        return f"{recipe}-{self.number}"
+    def _key(self, fingerprint: str) -> str:
+        return f"{fingerprint}-{self.number}"
 
     def _how_to_load(self, run: int) -> str:
         return f"{self.store.folder}: load_results(DIR, run={run}) or `sigbandit report DIR --run {run}` shows them"
@@ -230,7 +232,7 @@ class Run:
                 shown = store.shown()
                 rounds = as_frames(shown, store.read(listed_keys(shown)))[0]
                 if pd.read_parquet(store.table).astype(rounds.dtypes, errors="ignore").equals(rounds):
-                    own_files.claim(store.table, store.table.read_bytes())
+                    own_files.record_write(store.table, store.table.read_bytes())
             with replacing(store.run_file(1)) as scratch:
                 scratch.write_bytes(store.manifest.read_bytes())
 

@@ -83,7 +83,7 @@ class Edf:
         return self.start + timedelta(seconds=first)
 
     def repaired_copy(self, folder: Path) -> Path:
-        """A corrected copy of a file that MNE refuses for its suffix, or for a header field that does not matter here."""
+        """A corrected copy of a file that MNE refuses for its suffix, or for a header field that we do not use."""
         copy, count = shutil.copyfile(self.path, folder / f"copy{self.suffix}"), len(self.signals + self.note_places)
         with copy.open("r+b") as file:
             file.seek(8)

@@ -13,7 +13,7 @@ from sigbandit_envs.tables.header import MissingColumnsError
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.table import Table
-from sigbandit_envs.tables.times import Clues
+from sigbandit_envs.tables.times import TimeHints
 
 SYNDROME, AREA, AGES, DATE, METRIC = "Ind1Name", "Dim1Value", "Dim2Value", "Date", "Select Metric"
 COUNT = ("Chosen metric value", "Count", "Value")
@@ -91,7 +91,7 @@ def _count_column(table: Table) -> int:
 
 def _series(table: Table, syndrome: str, dayfirst: bool | None, duplicates: str | None) -> DailyVisits:
     counts = table.numbers(_count_column(table), whole=True)
-    days = table.times(DATE, Clues(dayfirst, daily=True), calendar=True).astype("datetime64[D]")
+    days = table.times(DATE, TimeHints(dayfirst, daily=True), calendar=True).astype("datetime64[D]")
     if (wrong := np.flatnonzero((counts < 0) | (counts > MAX_DAILY_VISITS) | (counts % 1 > 0))).size:
         raise DataError(f"{table.where(wrong[0])}: {counts[wrong[0]]:g} is not a count of visits")
     known = ~np.isnan(counts)

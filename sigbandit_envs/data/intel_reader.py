@@ -14,7 +14,7 @@ from sigbandit_envs.tables.files import file_kind, open_text
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.time_parts import clock_times
-from sigbandit_envs.tables.times import Clues
+from sigbandit_envs.tables.times import TimeHints
 
 FIELDS = ["date", "time", "epoch", "moteid", "temperature", "humidity", "light", "voltage"]
 USED = ["date", "time", "moteid", "temperature"]
@@ -91,7 +91,7 @@ class _Prefixed:
 def _read_resaved(path: Path, dayfirst: bool | None) -> Readings:
     table = read_table(path, [TIME_COLUMN, MOTE_COLUMN, TEMPERATURE_COLUMN], optional=["date", "time"])
     table.notes.warn(str(path))
-    times = table.times(TIME_COLUMN, Clues(dayfirst, daily=True), calendar=True)
+    times = table.times(TIME_COLUMN, TimeHints(dayfirst, daily=True), calendar=True)
     if times.dtype.kind != "M":
         raise DataError(f"{path} has times of day but no dates")
     if table.has("time") and table.index(TIME_COLUMN) == table.index("date"):

@@ -80,7 +80,7 @@ def from_table(source: Any, time: Any, columns: Any, item: Any, how: Reading, *,
     columns = user_table.column_names("context", columns)
     data = user_table.read_columns(source, time, [], columns, None, how, local_time=True)
     if data.repeats_clock.any():
-        data.notes.doubt("the hour that comes twice is played once, so that every day has the same hours")
+        data.notes.record_warning("the hour that comes twice is played once, so that every day has the same hours")
     names, pieces = data.series_names or [""], []
     for number in _chosen(names, item, data.description, many=many and len(columns) == 1, by_place=False):
         rows = (data.series == number) & ~data.repeats_clock
@@ -116,7 +116,7 @@ def filled(values: np.ndarray, season: int, notes: Notes) -> np.ndarray:
     result, missing = values.copy(), np.isnan(values)
     if missing.any():
         source = f"the value {season} steps before, or else the last" if season > 1 else "the last earlier value"
-        notes.doubt(
+        notes.record_warning(
             f"{missing.sum():,} missing values, the first at step {missing.any(axis=1).argmax()}, take {source}"
         )
     for row, column in np.argwhere(missing).tolist():
@@ -160,7 +160,9 @@ def _joined(pieces: list[Piece], columns: list[str], description: str, notes: No
     if np.nanmax(np.abs(values)) > BOUND:
         raise DataError(f"{description} has a value that is infinite or beyond ±{BOUND:g}; a missing one is NaN")
     if first or stop < count:
-        notes.doubt(f"{first + count - stop} steps before a channel's first value or after its last are left out")
+        notes.record_warning(
+            f"{first + count - stop} steps before a channel's first value or after its last are left out"
+        )
     values[first] = carry_forward(values[: first + 1])[first]
     names = [piece.name for piece in pieces] if len(pieces) > 1 else columns
     chosen = f", {len(pieces)} series" if len(pieces) > 1 else f", {pieces[0].name}" * bool(pieces[0].name)

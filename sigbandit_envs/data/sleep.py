@@ -104,7 +104,10 @@ def _aligned(
                 f"the hypnogram {hypnogram or 'in its annotations'} (from {scoring.start or 'the start'}) scores no "
                 f"part of {recording.name} (from {recording.start}); are they from the same night?"
             )
-        notes = {"notes": np.array(scoring.notes.lines, dtype=str), "doubts": np.array(scoring.notes.doubts, dtype=str)}
+        notes = {
+            "notes": np.array(scoring.notes.lines, dtype=str),
+            "doubts": np.array(scoring.notes.warning_lines, dtype=str),
+        }
         return {"signal": recording.means(skipped, rate, count), "stages": stages, **notes}
 
 
@@ -134,7 +137,7 @@ def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: b
                 f"epoch_seconds={size}, say. If only a part of the night is there, pass epoch_seconds=30"
             )
     if is_whole or scoring.seconds < seconds:
-        scoring.notes.doubt(f"the hypnogram {lengths}; it is taken to start with the signal")
+        scoring.notes.record_warning(f"the hypnogram {lengths}; it is taken to start with the signal")
 
 
 def _lag(start: datetime, scoring: Hypnogram) -> float:
@@ -144,8 +147,8 @@ def _lag(start: datetime, scoring: Hypnogram) -> float:
     lag = start - scoring.start
     if ANONYMOUS_DAY.date() in (start.date(), scoring.start.date()) and abs(lag) > timedelta(days=2):
         if ANONYMOUS_DAY in (start, scoring.start):
-            scoring.notes.doubt("one file has no start time, so both are taken to start together")
+            scoring.notes.record_warning("one file has no start time, so both are taken to start together")
             return 0.0
-        scoring.notes.doubt("one file has no date, so the two are aligned by their times of day")
+        scoring.notes.record_warning("one file has no date, so the two are aligned by their times of day")
         return round((lag.total_seconds() + 43_200) % 86_400 - 43_200, 3)
     return round(lag.total_seconds(), 3)

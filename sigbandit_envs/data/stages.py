@@ -106,7 +106,9 @@ def stages_of(labels: Sequence[str], codes: Codes | None, source: object, notes:
                 f"the hypnogram {source} has the codes {found}, which labs use in different ways; write W, N1, N2, N3 "
                 "and R, or pass them all, such as stage_codes={0: 'W', 1: 'N1', 2: 'N2', 3: 'N3', 4: 'R'}"
             )
-        notes.doubt("its codes are read as 0 Wake, 1 N1, 2 N2, 3 and 4 N3, 5 REM, 6 Movement; see stage_codes=")
+        notes.record_warning(
+            "its codes are read as 0 Wake, 1 N1, 2 N2, 3 and 4 N3, 5 REM, 6 Movement; see stage_codes="
+        )
     return {label: given.get(code, stage_of(label)) for label, code in plain.items()}
 
 

@@ -26,7 +26,7 @@ from sigbandit_envs.tables.header import is_value
 from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import clock_times, holds_clocks
-from sigbandit_envs.tables.times import Clues
+from sigbandit_envs.tables.times import TimeHints
 
 SECOND = np.timedelta64(1, "s")
 FILLER = re.compile(r"[\s,;]*|```\w*\s*")
@@ -139,7 +139,7 @@ def _stage_rows(table: Table, roles: dict[str, int], how: HypnogramReading) -> t
             raise no_stages(table.where(row), f"has the unknown stage {labels[row]!r}")
     if not is_stage.all():
         example = labels[is_stage.argmin()]
-        table.notes.doubt(f"{(~is_stage).sum()} events that are no stages are skipped, such as {example!r}")
+        table.notes.record_warning(f"{(~is_stage).sum()} events that are no stages are skipped, such as {example!r}")
     stages = np.array([known[label] for label in labels if known[label] is not None])
     return table.select(np.flatnonzero(is_stage)), stages
 
@@ -213,10 +213,10 @@ def _seconds(
         midnight = datetime.combine(recording_start.date(), datetime.min.time())
         days = round(((recording_start - midnight).total_seconds() - clocks[0]) / 86_400)
         return recording_start, clocks + (midnight + timedelta(days=days) - recording_start).total_seconds()
-    clues = _date_order(table, column, how, recording_start)
+    hints = _date_order(table, column, how, recording_start)
     # An EDF file has local time, so the first clock counts as written. The offsets then follow a change of clocks.
     local, times = (
-        replace(table, local_time=flag).times(column, clues).astype("datetime64[us]") for flag in (True, False)
+        replace(table, local_time=flag).times(column, hints).astype("datetime64[us]") for flag in (True, False)
     )
     times += local[0] - times[0]
     if times[0] < np.datetime64("1970-01-03"):  # how MNE writes onsets that have no date
@@ -225,12 +225,17 @@ def _seconds(
     return start, (times - np.datetime64(start)) / SECOND
 
 
-def _date_order(table: Table, column: int, how: HypnogramReading, recording_start: datetime | None) -> Clues:
+def _date_order(table: Table, column: int, how: HypnogramReading, recording_start: datetime | None) -> TimeHints:
     """The user's order of day, month and year; or else the one that puts the first date on the recording's night."""
     if how.dayfirst is None and recording_start is not None:
-        for clues in (Clues(), Clues(dayfirst=True), Clues(dayfirst=False, yearfirst=False), Clues(yearfirst=True)):
+        for hints in (
+            TimeHints(),
+            TimeHints(dayfirst=True),
+            TimeHints(dayfirst=False, yearfirst=False),
+            TimeHints(yearfirst=True),
+        ):
             with suppress(DataError):
-                first = replace(table, notes=Notes()).times(column, clues)[0]
+                first = replace(table, notes=Notes()).times(column, hints)[0]
                 if abs(first - np.datetime64(recording_start)) <= np.timedelta64(36, "h"):
-                    return clues
-    return Clues(how.dayfirst)
+                    return hints
+    return TimeHints(how.dayfirst)

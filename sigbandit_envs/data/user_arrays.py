@@ -45,7 +45,7 @@ def from_arrays(windows: Any, rewards: Any, labels: Any, *, has_channel_names: b
     stack, notes = np.array(checks.finite_array("windows", windows, ("T", "points", "channels"))), Notes()
     count, points, channels = stack.shape
     if channels > points and channels >= MANY_CHANNELS and not has_channel_names:
-        notes.doubt(
+        notes.record_warning(
             f"windows of {points} points × {channels} channels look like MNE's or aeon's (cases, channels, points); "
             "if so, pass windows.transpose(0, 2, 1), and if not, channel_names= ends this warning"
         )

@@ -103,7 +103,7 @@ def cut_rounds(
         which = "the table" if len(edges) == 2 else "the longest series"
         raise DataError(f"{which} has {np.diff(edges).max()} rows, and one round needs {reach + 1}; lower window")
     if short := int((np.diff(edges) <= reach).sum()):
-        data.notes.doubt(f"{short} series are too short for one round")
+        data.notes.record_warning(f"{short} series are too short for one round")
     if only is not None:
         if early := int(only.sum() - only[firsts + reach].sum()):
             data.notes.record(f"{early} decisions come before a whole window, and are left out")
@@ -119,13 +119,13 @@ def cut_rounds(
     elif data.has_times and within.any() and reach and steps[within].max() > GAP_FACTOR * steps[within].min():
         long = np.flatnonzero(within & (steps > GAP_FACTOR * np.median(steps[within])))
         if long.size:
-            data.notes.doubt(
+            data.notes.record_warning(
                 f"{len(long)} gaps in time, the first after line {data.lines[long[0]]}: "
                 "windows span them unless max_gap is set"
             )
     for why, is_usable in usable.items():
         if not is_usable.all():
-            data.notes.doubt(f"{(~is_usable).sum()} rounds {why} and are left out")
+            data.notes.record_warning(f"{(~is_usable).sum()} rounds {why} and are left out")
     firsts = firsts[np.logical_and.reduce(list(usable.values()))]
     if not len(firsts):
         raise DataError(f"the table gives no rounds: {'; '.join(data.notes.lines)}")

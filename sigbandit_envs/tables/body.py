@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.tables import numbers, regular_body, suspects
+from sigbandit_envs.tables import diagnostics, numbers, regular_body
 from sigbandit_envs.tables.header import HEADER_WITHIN, find_header, is_value
 from sigbandit_envs.tables.names import Column, find_column, folded
 from sigbandit_envs.tables.notes import Notes
@@ -39,22 +39,24 @@ def to_table(
         notes.record(f"the header takes {header.stop - header.first} lines")
     names, below = header.names, head[header.stop :]
     if _has_row_names(rows, len(names), below):
-        note = notes.record if below[0][0] in rows.quoted_lines else notes.doubt
+        note = notes.record if below[0][0] in rows.quoted_lines else notes.record_warning
         note("each row starts with a name that the header lacks, as R writes them")
         names = ["(row name)", *names]
     wanted = [find_column(names, column, rows.source) for column in columns] or list(range(len(names)))
     words = {find_column(names, column, rows.source) for column in worded}
-    sorter = _Sorter(rows, names, head[header.first][1], [i for i in wanted if i not in words], words, marks, notes)
+    classifier = _RowClassifier(
+        rows, names, head[header.first][1], [i for i in wanted if i not in words], words, marks, notes
+    )
     extra = {folded(name) for name in optional or ()}
     kept = [i for i, name in enumerate(names) if optional is None or i in wanted or folded(name) in extra]
-    sample = [cells for _, cells in below if len(cells) == len(names) and sorter.is_data(cells)]
-    kept = sorted({*kept, *suspects.worth_keeping(names, sample[0] if sample else names)})
+    sample = [cells for _, cells in below if len(cells) == len(names) and classifier.is_data(cells)]
+    kept = sorted({*kept, *diagnostics.worth_keeping(names, sample[0] if sample else names)})
     regular = None
     if rows.content and rows.separator and len(head) == HEADER_WITHIN:
         may_have_types = {find_column(names, column, rows.source) for column in typed}
         place = head[header.stop - 1][0], len(names), rows.separator
-        regular = regular_body.read(rows.content(), *place, kept, may_have_types, sorter.lead, sorter.is_total)
-    lines, data = regular or _row_by_row(sorter.data(chain(below, rows.rows)), kept)
+        regular = regular_body.read(rows.content(), *place, kept, may_have_types, classifier.lead, classifier.is_total)
+    lines, data = regular or _row_by_row(classifier.data(chain(below, rows.rows)), kept)
     if not len(lines):
         raise DataError(f"{rows.source} has a header and no rows")
     if rows.note:
@@ -94,7 +96,7 @@ def _has_row_names(rows: Rows, width: int, below: Sequence[Row]) -> bool:
     return not any(map(is_value, firsts)) and (is_quoted or rows.separator not in (",", SPACES))
 
 
-class _Sorter:
+class _RowClassifier:
     """Separates data rows from titles, totals and comments.
 
     `values` and `words` are the places of the wanted columns of each kind.
@@ -143,7 +145,7 @@ class _Sorter:
             if held:
                 if last and first and self._ends_table(held, first[1], last[1], cells):
                     rest = 1 + sum(bool("".join(cells).strip()) for _, cells in rows)
-                    self._notes.doubt(
+                    self._notes.record_warning(
                         f"only the first table is read, up to line {last[0]}; {rest} later rows are left out"
                     )
                     held = []
@@ -163,7 +165,9 @@ class _Sorter:
             yield last
         if footer := [(line, cells) for line, cells in held if not self._is_filler(cells)]:
             text = " ".join(footer[0][1]).strip()[:40]
-            note = self._notes.record if len(footer) == 1 and self.is_total(footer[0][1]) else self._notes.doubt
+            note = (
+                self._notes.record if len(footer) == 1 and self.is_total(footer[0][1]) else self._notes.record_warning
+            )
             note(f"{len(footer)} lines under the table are skipped, from line {footer[0][0]}: {text!r}")
 
     def _counts(self, cells: list[str], is_first: bool) -> bool:

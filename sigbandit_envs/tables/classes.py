@@ -39,10 +39,10 @@ def classes_of(table: Table, column: str, keep_default_na: bool = True) -> tuple
             "group its values"
         )
     if merged := [sorted(texts) for key, texts in spellings.items() if key.is_word and len(texts) > 1]:
-        table.notes.doubt(f"labels that differ only in form are one class: {merged[:5]}")
+        table.notes.record_warning(f"labels that differ only in form are one class: {merged[:5]}")
     order = {key: i for i, key in enumerate(sorted(spellings))}
     if alike := [[a.text, b.text] for a, b in pairwise(order) if not b.is_word and a.value == b.value]:
-        table.notes.doubt(f"labels that are the same number in two spellings stay two classes: {alike[:5]}")
+        table.notes.record_warning(f"labels that are the same number in two spellings stay two classes: {alike[:5]}")
     names = [max(sorted(spellings[key]), key=spellings[key].__getitem__) if key.is_word else key.text for key in order]
     return names, np.array([order[key] if text else np.nan for key, text in zip(keys, labels, strict=True)])[places]
 

@@ -31,7 +31,7 @@ def one_row_per_time(
     if (back := continues & (times[order][1:] < times[order][:-1])).any():
         is_reversed = not (continues & (times[order][1:] > times[order][:-1])).any()
         how = "newest first" if is_reversed else f"line {table.lines[order[back.argmax() + 1]]} goes back"
-        table.notes.doubt(f"the rows were not in time order ({how}) and are sorted")
+        table.notes.record_warning(f"the rows were not in time order ({how}) and are sorted")
         order = np.lexsort((times, series))
     times, values = times[order], values[order]
     repeats = continues & (times[1:] == times[:-1])
@@ -50,7 +50,9 @@ def one_row_per_time(
             f"{table.where(later)} and {table.lines[earlier]}: conflicting duplicates, two different rows for "
             f"{times[conflicts[0]]}; {advice}"
         )
-    table.notes.doubt(f"{repeats.sum()} rows repeat a time and are merged ({duplicates or 'they were identical'})")
+    table.notes.record_warning(
+        f"{repeats.sum()} rows repeat a time and are merged ({duplicates or 'they were identical'})"
+    )
     is_first = np.r_[True, ~repeats]
     if duplicates == "mean":
         return order[is_first], pd.DataFrame(values).groupby(is_first.cumsum()).mean().to_numpy()

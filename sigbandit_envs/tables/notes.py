@@ -16,28 +16,28 @@ class CellError(Exception):
 
 @dataclass
 class Notes:
-    """Every note is in `lines`. Those that the user should check are in `doubts` too."""
+    """Every note is in `lines`. Those that the user should check are in `warning_lines` too."""
 
     lines: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warning_lines: list[str] = field(default_factory=list)
 
     def record(self, line: str) -> None:
         """Record a safe repair, such as skipping a title."""
         if line not in self.lines:
             self.lines.append(line)
 
-    def doubt(self, line: str) -> None:
+    def record_warning(self, line: str) -> None:
         """Record a repair that changes what is played, or rests on an assumption."""
         if line not in self.lines:
             self.lines.append(line)
-            self.doubts.append(line)
+            self.warning_lines.append(line)
 
     def take(self, other: "Notes", prefix: str = "") -> None:
         """Add the notes of `other`."""
         for line in other.lines:
-            (self.doubt if line in other.doubts else self.record)(prefix + line)
+            (self.record_warning if line in other.warning_lines else self.record)(prefix + line)
 
     def warn(self, source: str) -> None:
         """Raise the warning lines as one `DataWarning`."""
-        if self.doubts:
-            warnings.warn(f"{source}: {'; '.join(self.doubts)}", DataWarning, stacklevel=3)
+        if self.warning_lines:
+            warnings.warn(f"{source}: {'; '.join(self.warning_lines)}", DataWarning, stacklevel=3)

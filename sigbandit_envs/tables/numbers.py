@@ -99,10 +99,10 @@ def _multipliers(values: np.ndarray, written: np.ndarray, notes: Notes) -> np.nd
     scales = {suffix: MULTIPLIERS[suffix.lower()] for suffix in suffixes if suffix.lower() in MULTIPLIERS}
     if scales and not is_a_unit:
         readings = ", ".join(f"{suffix} as × {scale:,.0f}" for suffix, scale in sorted(scales.items()))
-        notes.doubt(f"read {readings}; if that is a unit, such as kelvin, write plain numbers")
+        notes.record_warning(f"read {readings}; if that is a unit, such as kelvin, write plain numbers")
     else:
         if scales:
-            notes.doubt(f"{next(iter(scales))!r} is taken for a unit; if it multiplies, write the numbers out")
+            notes.record_warning(f"{next(iter(scales))!r} is taken for a unit; if it multiplies, write the numbers out")
         scales = {}
     left = {text: "" if kind.suffix in scales else kind.suffix for text, kind in kinds.items()}
     _check_one_unit(counted, [kinds[text].currency for text in written[counted]], notes, is_optional=True)
@@ -137,7 +137,7 @@ def _check_one_unit(rows: np.ndarray, units: list[str], notes: Notes, *, is_opti
         odd = others[0] if others else min(named[0], "", key=counts.__getitem__)
         raise CellError(rows[units.index(odd)], "has another unit than the rest of its column; write plain numbers")
     if counts[""] and not is_optional:
-        notes.doubt(f"{counts['']} numbers without a unit are taken to be in {named[0]}, as the others are")
+        notes.record_warning(f"{counts['']} numbers without a unit are taken to be in {named[0]}, as the others are")
     notes.record(f"the unit {named[0]!r} is left off")
 
 

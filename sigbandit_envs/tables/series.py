@@ -11,14 +11,14 @@ import pandas as pd
 
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.gaps import carry_forward
-from sigbandit_envs.tables import clock_changes, suspects
+from sigbandit_envs.tables import clock_changes, diagnostics
 from sigbandit_envs.tables.classes import classes_of
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.notes import CellError, Notes
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import combined_times
-from sigbandit_envs.tables.times import Clues
+from sigbandit_envs.tables.times import TimeHints
 
 
 @dataclass(frozen=True)
@@ -96,19 +96,19 @@ def read_series(
     values = {name: _checked_numbers(table, name) for name in dict.fromkeys(numeric)}
     names, classes = ([], np.zeros(len(table))) if label is None else classes_of(table, str(label), how.keep_default_na)
     series_names, series = _numbered_series(table, how.series_columns) if how.series_columns else ([], None)
-    clues = Clues(how.dayfirst, how.yearfirst, series=series)
-    times = _in_one_unit(combined_times(table, time, clues)) if time else np.arange(len(table))
+    hints = TimeHints(how.dayfirst, how.yearfirst, series=series)
+    times = _in_one_unit(combined_times(table, time, hints)) if time else np.arange(len(table))
     times, repeats_clock = _through_clock_changes(table, times, series, how.duplicates)
-    advice = "; or ".join(suspects.better_arguments(table, used, time, times, how.series_columns))
+    advice = "; or ".join(diagnostics.better_arguments(table, used, time, times, how.series_columns))
     stacked = np.column_stack([*(values[name] for name in numeric), classes])
     order, rows = one_row_per_time(table, times, stacked, how.duplicates, series, advice)
     if advice:
-        table.notes.doubt(advice)
+        table.notes.record_warning(advice)
     times, series = times[order], np.zeros(len(order), dtype=int) if series is None else series[order]
     observed = rows[:, : len(context)]
     for name, missing in zip(context, np.isnan(observed).sum(axis=0), strict=True):
         if missing:
-            table.notes.doubt(f"{missing} missing values of {name!r} take the last earlier value")
+            table.notes.record_warning(f"{missing} missing values of {name!r} take the last earlier value")
     filled = np.concatenate([carry_forward(part) for part in np.split(observed, np.flatnonzero(np.diff(series)) + 1)])
     digest = hashlib.sha256(times.tobytes() + np.flatnonzero(np.diff(series)).tobytes())
     digest.update(np.ascontiguousarray(rows).data)
@@ -123,9 +123,11 @@ def _checked_numbers(table: Table, column: str) -> np.ndarray:
     values = table.numbers(column)
     if np.isnan(values).all():
         raise DataError(f"column {column!r} of {table.source} has no values")
-    if (code := suspects.missing_code(values)) is not None:
+    if (code := diagnostics.missing_code(values)) is not None:
         count = (values == code).sum()
-        table.notes.doubt(f"{column!r} is {code:g} in {count} rows; if that means missing, pass na_values=[{code:g}]")
+        table.notes.record_warning(
+            f"{column!r} is {code:g} in {count} rows; if that means missing, pass na_values=[{code:g}]"
+        )
     return values
 
 
@@ -150,7 +152,7 @@ def _through_clock_changes(
         return times, np.zeros(len(times), dtype=bool)
     ordered, repeats = clock_changes.in_file_order(times, series)
     if repeats.any():
-        table.notes.doubt(
+        table.notes.record_warning(
             f"line {table.lines[repeats.argmax()]} repeats the clock, as when summer time ends; "
             f"{repeats.sum()} such rows keep the file's order"
         )

@@ -12,7 +12,7 @@ from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import dates, numbers, times
 from sigbandit_envs.tables.names import UNDECODED, Column, find_column, tidy
 from sigbandit_envs.tables.notes import CellError, Notes
-from sigbandit_envs.tables.times import Clues
+from sigbandit_envs.tables.times import TimeHints
 
 NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[^a-zA-Z]*$")  # accents stand among plain letters
 NO_LABEL = {"na", "nan", "n/a", "#n/a", "<na>", "null", "?"}
@@ -67,7 +67,9 @@ class Table:
         places, texts = self.distinct(column)
         with self.located(column) as notes:
             if marks := sorted({text for text in texts if text.lower() in NO_LABEL and keep_default_na}):
-                notes.doubt(f"{marks} are taken for missing; if they are real names, pass keep_default_na=False")
+                notes.record_warning(
+                    f"{marks} are taken for missing; if they are real names, pass keep_default_na=False"
+                )
             for place, text in enumerate(texts):
                 if UNDECODED.search(text) and NOT_WESTERN.search(text):
                     problem = (
@@ -75,7 +77,9 @@ class Table:
                     )
                     raise CellError((places == place).argmax(), problem)
                 if UNDECODED.search(text):
-                    notes.doubt("labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding=")
+                    notes.record_warning(
+                        "labels that are not UTF-8 are read as cp1252; if they look wrong, pass encoding="
+                    )
         absent = {*marks, *(text for text in texts if self._is_named_missing(text))}
         return places, ["" if text in absent else UNDECODED.sub(_as_western, text) for text in texts]
 
@@ -105,17 +109,17 @@ class Table:
                 raise CellError(np.isinf(values).argmax(), "is infinite; empty the cell if it is missing")
         return values
 
-    def times(self, column: Column | int, clues: Clues | None = None, *, calendar: bool = False) -> np.ndarray:
+    def times(self, column: Column | int, hints: TimeHints | None = None, *, calendar: bool = False) -> np.ndarray:
         """datetime64 or timedelta64; or plain numbers, unless `calendar` reads those as spreadsheet dates."""
         values = cells = self.columns[self.index(column)]
         with self.located(column) as notes:
-            clues = replace(clues or Clues(), notes=notes)
+            hints = replace(hints or TimeHints(), notes=notes)
             if cells.dtype == object:
-                values = self._times_of_text(column, clues)
+                values = self._times_of_text(column, hints)
             missing = pd.isna(values) if values.dtype.kind in "Mm" else ~np.isfinite(values)
             if missing.any():
                 raise CellError(missing.argmax(), "is not a time; fill it in or delete the row")
-            return values if values.dtype.kind in "Mm" else times.from_numbers(values, calendar, clues)
+            return values if values.dtype.kind in "Mm" else times.from_numbers(values, calendar, hints)
 
     def is_like_times(self, column: Column | int) -> bool:
         """Whether a column is typed as times, or some of its first or last cells are spelt as times are."""
@@ -136,19 +140,19 @@ class Table:
             raise DataError(f"{self.where(error.row)}, column {name!r}: {shown!r} {error.problem}") from None
         self.notes.take(notes, f"column {name!r}: ")
 
-    def _times_of_text(self, column: Column | int, clues: Clues) -> np.ndarray:
+    def _times_of_text(self, column: Column | int, hints: TimeHints) -> np.ndarray:
         cells = self.columns[self.index(column)]
         if self.is_like_times(column):
             cells = dates.without_zones(cells) if self.local_time else cells
             plain = dates.iso_times(cells)
-            if plain is None or times.needs_a_closer_look(plain, clues):
-                return times.parse_times(list(map(tidy, cells)), clues)
+            if plain is None or times.may_be_misread(plain, hints):
+                return times.parse_times(list(map(tidy, cells)), hints)
             return plain
-        values = numbers.parse_numbers(cells, self.decimal, self.separator, False, clues.notes)
-        if (clues.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):
-            months = times.parse_times(list(cells), clues)  # 2023.10 comes after 2023.9
-            if not clues.strays(months):
-                clues.notes.doubt(f"numbers such as {cells[0]} are read as a year and a month")
+        values = numbers.parse_numbers(cells, self.decimal, self.separator, False, hints.notes)
+        if (hints.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):
+            months = times.parse_times(list(cells), hints)  # 2023.10 comes after 2023.9
+            if not hints.steps_out_of_order(months):
+                hints.notes.record_warning(f"numbers such as {cells[0]} are read as a year and a month")
                 return months
         return values
 

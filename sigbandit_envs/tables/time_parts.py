@@ -10,7 +10,7 @@ from sigbandit_envs.tables import clock_changes, dates
 from sigbandit_envs.tables.names import Column, folded
 from sigbandit_envs.tables.notes import CellError
 from sigbandit_envs.tables.table import Table
-from sigbandit_envs.tables.times import Clues, with_centuries
+from sigbandit_envs.tables.times import TimeHints, with_centuries
 
 PARTS = {
     "year": r"y|yr|yy|yyyy|year",
@@ -33,17 +33,17 @@ def part_named(name: str) -> str | None:
     return next((part for part, names in PARTS.items() if re.fullmatch(names, folded(name))), None)
 
 
-def combined_times(table: Table, columns: Sequence[str], clues: Clues, *, calendar: bool = False) -> np.ndarray:
+def combined_times(table: Table, columns: Sequence[str], hints: TimeHints, *, calendar: bool = False) -> np.ndarray:
     """The times in one or several columns. Parts are known by their names, or else run from the year down."""
     if len(columns) == 1:
-        return table.times(columns[0], clues, calendar=calendar)
+        return table.times(columns[0], hints, calendar=calendar)
     clocks = [name for name in columns if holds_clocks(table, name)]
     others = [name for name in columns if name not in clocks]
     if len(clocks) > 1 or not others:
         raise DataError(f"time= names several times of day, {clocks}; it takes one date and one clock")
     first = table.columns[table.index(others[0])][0]
     if len(others) == 1 or table.is_like_times(others[0]) or re.match(r"\d{5}", str(first)):
-        days, parts = _dates(table, others[0], clues, calendar), _parts(others[1:], IN_ORDER[3:])
+        days, parts = _dates(table, others[0], hints, calendar), _parts(others[1:], IN_ORDER[3:])
     else:
         parts = _parts(others, IN_ORDER)
         days = _calendar_days(table, parts)
@@ -90,8 +90,8 @@ def _parts(columns: Sequence[str], by_place: Sequence[str]) -> dict[str, str]:
     return dict(zip([*by_place, *columns], columns, strict=False))
 
 
-def _dates(table: Table, column: str, clues: Clues, calendar: bool) -> np.ndarray:
-    days = table.times(column, clues, calendar=calendar)
+def _dates(table: Table, column: str, hints: TimeHints, calendar: bool) -> np.ndarray:
+    days = table.times(column, hints, calendar=calendar)
     return days if days.dtype.kind in "Mm" else np.round(days * 86_400e6).astype("timedelta64[us]")  # days, counted
 
 
@@ -101,7 +101,7 @@ def _calendar_days(table: Table, parts: dict[str, str]) -> np.ndarray:
     values = {part: _whole_numbers(table, name, part) for part, name in names.items()}
     years = values.get("year", np.full(len(table), 2000))  # a leap year, so that any date fits
     if "year" not in values and set(values) != {"day"}:
-        table.notes.doubt("time= has no year, so all rows are taken to lie in one")
+        table.notes.record_warning("time= has no year, so all rows are taken to lie in one")
     if years.max() < 100:
         years = with_centuries(years + np.where(years < 69, 2000, 1900))
         table.notes.record(f"two-digit years are read as {years.min()} to {years.max()}")
@@ -136,7 +136,7 @@ def _elapsed(table: Table, column: str, part: str, days: np.ndarray) -> np.ndarr
             notes.record("numbers such as 1830 are read as 18:30")
             values = values // 100 + values % 100 / 60
         elif part == "hour" and (values < 1).all() and values.any():
-            notes.doubt("numbers below 1 are read as a spreadsheet's fractions of a day")
+            notes.record_warning("numbers below 1 are read as a spreadsheet's fractions of a day")
             values = 24 * values
         elif part == "hour" and np.nanmax(values, initial=0) >= 24:
             values = clock_changes.clock_hours(days, values)

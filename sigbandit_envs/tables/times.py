@@ -18,7 +18,7 @@ CENTURY_JUMP = 75  # years between two rows
 
 
 @dataclass(frozen=True)
-class Clues:
+class TimeHints:
     """Hints that resolve an ambiguous format. `daily` expects consecutive days. Order counts only within a series."""
 
     dayfirst: bool | None = None
@@ -40,61 +40,61 @@ class Clues:
         order = np.argsort(self.series, kind="stable")
         return np.diff(values[order])[np.diff(self.series[order]) == 0]
 
-    def strays(self, times: np.ndarray) -> int:
+    def steps_out_of_order(self, times: np.ndarray) -> int:
         """How many steps go against the file's direction, which may be newest first."""
         steps = self.steps(times)
         return int(min((steps < 0).sum(), (steps > 0).sum()))
 
     def is_ordered(self, times: np.ndarray) -> bool:
         """Whether all but a few steps go one way."""
-        return self.strays(times) <= STRAY_SHARE * int(np.count_nonzero(self.steps(times)))
+        return self.steps_out_of_order(times) <= STRAY_SHARE * int(np.count_nonzero(self.steps(times)))
 
 
-def parse_times(texts: Sequence[str], clues: Clues) -> np.ndarray:
+def parse_times(texts: Sequence[str], hints: TimeHints) -> np.ndarray:
     """datetime64, in UTC where the texts have offsets; or timedelta64 for times of day with no dates."""
     if starts := dates.interval_starts(texts):
-        clues.notes.record("each interval is read as its start")
+        hints.notes.record("each interval is read as its start")
     stamps = dates.split_stamps(starts or texts)
     times = (
-        _without_dates(stamps, clues)
+        _without_dates(stamps, hints)
         if _has_no_calendar(stamps)
-        else _best_reading(_readings(stamps, clues), texts, clues)
+        else _best_reading(_readings(stamps, hints), texts, hints)
     )
     if dates.MONTH_AND_YEAR.fullmatch(stamps.dates[0]):
         months = np.unique(times.astype("datetime64[M]").astype(np.int64))
         if len(months) > 1 and np.median(np.diff(months)) >= 12:  # Oct-23, Oct-24, Oct-25
             raise CellError(0, "is ambiguous: it may be a month and a year, or a day; write it as 2024-01-31")
-        clues.notes.record(f"dates such as {texts[0]} are read as a month and a year")
+        hints.notes.record(f"dates such as {texts[0]} are read as a month and a year")
     if stamps.has_zone.any() and not stamps.has_zone.all():
-        if clues.strays(times):
+        if hints.steps_out_of_order(times):
             row = int((stamps.has_zone != stamps.has_zone[0]).argmax())
             raise CellError(row, "mixes times with and without a UTC offset, out of order; give every time its offset")
-        clues.notes.doubt("only some times have a UTC offset, and the others are read as UTC")
-    if stamps.is_twelve_hour and clues.is_ordered(times - stamps.clocks):
+        hints.notes.record_warning("only some times have a UTC offset, and the others are read as UTC")
+    if stamps.is_twelve_hour and hints.is_ordered(times - stamps.clocks):
         hours = stamps.clocks // HOUR
-        is_wrap = (np.diff(stamps.date_of) == 0) & (np.abs(np.diff(hours)) >= 6) & (clues.series is None)
-        if clues.strays(times) and (wraps := np.flatnonzero(is_wrap)).size:
+        is_wrap = (np.diff(stamps.date_of) == 0) & (np.abs(np.diff(hours)) >= 6) & (hints.series is None)
+        if hints.steps_out_of_order(times) and (wraps := np.flatnonzero(is_wrap)).size:
             raise CellError(wraps[0] + 1, "seems to be on a 12-hour clock; add AM and PM, or write hours up to 23")
     return times
 
 
-def needs_a_closer_look(times: np.ndarray, clues: Clues) -> bool:
+def may_be_misread(times: np.ndarray, hints: TimeHints) -> bool:
     """Whether ISO times are out of order, and swapped days and months or a 12-hour clock could be the cause."""
-    if not clues.strays(times):
+    if not hints.steps_out_of_order(times):
         return False
     days = times.astype("datetime64[D]")
     hours = (times - days) // HOUR
     return bool((days - days.astype("datetime64[M]")).max() < 12 * DAY or 1 <= hours.min() <= hours.max() <= 12)
 
 
-def from_numbers(values: np.ndarray, calendar: bool, clues: Clues) -> np.ndarray:
+def from_numbers(values: np.ndarray, calendar: bool, hints: TimeHints) -> np.ndarray:
     """Dates if the numbers are like 20240131, or if `calendar` makes them a spreadsheet's day numbers.
 
     Numbers that are out of order, but in order as 31012024 or 2359 would be, are read as those.
     """
     is_whole = bool(((values >= 0) & (values % 1 == 0)).all())
     spellings = [("{:08d}", r"((?:19|2[01])\d\d)(..)(..)", r"\1-\2-\3")] if is_whole and values.min() > 19e6 else []
-    if is_whole and (clues.steps(values) < 0).any():
+    if is_whole and (hints.steps(values) < 0).any():
         if values.min() > 10**6:
             spellings += [("{:08d}", r"(..)(..)((?:19|20)..)", r"\1/\2/\3")]
         if values.max() > 10**4:
@@ -102,7 +102,7 @@ def from_numbers(values: np.ndarray, calendar: bool, clues: Clues) -> np.ndarray
         if np.ptp(values) > 1200:
             spellings += [("{:04d}", r"([012].)(..)", r"\1:\2"), ("{:06d}", r"([012].)([0-5].)([0-5].)", r"\1:\2:\3")]
     for form, pattern, template in spellings:
-        if (times := _respelt(values, form, re.compile(pattern), template, clues)) is not None:
+        if (times := _respelt(values, form, re.compile(pattern), template, hints)) is not None:
             return times
     if not calendar:
         return values
@@ -118,7 +118,9 @@ def with_centuries(years: np.ndarray) -> np.ndarray:
     return unwrapped - (unwrapped - years)[unwrapped.argmax()]
 
 
-def _respelt(values: np.ndarray, form: str, pattern: re.Pattern[str], template: str, clues: Clues) -> np.ndarray | None:
+def _respelt(
+    values: np.ndarray, form: str, pattern: re.Pattern[str], template: str, hints: TimeHints
+) -> np.ndarray | None:
     distinct, place = np.unique(values, return_inverse=True)
     texts = []
     for value in distinct:
@@ -128,17 +130,17 @@ def _respelt(values: np.ndarray, form: str, pattern: re.Pattern[str], template: 
     cells, is_usual = np.array(texts, dtype=object)[place], template == r"\1-\2-\3"
     if is_usual:
         return dates.iso_times(cells)
-    trial = replace(clues, notes=Notes())
+    trial = replace(hints, notes=Notes())
     try:
         times = parse_times(list(cells), trial)
     except CellError as error:
-        if SEVERAL in error.problem and clues.strays(values):
+        if SEVERAL in error.problem and hints.steps_out_of_order(values):
             raise
         return None
-    if clues.strays(times) or ((clues.steps(times) < 0).any() and not clues.strays(values)):
+    if hints.steps_out_of_order(times) or ((hints.steps(times) < 0).any() and not hints.steps_out_of_order(values)):
         return None
-    clues.notes.doubt(f"numbers such as {int(values[0])} are read as {cells[0]}, which keeps the file's order")
-    clues.notes.take(trial.notes)
+    hints.notes.record_warning(f"numbers such as {int(values[0])} are read as {cells[0]}, which keeps the file's order")
+    hints.notes.take(trial.notes)
     return times
 
 
@@ -158,9 +160,9 @@ def _elapsed_days(text: str) -> int | None:
     return int(text[-2:]) if re.fullmatch(r"1900-01-\d\d", text) else None
 
 
-def _without_dates(stamps: Stamps, clues: Clues) -> np.ndarray:
+def _without_dates(stamps: Stamps, hints: TimeHints) -> np.ndarray:
     times = stamps.clocks + np.array([_elapsed_days(text) for text in stamps.dates])[stamps.date_of] * DAY
-    series = np.zeros(len(times)) if clues.series is None else clues.series
+    series = np.zeros(len(times)) if hints.series is None else hints.series
     for name in np.unique(series) if stamps.dates == [""] else ():
         rows = np.flatnonzero(series == name)
         steps = np.diff(times[rows])
@@ -173,43 +175,43 @@ def _without_dates(stamps: Stamps, clues: Clues) -> np.ndarray:
             )
             raise CellError(rows[doubtful.argmax() + 1], problem)
         times[rows[1:]] += is_back.cumsum() * DAY
-        clues.notes.doubt("the times of day have no dates, and roll over at midnight")
+        hints.notes.record_warning("the times of day have no dates, and roll over at midnight")
     return times
 
 
-def _readings(stamps: Stamps, clues: Clues) -> dict[str, np.ndarray]:
+def _readings(stamps: Stamps, hints: TimeHints) -> dict[str, np.ndarray]:
     """The column under each order of day, month and year that fits all of it, without repeats."""
     readings: dict[str, np.ndarray] = {}
     errors = []
     is_long = bool(re.match(r"\d{4}", stamps.dates[0]))  # then only "year, then day" is another reading
     for name, order in dates.ORDERS.items():
         is_ruled_out = (
-            (clues.yearfirst is not None and clues.yearfirst != (order[0] == "y") and not is_long)
-            or (clues.dayfirst is not None and order == ("mdy" if clues.dayfirst else "dmy"))
-            or (clues.dayfirst is True and order == "ymd" and not clues.yearfirst)
-            or (order == "ydm" and (clues.dayfirst is False or not is_long))
+            (hints.yearfirst is not None and hints.yearfirst != (order[0] == "y") and not is_long)
+            or (hints.dayfirst is not None and order == ("mdy" if hints.dayfirst else "dmy"))
+            or (hints.dayfirst is True and order == "ymd" and not hints.yearfirst)
+            or (order == "ydm" and (hints.dayfirst is False or not is_long))
         )
         try:
             if not is_ruled_out:
-                times = _days(stamps, order, clues) + stamps.clocks
+                times = _days(stamps, order, hints) + stamps.clocks
                 if not any((times == known).all() for known in readings.values()):
                     readings[name] = times
         except CellError as error:
             errors += [error] * (order != "ydm")
-    if not readings or (list(readings) == ["year, then day"] and not clues.dayfirst):
+    if not readings or (list(readings) == ["year, then day"] and not hints.dayfirst):
         raise max(errors, key=lambda error: error.row)
-    if not any(map(clues.is_ordered, readings.values())):
-        if list(readings) == ["year first"] and errors and not clues.yearfirst:  # likelier: one wrong date
+    if not any(map(hints.is_ordered, readings.values())):
+        if list(readings) == ["year first"] and errors and not hints.yearfirst:  # likelier: one wrong date
             latest = max(errors, key=lambda error: error.row)
             raise CellError(latest.row, f"{latest.problem}; or, if the year is first, pass yearfirst=True")
         is_other = np.array([bool(re.match(r"\d{4}", text)) != is_long for text in stamps.dates])[stamps.date_of]
-        if is_other.any() and clues.dayfirst is None:
+        if is_other.any() and hints.dayfirst is None:
             problem = "is spelt unlike the first date, and the rows are out of order; a spreadsheet may have swapped "
             raise CellError(is_other.argmax(), problem + "days and months. If not, pass dayfirst=")
     return readings
 
 
-def _days(stamps: Stamps, order: str, clues: Clues) -> np.ndarray:
+def _days(stamps: Stamps, order: str, hints: TimeHints) -> np.ndarray:
     read = []
     for index, text in enumerate(stamps.dates):
         try:
@@ -221,9 +223,9 @@ def _days(stamps: Stamps, order: str, clues: Clues) -> np.ndarray:
     if not all(is_short for _, is_short in read) or np.ptp(years) <= CENTURY_JUMP:
         return days
     moved = _moved(days, with_centuries(years) - years)
-    if not clues.is_ordered(moved) and clues.series is not None:  # each series may start again
+    if not hints.is_ordered(moved) and hints.series is not None:  # each series may start again
         moved = _moved(days, -100 * (years > 2000 + _widest_gap(years % 100)))
-    if not clues.is_ordered(moved):
+    if not hints.is_ordered(moved):
         raise CellError(
             years.argmax(), "is ambiguous: its century is not plain from the file's order; write four digits"
         )
@@ -240,31 +242,33 @@ def _moved(days: np.ndarray, years: np.ndarray) -> np.ndarray:
     return (months + (12 * years).astype("timedelta64[M]")) + (days - months)
 
 
-def _best_reading(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues) -> np.ndarray:
-    name, times = _chosen(readings, texts, clues)
+def _best_reading(readings: dict[str, np.ndarray], texts: Sequence[str], hints: TimeHints) -> np.ndarray:
+    name, times = _chosen(readings, texts, hints)
     if times.min() < np.datetime64("1969") and not any(re.search(r"(?<![.\d])\d{4}", text) for text in texts[:9]):
         years = times.astype("datetime64[Y]")
-        clues.notes.doubt(f"two-digit years are read as {years.min()} to {years.max()}, which keeps the file's order")
+        hints.notes.record_warning(
+            f"two-digit years are read as {years.min()} to {years.max()}, which keeps the file's order"
+        )
     if name in ("year first", "year, then day") and len(readings) == 1:
-        clues.notes.record(f"dates are read {name}")
+        hints.notes.record(f"dates are read {name}")
     return times
 
 
-def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues) -> tuple[str, np.ndarray]:
+def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], hints: TimeHints) -> tuple[str, np.ndarray]:
     (usual, first), *others = readings.items()
     if not others:
         return usual, first
     row = int(np.any([times != first for _, times in others], axis=0).argmax())
     if "year, then day" in readings:  # so rare that only an argument selects it
-        if clues.strays(readings["year, then day"]) or not clues.strays(first):
+        if hints.steps_out_of_order(readings["year, then day"]) or not hints.steps_out_of_order(first):
             return usual, first
-        if clues.dayfirst:
+        if hints.dayfirst:
             return "year, then day", readings["year, then day"]
         raise CellError(row, "is ambiguous: the file is in order only if the day precedes the month; pass dayfirst=")
-    fitting = _fitting(readings, bool(re.match(r"\d\d?\.\d\d?\.", texts[row])), clues)
+    fitting = _fitting(readings, bool(re.match(r"\d\d?\.\d\d?\.", texts[row])), hints)
     if len(fitting) == 1:
-        is_plain = fitting[0] != "year first" and (clues.daily or "." in texts[row] or "year first" in readings)
-        note = clues.notes.record if is_plain and len(readings) == 2 else clues.notes.doubt
+        is_plain = fitting[0] != "year first" and (hints.daily or "." in texts[row] or "year first" in readings)
+        note = hints.notes.record if is_plain and len(readings) == 2 else hints.notes.record_warning
         note(f"dates are read {fitting[0]}, which fits the file's order best")
         return fitting[0], readings[fitting[0]]
     kept = SEVERAL if fitting else "none of those keeps"
@@ -276,22 +280,24 @@ def _chosen(readings: dict[str, np.ndarray], texts: Sequence[str], clues: Clues)
     )
 
 
-def _fitting(readings: dict[str, np.ndarray], is_dotted: bool, clues: Clues) -> list[str]:
+def _fitting(readings: dict[str, np.ndarray], is_dotted: bool, hints: TimeHints) -> list[str]:
     """The readings that agree with the hints and the rows' order."""
 
     def usual_step(name: str) -> np.timedelta64:
         days = np.unique(readings[name].astype("datetime64[D]"))
         return np.median(np.diff(days)) if len(days) > 1 else 10**5 * DAY
 
-    if clues.daily and len(daily := [name for name in readings if usual_step(name) < 2 * DAY]) == 1:
+    if hints.daily and len(daily := [name for name in readings if usual_step(name) < 2 * DAY]) == 1:
         return daily
-    strays = {name: clues.strays(times) for name, times in readings.items() if clues.is_ordered(times)}
-    names = [name for name in strays if strays[name] == min(strays.values())]
+    steps_out_of_order = {
+        name: hints.steps_out_of_order(times) for name, times in readings.items() if hints.is_ordered(times)
+    }
+    names = [name for name in steps_out_of_order if steps_out_of_order[name] == min(steps_out_of_order.values())]
     if not names and "year first" not in readings and is_dotted:
         return ["day first"]  # dotted dates are day first wherever they are used
-    if not names and clues.dayfirst is False:
+    if not names and hints.dayfirst is False:
         return ["month first"]
-    if len({np.sign(clues.steps(readings[name]).sum()) for name in names}) > 1 and clues.dayfirst is None:
+    if len({np.sign(hints.steps(readings[name]).sum()) for name in names}) > 1 and hints.dayfirst is None:
         return names  # one reading has the file oldest first, and another newest first
     if is_dotted and "day first" in names:
         names = [name for name in names if name != "month first"]
@@ -300,7 +306,7 @@ def _fitting(readings: dict[str, np.ndarray], is_dotted: bool, clues: Clues) -> 
     if (
         rivals
         and rivals != names
-        and clues.dayfirst is None
+        and hints.dayfirst is None
         and usual_step("year first") < min(map(usual_step, rivals))
     ):
         return names

@@ -32,7 +32,7 @@ def robust_moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and variance, winsorised at 5%."""
     ordered, cut = np.sort(rows.T), len(rows) // 20
     low, high = ordered[:, cut, None], ordered[:, -1 - cut, None]
-    tamed = np.where(low < high, ordered.clip(low, high), ordered) if cut else ordered
-    centres = tamed.mean(axis=1)
-    tamed -= centres[:, None]
-    return centres, np.einsum("ij,ij->i", tamed, tamed) / len(rows)
+    clipped = np.where(low < high, ordered.clip(low, high), ordered) if cut else ordered
+    centres = clipped.mean(axis=1)
+    clipped -= centres[:, None]
+    return centres, np.einsum("ij,ij->i", clipped, clipped) / len(rows)

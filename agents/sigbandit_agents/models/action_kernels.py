@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sigbandit_agents.released_state import Retired
+from sigbandit_agents.released_state import RemovedClass
 
 
 def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[float, ...] = (0.65,)) -> np.ndarray:
@@ -21,4 +21,4 @@ def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[
     return np.array([np.ones((n_actions, n_actions)), *(k / (k.diagonal().mean() or 1) for k in centred)])
 
 
-RelativeKernel = Retired  # released pickles name it
+RelativeKernel = RemovedClass  # released pickles name it

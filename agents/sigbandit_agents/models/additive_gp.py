@@ -42,7 +42,7 @@ class AdditiveGP:
     def noise(self) -> float:
         return float(self._variances[-1])
 
-    def believe(self, weights: np.ndarray, noise: float, strength: float) -> None:
+    def set_prior(self, weights: np.ndarray, noise: float, strength: float) -> None:
         """Reset the weights to this prior, unless it is the one in use. Rows without an arm kernel are left out."""
         prior, self._strength = np.append(weights[: len(self._arm_kernels)], noise), strength
         if (prior != self._prior).any():
@@ -87,7 +87,7 @@ class AdditiveGP:
         self.covariance[:n, :n] = covariance = self._among_rounds(kernels, actions)
         self._rewards[:n], self._whitener[:n, :n] = rewards, self._whiten(covariance, counts)
 
-    def follow_evidence(
+    def fit_weights(
         self,
         kernels: np.ndarray,
         actions: np.ndarray,

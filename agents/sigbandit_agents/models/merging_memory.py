@@ -29,16 +29,16 @@ class MergingMemory(RoundMemory):
         `covariance` is the lower triangle of the rows' covariance, and `rewards` are the ones to average.
         """
         older = self.count - size // 4
-        totals, homes = self.counts[:older].copy(), np.empty(self.count - size, np.int64)
-        guests = homes.copy()
-        _pair(covariance, self.actions[:older], totals, homes, guests)
-        for home, guest in zip(homes.tolist(), guests.tolist(), strict=True):
-            if home >= 0:
-                self.counts[home] += self.counts[guest]
-                share = self.counts[guest] / self.counts[home]
-                self.features[home] += share * (self.features[guest] - self.features[home])
-                self.rewards[home] = rewards[home] = rewards[home] + share * (rewards[guest] - rewards[home])
-        self.keep(np.delete(np.arange(self.count), guests))
+        totals, targets = self.counts[:older].copy(), np.empty(self.count - size, np.int64)
+        sources = targets.copy()
+        _choose_merges(covariance, self.actions[:older], totals, targets, sources)
+        for target, source in zip(targets.tolist(), sources.tolist(), strict=True):
+            if target >= 0:
+                self.counts[target] += self.counts[source]
+                share = self.counts[source] / self.counts[target]
+                self.features[target] += share * (self.features[source] - self.features[target])
+                self.rewards[target] = rewards[target] = rewards[target] + share * (rewards[source] - rewards[target])
+        self.keep(np.delete(np.arange(self.count), sources))
 
     def keep(self, rows: np.ndarray) -> None:
         super().keep(rows)
@@ -49,8 +49,8 @@ class MergingMemory(RoundMemory):
 
 
 @compiled(MATRIX, INDICES, OUT_VECTOR, OUT_INDICES, OUT_INDICES)
-def _pair(
-    covariance: np.ndarray, actions: np.ndarray, counts: np.ndarray, homes: np.ndarray, guests: np.ndarray
+def _choose_merges(
+    covariance: np.ndarray, actions: np.ndarray, counts: np.ndarray, targets: np.ndarray, sources: np.ndarray
 ) -> None:
     """Merge `sources[k]` into `targets[k]`. If no two rows share an action, the oldest is dropped: its target is −1."""
     n = len(actions)
@@ -61,21 +61,21 @@ def _pair(
                 distance = covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
                 costs[i, j] = costs[j, i] = max(distance, 1e-12) * counts[i] * counts[j] / (counts[i] + counts[j])
     nearest = np.array([costs[i].argmin() for i in range(n)])
-    for k in range(len(homes)):
-        home, least = -1, np.inf
+    for k in range(len(targets)):
+        target, least = -1, np.inf
         for i in range(n):
             if costs[i, nearest[i]] < least:
-                home, least = i, costs[i, nearest[i]]
-        guest = nearest[home] if home >= 0 else (counts > 0).argmax()
-        homes[k], guests[k] = home, guest
-        for i in range(n if home >= 0 else 0):
-            if i != guest and costs[home, i] < np.inf:  # the Lance-Williams update
-                a, b, c = counts[home], counts[guest], counts[i]
-                joined = ((a + c) * costs[home, i] + (b + c) * costs[guest, i] - c * least) / (a + b + c)
-                costs[home, i] = costs[i, home] = joined
-        if home >= 0:
-            counts[home] += counts[guest]
-        counts[guest], costs[guest], costs[:, guest] = 0, np.inf, np.inf
+                target, least = i, costs[i, nearest[i]]
+        source = nearest[target] if target >= 0 else (counts > 0).argmax()
+        targets[k], sources[k] = target, source
+        for i in range(n if target >= 0 else 0):
+            if i != source and costs[target, i] < np.inf:  # the Lance-Williams update
+                a, b, c = counts[target], counts[source], counts[i]
+                joined = ((a + c) * costs[target, i] + (b + c) * costs[source, i] - c * least) / (a + b + c)
+                costs[target, i] = costs[i, target] = joined
+        if target >= 0:
+            counts[target] += counts[source]
+        counts[source], costs[source], costs[:, source] = 0, np.inf, np.inf
         for i in range(n):
-            if nearest[i] == home or nearest[i] == guest:
+            if nearest[i] == target or nearest[i] == source:
                 nearest[i] = costs[i].argmin()

@@ -15,12 +15,12 @@ from sigbandit_agents.models.merging_memory import MergingMemory
 from sigbandit_agents.models.pairs import Pairs, ScaledRounds
 from sigbandit_agents.models.prior import Prior
 from sigbandit_agents.models.reward_scale import RewardScale
-from sigbandit_agents.models.round_memory import counts_as_evidence
+from sigbandit_agents.models.round_memory import rounds_for_weights
 from sigbandit_agents.storage import Arrays
 
 CONVOLUTIONS = 1008
 FIRST_WINDOWS = 128  # to which the convolutions' biases are fitted
-CHANCE = 0.04  # the variance, due to noise and to time, above which the minimum weights shrink
+NOISE_LIMIT = 0.04  # the variance, due to noise and to time, above which the minimum weights shrink
 PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
@@ -68,7 +68,7 @@ class PathModel:
         self._is_recent = [isinstance(kernel, Recent) for kernel in kernels]
         arm_kernels = action_kernels(n_actions, positions, prior.action_lengths)
         self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
-        self.process.believe(*prior.belief(two_valued=False))
+        self.process.set_prior(*prior.variances_for(two_valued=False))
         self.rounds = self._next_refit = 0
         self._latest: _Window | None = None  # `learn` reuses the work of `predict`
 
@@ -103,23 +103,23 @@ class PathModel:
         """Merge down to `memory` rows, and fit the scales and the kernel weights to them."""
         remembered, scale = self.remembered, self.reward_scale
         if remembered.count > self._memory:
-            tamed = scale.tamed(remembered.rounds()[-1], remembered.weights)
-            remembered.merge_down_to(self._memory, self.process.covariance.astype(float), tamed)
+            clipped = scale.clipped(remembered.rounds()[-1], remembered.weights)
+            remembered.merge_down_to(self._memory, self.process.covariance.astype(float), clipped)
         views, _, actions, rewards = remembered.rounds()
         self._scaler.fit(views)
         scale.fit(rewards, actions, remembered.weights)
-        weights, noise, strength = self._prior.belief(scale.two_valued)
+        weights, noise, strength = self._prior.variances_for(scale.two_valued)
         # A full memory adds no rows to the likelihood, so from then on the prior gets weaker instead.
-        self.process.believe(weights, noise, strength * remembered.count / self.rounds)
-        kernels, tamed = self._matrices(remembered.count), scale.tamed(rewards, remembered.weights)
-        rows = counts_as_evidence(actions, rewards, self._n_actions) | scale.two_valued
-        steps = self._prior.evidence_steps if np.ptp(tamed) else 0
-        self.process.follow_evidence(kernels, actions, scale(tamed), remembered.weights, rows, steps)
+        self.process.set_prior(weights, noise, strength * remembered.count / self.rounds)
+        kernels, clipped = self._matrices(remembered.count), scale.clipped(rewards, remembered.weights)
+        rows = rounds_for_weights(actions, rewards, self._n_actions) | scale.two_valued
+        steps = self._prior.evidence_steps if np.ptp(clipped) else 0
+        self.process.fit_weights(kernels, actions, scale(clipped), remembered.weights, rows, steps)
         if scale.two_valued:
             # With noise-free labels, one view can get all the weight, which fails when a new kind of window comes.
-            chance = self.process.noise + self.process.weights[1, self._is_recent].sum()
-            self.process.keep_at_least(self._prior.win_floor / (1 + (chance / CHANCE) ** 2))
-        self.process.refit(kernels, actions, scale(tamed), remembered.weights)
+            unexplained = self.process.noise + self.process.weights[1, self._is_recent].sum()
+            self.process.keep_at_least(self._prior.win_floor / (1 + (unexplained / NOISE_LIMIT) ** 2))
+        self.process.refit(kernels, actions, scale(clipped), remembered.weights)
 
     def _following(self, count: int, views: np.ndarray, time: float) -> Pairs:
         """The pairs of a round that follows the first `count` in memory."""

@@ -72,7 +72,7 @@ class Prior(NamedTuple):
         """This prior and one more kernel."""
         return self._replace(terms=(*self.terms, term))
 
-    def belief(self, two_valued: bool) -> tuple[np.ndarray, float, float]:
+    def variances_for(self, two_valued: bool) -> tuple[np.ndarray, float, float]:
         """The weights (shared, own and two nearby, by kernel), the noise and the strength."""
         shared, own, nearby, win = np.array([term[1:] for term in self.terms], dtype=float).T
         if two_valued:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sigbandit_agents.models.round_memory import counts_as_evidence
+from sigbandit_agents.models.round_memory import rounds_for_weights
 
-REACH = 10.0  # a reward within so many typical distances of the median is not clipped
+CLIP_DISTANCE = 10.0  # a reward within so many typical distances of the median is not clipped
 GAP = 4.0  # nor is one within this many times the distance of the farthest such reward
 RECURRING = 3  # a reward beyond that is no longer clipped once so many have come
 
@@ -20,30 +20,30 @@ class RewardScale:
     def fit(self, rewards: np.ndarray, actions: np.ndarray, counts: np.ndarray) -> None:
         single = counts == 1
         values, times = np.unique(rewards[single], return_counts=True)
-        self.low, self.high = _believable(values, rewards[single], actions[single])
-        tamed = self.tamed(rewards, counts)
+        self.low, self.high = _clipping_range(values, rewards[single], actions[single])
+        clipped = self.clipped(rewards, counts)
         settled = self.two_valued and not single.all()  # averages can hide a rare win
         self.two_valued = len(values) <= 2 and bool(
             settled or set(values) <= {0, 1} or (len(values) == 2 and times.min() > 1)
         )
         if self.two_valued:
-            worst, best = tamed.min(), tamed.max()
+            worst, best = clipped.min(), clipped.max()
             if worst == best:
                 worst, best = (0, best) if best > 0 else (worst, worst + max(-worst, 1))
             self.loss, self.span = worst, best - worst
             chance = 1 / max(self._n_actions, 2)
             self.centre, self.unit = worst + chance * (best - worst), (best - worst) * (chance * (1 - chance)) ** 0.5
         else:
-            tamed = tamed[counts_as_evidence(actions, rewards, self._n_actions)]
-            self.centre = tamed.mean()
-            self.unit = (tamed.std() if np.ptp(tamed) else 0) or abs(self.centre) or 1.0
+            clipped = clipped[rounds_for_weights(actions, rewards, self._n_actions)]
+            self.centre = clipped.mean()
+            self.unit = (clipped.std() if np.ptp(clipped) else 0) or abs(self.centre) or 1.0
 
-    def tamed(self, rewards: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def clipped(self, rewards: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The rewards within the bounds. Merged rows were clipped before they were averaged."""
         return np.where(counts > 1, rewards, rewards.clip(self.low, self.high))
 
-    def __call__(self, tamed: np.ndarray) -> np.ndarray:
-        return (tamed - self.centre) / self.unit
+    def __call__(self, clipped: np.ndarray) -> np.ndarray:
+        return (clipped - self.centre) / self.unit
 
     def arrays(self) -> dict[str, np.ndarray]:
         bounds = np.nan_to_num([self.low, self.high])
@@ -54,16 +54,16 @@ class RewardScale:
         self.two_valued = bool(two_valued)
 
 
-def _believable(values: np.ndarray, rewards: np.ndarray, actions: np.ndarray) -> tuple[float, float]:
+def _clipping_range(values: np.ndarray, rewards: np.ndarray, actions: np.ndarray) -> tuple[float, float]:
     """The range to which rewards are clipped. `values` are the distinct ones, so that rare wins are no outliers."""
     if len(values) < 3:
         return -np.inf, np.inf
     middle = values[len(values) // 2]
     distances = np.sort(np.abs(values - middle)).tolist()
-    reach = REACH * distances[len(values) * 2 // 3 - (len(values) == 3)]
+    bound = CLIP_DISTANCE * distances[len(values) * 2 // 3 - (len(values) == 3)]
     for distance in distances:  # a tail without a wide gap is not clipped
-        reach = max(reach, GAP * distance) if distance <= reach else reach
+        bound = max(bound, GAP * distance) if distance <= bound else bound
     # An action that always pays far below the rest stays clipped, or it would dominate the scale.
-    usual = np.sort(rewards[np.isin(actions, actions[rewards >= middle - reach])])
+    usual = np.sort(rewards[np.isin(actions, actions[rewards >= middle - bound])])
     rank = min(RECURRING, len(usual))
-    return min(middle - reach, usual[rank - 1]), max(middle + reach, usual[-rank])
+    return min(middle - bound, usual[rank - 1]), max(middle + bound, usual[-rank])

@@ -56,7 +56,7 @@ def later_plays(actions: np.ndarray) -> np.ndarray:
     return later
 
 
-def counts_as_evidence(actions: np.ndarray, rewards: np.ndarray, n_actions: int) -> np.ndarray:
+def rounds_for_weights(actions: np.ndarray, rewards: np.ndarray, n_actions: int) -> np.ndarray:
     """Which rounds are used to fit the weights: all, but only two of an action that always pays the same.
 
     Its rounds would otherwise suggest that no feature matters, for the other actions as well.

@@ -14,7 +14,7 @@ from sigbandit_agents.models.additive_gp import AdditiveGP
 from sigbandit_agents.models.kernels import Linear, Recent, Smooth
 from sigbandit_agents.models.pairs import ScaledRounds
 from sigbandit_agents.models.prior import Term, terms_as_json, terms_from_json
-from sigbandit_agents.models.round_memory import RoundMemory, counts_as_evidence
+from sigbandit_agents.models.round_memory import RoundMemory, rounds_for_weights
 from sigbandit_agents.storage import Arrays
 
 TERMS = (
@@ -37,7 +37,7 @@ PRIOR_STRENGTH = 0.35
 FAIR_SHARE = 0.4  # an action is underplayed below this share of rounds / actions
 REFIT_EVERY = 32  # rounds; early on, whenever the rounds have grown by an eighth
 MAX_STANDARD_REWARD = 1e6
-WILD = 100.0  # times as far from the median as nine rounds in ten
+OUTLIER_DISTANCE = 100.0  # times as far from the median as nine rounds in ten
 
 
 class AdaSigUCB(Agent):
@@ -81,7 +81,7 @@ class AdaSigUCB(Agent):
         )
         arm_kernels = action_kernels(self.n_actions, self.action_features)
         self.model = AdditiveGP(kernels, arm_kernels, capacity, np.float64, prior_tail=1)
-        self.model.believe(np.array([(t.shared, t.own, t.nearby) for t in self.terms]).T, PRIOR_NOISE, PRIOR_STRENGTH)
+        self.model.set_prior(np.array([(t.shared, t.own, t.nearby) for t in self.terms]).T, PRIOR_NOISE, PRIOR_STRENGTH)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None  # `update` reuses the work of `act`
         self._remembered = RoundMemory(capacity, features.size)
         self._rounds_learnt = self._next_refit = 0
@@ -95,8 +95,8 @@ class AdaSigUCB(Agent):
         mean, deviation = self.model.predict(self._covariances(features))
         # The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not.
         plays = np.maximum(plays, 1)
-        neglect = np.sqrt(np.log(np.maximum(FAIR_SHARE * n / self.n_actions / plays, 1)) / plays)
-        optimism = self.exploration * (deviation + self.neglect_bonus * neglect)
+        underplay = np.sqrt(np.log(np.maximum(FAIR_SHARE * n / self.n_actions / plays, 1)) / plays)
+        optimism = self.exploration * (deviation + self.neglect_bonus * underplay)
         return self._reward_centre + self._reward_unit() * (mean + optimism)
 
     def _estimates(self, features: np.ndarray) -> Estimates:
@@ -133,8 +133,8 @@ class AdaSigUCB(Agent):
         self._standardiser.fit(features)
         kernels = self.model.matrices(self._scaled.replace(self._standardiser(features), times, actions))
         rewards, counts = (rewards - centre) / (scale or 1), np.ones(len(actions))
-        rows = counts_as_evidence(actions, rewards, self.n_actions)
-        self.model.follow_evidence(kernels, actions, rewards, counts, rows, self.evidence_steps if scale else 0)
+        rows = rounds_for_weights(actions, rewards, self.n_actions)
+        self.model.fit_weights(kernels, actions, rewards, counts, rows, self.evidence_steps if scale else 0)
         self.model.refit(kernels, actions, rewards, counts)
 
     def _forget_outliers(self) -> None:
@@ -143,12 +143,13 @@ class AdaSigUCB(Agent):
         if len(actions) < self.memory:
             return
         level, variation = (features[:, self._standardiser.blocks[name]] for name in ("level", "variation"))
-        wild = _wild(np.column_stack([level, np.sqrt(variation)])).any(axis=1)
-        wild_reward = _wild(rewards)
-        wild |= wild_reward & np.isin(actions, actions[~wild_reward])  # unless its action always pays so
-        wild[-(self.memory // 4) :] = False
-        if wild.any():
-            self._remembered.keep(np.flatnonzero(~wild))
+        is_outlier = _is_outlier(np.column_stack([level, np.sqrt(variation)])).any(axis=1)
+        has_outlying_reward = _is_outlier(rewards)
+        # unless its action always pays so
+        is_outlier |= has_outlying_reward & np.isin(actions, actions[~has_outlying_reward])
+        is_outlier[-(self.memory // 4) :] = False
+        if is_outlier.any():
+            self._remembered.keep(np.flatnonzero(~is_outlier))
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         """The weight of each kernel in each part of the reward."""
@@ -201,7 +202,7 @@ class AdaSigUCB(Agent):
             self._load_arrays(released_state.arrays_of_pickled_ada_sig(state))
 
 
-def _wild(values: np.ndarray) -> np.ndarray:
+def _is_outlier(values: np.ndarray) -> np.ndarray:
     distances = np.abs(values - np.sort(values, axis=0)[len(values) // 2])
     usual = np.sort(distances, axis=0)[len(values) * 9 // 10]
-    return (distances > WILD * usual) & (usual > 0)
+    return (distances > OUTLIER_DISTANCE * usual) & (usual > 0)

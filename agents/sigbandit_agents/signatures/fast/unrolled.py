@@ -17,7 +17,7 @@ from sigbandit_agents.signatures.fast import lanes
 from sigbandit_agents.signatures.fast.lanes import DOUBLE, INDEX, Lanes, repeat
 
 MAX_TERMS, MAX_DEPTH, MAX_LETTERS = 400, 5, 16  # larger signatures would take seconds to compile
-# A path is cut into pieces if it is long enough to outweigh the cost of joining them, and its words fit in the registers.
+# A path is cut into pieces if it is long enough to make joining them cheap, and its words fit in the registers.
 PIECES, PIECES_FROM_POINTS, PIECES_UP_TO_TERMS = 8, 48, 24
 ANY = -1  # a letter of a word that differs from lane to lane
 
