@@ -46,7 +46,7 @@ test-lowest:
 
 test-libraries: .venv/test
 	$(PIP) --editable '.[libraries]'
-	$(BIN)/pytest tests/test_other_libraries.py
+	$(BIN)/pytest tests/runner/running/test_other_libraries.py
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.speed
