@@ -25,7 +25,7 @@ __all__ = [
     "load_suite",
     "offline",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "OwnLoop": "running.own_loop",

@@ -8,7 +8,7 @@ import gymnasium
 from sigbandit_envs.errors import DataError, DataWarning
 
 __all__ = ["ENVIRONMENTS", "DataError", "DataWarning"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # id: (module and class, description)
 ENVIRONMENTS = {

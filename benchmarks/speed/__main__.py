@@ -9,17 +9,17 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks.speed import commands, logs, models, paths, reading, scaling, signatures, timing
+    from benchmarks.speed import commands, forecasting, logs, models, paths, reading, scaling, signatures, timing
 
     parts = {
         module.__name__.rpartition(".")[2]: module
-        for module in (signatures, models, paths, commands, reading, logs, scaling)
+        for module in (signatures, models, paths, forecasting, commands, reading, logs, scaling)
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     print(
         timing.machine(),
-        "\n\n| what | sigbandit | against | result | target | met |\n|---|--:|--:|--:|--:|---|",
+        "\n\n| what | sigbandit | against | ratio |\n|---|--:|--:|--:|",
     )
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SIGBANDIT_DATA"] = folder

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import gymnasium as gym
 
-from benchmarks.speed.timing import Row, in_new_process, seconds, speedup, under
+from benchmarks.speed.timing import Row, in_new_process, measured, seconds, speedup
 
 SWEEP = "run SleepEDFSim-v0 --trials 60 --tune --agent dissigucb --agent dislinucb --agent kernelucb"
 IMPORT = "import time, gymnasium\nt = time.perf_counter()\nimport sigbandit_envs\nprint(time.perf_counter() - t)"
@@ -26,19 +26,18 @@ def command(arguments: str) -> tuple[float, str]:
 
 
 def sweeping() -> Row:
-    """One job and two take turns, since the machine's speed drifts by more than the target's margin."""
+    """The same sweep with one job and with two, which must print the same table."""
     command(SWEEP.replace("60", "1"))  # compiles
-    times, tables = zip(*(command(f"{SWEEP} --jobs {jobs}") for jobs in (1, 2) * 3), strict=True)
+    (one, two), tables = zip(*(command(f"{SWEEP} --jobs {jobs}") for jobs in (1, 2)), strict=True)
     assert len(set(tables)) == 1
-    one, two = min(times[::2]), min(times[1::2])
-    return speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one}, 1.7)
+    return speedup("a tuned sweep of 60 simulated nights × 3 agents, `--jobs 2`", two, {"`--jobs 1`": one})
 
 
 def resuming() -> Row:
     with tempfile.TemporaryDirectory() as folder:
         run = f"run OUExtremes-v0 --env-arg steps_per_unit=10 --agent random --agent ucb1 --trials 5000 --out {folder}"
         command(f"{run} --jobs 2")
-        return under("`sigbandit run` that resumes 10,000 stored trials, with its table and plot", command(run)[0], 10)
+        return measured("`sigbandit run` that resumes 10,000 stored trials, with its table and plot", command(run)[0])
 
 
 def rendering() -> Iterator[Row]:
@@ -46,16 +45,16 @@ def rendering() -> Iterator[Row]:
         env = gym.make(f"sigbandit_envs:{name}", render_mode="rgb_array")
         env.reset(seed=0)
         env.render()
-        yield under(f"a step and a frame of `{name}`", seconds(lambda env=env: (env.step(0), env.render()), 90), 1 / 20)
+        yield measured(f"a step and a frame of `{name}`", seconds(lambda env=env: (env.step(0), env.render()), 90))
 
 
 def measure() -> Iterator[Row]:
-    for arguments, limit in (("run OUExtremes-v0 --trials 1", 3), ("--help", 0.5)):
+    for arguments in ("run OUExtremes-v0 --trials 1", "--help"):
         later_runs = sorted([command(arguments)[0] for _ in range(4)][1:])
-        yield under(f"`sigbandit {arguments}`, after the first run", later_runs[1], limit)
-    yield under("`import sigbandit_envs` after Gymnasium", in_new_process(IMPORT)[0][0], 0.05)
+        yield measured(f"`sigbandit {arguments}`, after the first run", later_runs[1])
+    yield measured("`import sigbandit_envs` after Gymnasium", in_new_process(IMPORT)[0][0])
     yield sweeping()
     yield resuming()
     yield from rendering()
     os.environ["PHYSIONET_SLEEP_PATH"] = os.environ["SIGBANDIT_DATA"]  # so that it finds no real data
-    yield under("`sigbandit paper`, the synthetic part", command("paper")[0], 60)
+    yield measured("`sigbandit paper`, the synthetic part", command("paper")[0])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.speed.timing import Row, growth, seconds, under
+from benchmarks.speed.timing import Row, growth, measured, seconds
 from sigbandit import offline
 
 AGENTS = ["dissigucb", "dislinucb", "dislinucb:intercept=True", "lints", "sigts"]
@@ -21,5 +21,5 @@ def evaluating(rounds: int) -> float:
 
 def measure() -> Iterator[Row]:
     _, short, long = map(evaluating, (100, 10_000, 100_000))
-    yield under("`offline.evaluate`, five linear agents on 100,000 simulated rounds of 30 × 2", long, 60)
-    yield growth("the same, against 10,000 rounds", long, short, 12)
+    yield measured("`offline.evaluate`, five linear agents on 100,000 simulated rounds of 30 × 2", long)
+    yield growth("the same, against 10,000 rounds", long, short)

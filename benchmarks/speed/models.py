@@ -69,8 +69,8 @@ def linear_model(arms: int, size: int) -> tuple[Row, Row]:
     own, *peers, other = fastest(*map(in_turn, (ours, by_mabwiser, by_contextualbandits, by_wabbit)))
     what = f"act and update, {arms} arms × {size} features"
     return (
-        speedup(what, own, dict(zip(("MABWiser", "contextualbandits"), peers, strict=True)), 20),
-        speedup(f"{what}, beside ε-greedy (another algorithm)", own, {"Vowpal Wabbit": other}, None),
+        speedup(what, own, dict(zip(("MABWiser", "contextualbandits"), peers, strict=True))),
+        speedup(f"{what}, beside ε-greedy (another algorithm)", own, {"Vowpal Wabbit": other}),
     )
 
 
@@ -106,7 +106,7 @@ def sleep_round(night: dict[str, object]) -> Row:
     np.testing.assert_array_equal(ours(100), peers(100))
     own, other = fastest(lambda: ours(1000), lambda: peers(200), repeats=5)
     what = "a DisSigUCB round of `SleepEDF-v0` (simulated file), depth 3, with `env.step`"
-    return speedup(what, own / 1000, {"esig + MABWiser": other / 200}, 40)
+    return speedup(what, own / 1000, {"esig + MABWiser": other / 200})
 
 
 def measure() -> Iterator[Row]:

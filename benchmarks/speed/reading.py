@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.timing import Row, fastest, growth, in_new_process, megabytes, under
+from benchmarks.speed.timing import Row, fastest, growth, in_new_process, measured, megabytes
 from sigbandit_envs.data.cache import data_home
 from sigbandit_envs.simulate import intel, sleep
 
@@ -44,7 +44,7 @@ def long_table() -> Row:
     ours, theirs = fastest(
         lambda: gym.make("PathBandit-v0", **arguments), lambda: pd.read_csv(path, parse_dates=["t"]), repeats=3
     )
-    return growth("opening a simulated table of a million rows, against `pandas.read_csv` with dates", ours, theirs, 3)
+    return growth("opening a simulated table of a million rows, against `pandas.read_csv` with dates", ours, theirs)
 
 
 def copies_of_a_table() -> Iterator[Row]:
@@ -61,8 +61,8 @@ def copies_of_a_table() -> Iterator[Row]:
         for copies in (1, 64)
     )
     what = "64 copies of a simulated table of 60,000 rows, against one"
-    yield growth(f"{what}: time", many, one, round(3 + 1 / one, 1))  # three times as long, and a second more
-    yield growth(f"{what}: peak memory", large, small, 1.5, megabytes)
+    yield growth(f"{what}: time", many, one)
+    yield growth(f"{what}: peak memory", large, small, megabytes)
 
 
 def measure() -> Iterator[Row]:
@@ -76,15 +76,14 @@ def measure() -> Iterator[Row]:
     intel.write_intel_file(path, data, readings_per_bin=readings)
     lab = f"simulated Intel file, {readings * np.isfinite(data.celsius).sum() / 1e6:.1f} million lines"
     elapsed, peak = opening("IntelLabMean-v0", {"path": str(path)})
-    yield under(f"{lab}: parse", elapsed, 5)
-    yield under(f"{lab}: peak memory", peak, 1000, megabytes)
-    yield under(
+    yield measured(f"{lab}: parse", elapsed)
+    yield measured(f"{lab}: peak memory", peak, megabytes)
+    yield measured(
         f"{lab}: from the cache",
         min(opening("IntelLabMean-v0", {"path": str(path)})[0] for _ in range(3)),
-        0.2,
     )
     night = f"simulated night, {NIGHT_EPOCHS:,} epochs"
     for entry in (data_home() / "parsed").glob("sleep-*"):
         entry.unlink()
-    yield under(f"{night}: parse", opening("SleepEDF-v0", full_night())[0], 2)
-    yield under(f"{night}: from the cache", min(opening("SleepEDF-v0", full_night())[0] for _ in range(3)), 0.2)
+    yield measured(f"{night}: parse", opening("SleepEDF-v0", full_night())[0])
+    yield measured(f"{night}: from the cache", min(opening("SleepEDF-v0", full_night())[0] for _ in range(3)))

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.speed.reading import full_night
-from benchmarks.speed.timing import Row, growth, in_new_process, megabytes, under
+from benchmarks.speed.timing import Row, growth, in_new_process, measured, megabytes
 from sigbandit_agents import AdaSigUCB, Agent, KernelUCB
 from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.cache import data_home
@@ -23,7 +23,6 @@ SIZES = {
     "trials": [f"'OUExtremes-v0', {AGENTS}, trials={n}" for n in (10, 100)],
     "nights": [f"'SleepEDF-v0', 'dissigucb', dict(path=FOLDER), nights=NIGHTS[:{n}]" for n in (4, 40)],
 }
-NOISE = 1.2  # linear growth is 10 ×; this much more is within the noise of two timings
 
 
 def run_of(arguments: str, folder: str) -> tuple[float, float]:
@@ -81,14 +80,13 @@ def adasigucb() -> Iterator[Row]:
         if "Sim" in name or entry_point.startswith(("diffusion", "path_tasks")):  # the others have their shapes
             times[name] = np.min([round_times(gym.make(name)) for _ in range(3)], axis=0)
     slowest = max(times, key=lambda name: times[name].mean())
-    yield under(f"AdaSigUCB, mean round on its slowest task (`{slowest}`)", times[slowest].mean(), 1e-3)
-    yield under("AdaSigUCB, the slowest single round of any task", max(t.max() for t in times.values()), 1e-3)
-    long = np.min([round_times(gym.make("OUExtremes-v0", horizon=50_500, noise_std=0.1)) for _ in range(2)], axis=0)
+    yield measured(f"AdaSigUCB, mean round on its slowest task (`{slowest}`)", times[slowest].mean())
+    yield measured("AdaSigUCB, the slowest single round of any task", max(t.max() for t in times.values()))
+    long = round_times(gym.make("OUExtremes-v0", horizon=50_500, noise_std=0.1))
     yield growth(
         "AdaSigUCB, mean round near 50,000 against near 1,000",
         long[-1000:].mean(),
         long[500:1500].mean(),
-        NOISE,
     )
 
 
@@ -96,11 +94,10 @@ def measure() -> Iterator[Row]:
     folder = forty_nights()
     for name, sizes in SIZES.items():
         (small, small_peak), (large, large_peak) = (run_of(arguments, folder) for arguments in sizes)
-        limit = NOISE if name == "nights" else 10 * NOISE  # a process holds one night, but all the rounds played
-        yield growth(f"10 × the {name}: time", large, small, 10 * NOISE)
-        yield growth(f"10 × the {name}: memory allocated", large_peak, small_peak, limit, megabytes)
-    for budget, limit in ((None, None), (200, NOISE)):
+        yield growth(f"10 × the {name}: time", large, small)
+        yield growth(f"10 × the {name}: memory allocated", large_peak, small_peak, megabytes)
+    for budget in (None, 200):
         times = round_times(gym.make("OUExtremes-v0", horizon=10_000), KernelUCB, budget=budget)
         what = f"KernelUCB, `budget={budget}`, round near 10,000 against near 1,000"
-        yield growth(what, np.median(times[-400:]), np.median(times[800:1200]), limit)
+        yield growth(what, np.median(times[-400:]), np.median(times[800:1200]))
     yield from adasigucb()

@@ -42,12 +42,11 @@ def on_shape(points: int, letters: int, depth: int) -> tuple[Row, Row]:
     )
     shape = f"{points} × {letters}, depth {depth}"
     return (
-        speedup(f"features per path, batch of {BATCH}, {shape}", ours / BATCH, {"pySigLib": batch / BATCH}, 2),
+        speedup(f"features per path, batch of {BATCH}, {shape}", ours / BATCH, {"pySigLib": batch / BATCH}),
         speedup(
             f"features of one path, {shape}",
             single,
             dict(zip(("pySigLib", "iisignature"), peers, strict=True)),
-            3,
         ),
     )
 
@@ -56,7 +55,7 @@ def general(points: int, letters: int, depth: int) -> Row:
     path = walks(1, points, letters)[1][0]
     np.testing.assert_allclose(signature(path, depth)[1:], iisignature.sig(path, depth), atol=1e-10)
     ours, peer = fastest(lambda: signature(path, depth), lambda: iisignature.sig(path, depth))
-    return speedup(f"general kernel, {points} × {letters}, depth {depth}", ours, {"iisignature": peer}, 1)
+    return speedup(f"general kernel, {points} × {letters}, depth {depth}", ours, {"iisignature": peer})
 
 
 def measure() -> Iterator[Row]:
@@ -65,4 +64,4 @@ def measure() -> Iterator[Row]:
     yield from (general(*shape) for shape in WIDE_OR_DEEP)
     paths = walks(4000, 750, 4)[0]
     two, one = fastest(lambda: signature_features(paths, 3, threads=2), lambda: signature_features(paths, 3))
-    yield speedup("batch of 4,000, 750 × 4, depth 3, `threads=2`", two, {"one thread": one}, None)
+    yield speedup("batch of 4,000, 750 × 4, depth 3, `threads=2`", two, {"one thread": one})

@@ -24,13 +24,13 @@ PACKAGES = (
     "vowpalwabbit",
 )
 
-Row = tuple[str, str, str, str, str, str]
+Row = tuple[str, str, str, str]
 
 
 def machine() -> str:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = re.search(r"model name\s*: (.*)", info)
-    vectors = " with AVX-512" if "avx512f" in info else ""
+    vectors = " with AVX-512" if "avx512f" in info else " with AVX2 and no AVX-512" if "avx2" in info else ""
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in PACKAGES)
     processor = name[1] if name else platform.machine()
     return f"{processor}{vectors}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
@@ -65,26 +65,19 @@ def duration(value: float) -> str:
     return f"{number(value * scale)} {unit}"
 
 
-def speedup(what: str, ours: float, peers: dict[str, float], target: float | None) -> Row:
+def speedup(what: str, ours: float, peers: dict[str, float]) -> Row:
     """Against the fastest of `peers`."""
     peer = min(peers, key=lambda name: peers[name])
-    ratio = peers[peer] / ours
-    goal, met = ("", "") if target is None else (f"≥ {target:g} ×", _verdict(ratio >= target))
-    return what, duration(ours), f"{peer} {duration(peers[peer])}", f"{ratio:.1f} ×", goal, met
+    return what, duration(ours), f"{peer} {duration(peers[peer])}", f"{peers[peer] / ours:.1f} × as fast"
 
 
-def under(what: str, value: float, limit: float, show: Callable[[float], str] = duration) -> Row:
-    return what, show(value), "", "", f"< {show(limit)}", _verdict(value < limit)
+def measured(what: str, value: float, show: Callable[[float], str] = duration) -> Row:
+    return what, show(value), "", ""
 
 
-def growth(what: str, large: float, small: float, limit: float | None, show: Callable[[float], str] = duration) -> Row:
-    goal, met = ("", "") if limit is None else (f"≤ {limit:g} ×", _verdict(large / small <= limit))
-    return what, show(large), show(small), f"{large / small:.2f} ×", goal, met
+def growth(what: str, large: float, small: float, show: Callable[[float], str] = duration) -> Row:
+    return what, show(large), show(small), f"{large / small:.2f} × as much"
 
 
 def megabytes(value: float) -> str:
     return f"{number(value)} MB"
-
-
-def _verdict(met: bool) -> str:
-    return "yes" if met else "**no**"

@@ -15,6 +15,7 @@ from sigbandit_agents import AGENTS
 from sigbandit_envs import ENVIRONMENTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = sorted((ROOT / "docs/guides").glob("*.md"))
 
 
 def printed(*command):
@@ -81,6 +82,11 @@ def test_mabwiser_plugin():
     assert theirs == ours
 
 
+def test_vowpal_wabbit_plugin():
+    regrets = dict(line.split() for line in example("vowpal_wabbit_plugin.py").splitlines()[2:])
+    assert float(regrets["SquareCB"]) < 0.6 * float(regrets["random"])
+
+
 def test_live_stream_leaves_a_log_that_can_be_evaluated():
     command, result = example("live_stream.py").splitlines()
     assert float(result.split()[-1]) > 0.8
@@ -95,6 +101,19 @@ def test_warm_start():
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_blocks_run(page):
     assert printed(sys.executable, "-c", "\n".join(blocks(page, "python")))
+
+
+@pytest.mark.parametrize("guide", GUIDES, ids=lambda guide: guide.stem)
+def test_a_guide_can_be_followed_and_prints_what_it_shows(guide):
+    code = []
+    for block in blocks(guide, "python"):
+        if named := re.match(r"# (\w+\.py)\n", block):
+            Path(named[1]).write_text(block)
+        else:
+            code.append(block)
+    said = printed(sys.executable, "-c", "\n".join(code)) + printed("bash", "-ec", "".join(blocks(guide, "sh")))
+    (shown,) = blocks(guide, "text")
+    assert set(re.findall(r"[A-Za-z_]+", shown)) <= set(re.findall(r"[A-Za-z_]+", said))  # digits vary by processor
 
 
 def test_the_readmes_commands_run(server, monkeypatch):
@@ -118,6 +137,6 @@ def test_the_docs_name_every_id_and_their_links_resolve():
     for page, names in (("environments.md", ENVIRONMENTS), ("agents.md", AGENTS)):
         text = (ROOT / "docs" / page).read_text("utf-8")
         assert [name for name in names if f"`{name}`" not in text] == []
-    for page in PAGES:
+    for page in [*PAGES, *GUIDES]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -1,4 +1,4 @@
-"""ForecastUCB on made-up series. tests/test_agents.py has what holds for every agent."""
+"""ForecastUCB on made-up series. tests/agents/test_agents.py has what holds for every agent."""
 
 import gymnasium as gym
 import numpy as np

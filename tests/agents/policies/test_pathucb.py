@@ -159,3 +159,12 @@ def test_the_evidence_finds_the_view_that_decides(name, view):
     actions = drive(agent, played.windows, played.expected)
     assert regret(actions[50:], played.expected[50:]) < 0.1 * regret(np.arange(50) % 2, played.expected[50:])
     assert agent.explain()["own"].idxmax().startswith(view)
+
+
+@pytest.mark.parametrize("seed", [10_034, 10_067, 10_081])
+def test_it_does_not_lock_onto_a_wrong_action_where_the_first_regimes_mislead(seed):
+    env = gym.make("RealizedVolatility-v0")
+    played = episode(env, seed)
+    positions = env.unwrapped.action_features
+    agent = PathUCB(env.observation_space, env.action_space, seed=seed - 10_000, action_features=positions)
+    assert regret(drive(agent, played.windows, played.expected), played.expected) < 15  # three times the median

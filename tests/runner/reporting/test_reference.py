@@ -1,0 +1,100 @@
+"""Published trials join a comparison only on their own episodes, and are what today's code gives."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+from helpers import ROOT, stamps
+from sigbandit import compare, load_results, load_suite
+from sigbandit.reporting import reference
+from sigbandit.reporting.citations import citations_for
+from sigbandit.reporting.tables import summary_text
+from sigbandit_envs.wrappers import DelayedReward
+
+TASK = "LevyArea-v0"
+
+
+def test_the_command_ranks_an_agent_among_the_published_and_plays_no_other(cli):
+    agent = ROOT / "examples/own_agent.py"
+    said = cli("run", "--suite", "paths", "--agent", agent, "--reference", "--out", "out").stdout
+    assert "pathucb (published)" in said.partition("Suite paths")[2]
+    assert len(stamps()) == 30
+    results = load_results("out")
+    assert set(results.played["agent"]) == set(results.rounds["agent"]) == {str(agent)}
+    ranking = results.suite_summary().set_index("agent")
+    assert ranking.loc["pathucb", "mean_rank"] < ranking.loc[str(agent), "mean_rank"]
+    assert ranking.loc["vw-squarecb", "published"]
+    results.report("out")
+    assert "rocketucb (published)" in Path("out/report.html").read_text("utf-8")
+    results.save("copy")
+    assert load_results("copy").trials.equals(results.trials)
+
+
+def late(**arguments):
+    return DelayedReward(gym.make(TASK, **arguments), 5)
+
+
+@pytest.mark.parametrize(
+    ("env", "settings", "reason"),
+    [
+        (TASK, {"seed": 1}, "no episode matches"),
+        (TASK, {"env_kwargs": {"horizon": 99}}, "no episode matches"),
+        (TASK, {"env_kwargs": {"noise_std": 1}}, "no noise"),
+        (TASK, {"train_steps": 5}, "one online pass"),
+        (late, {}, "without wrappers"),
+    ],
+)
+def test_other_settings_show_no_published_row_and_say_why(env, settings, reason):
+    results = compare(env, "ucb1", trials=2, reference=True, **settings)
+    assert not results.trials["published"].any()
+    assert reason in " ".join(summary_text(results).partition("No published results are shown")[2].split())
+
+
+def test_further_trials_are_named_and_a_played_agent_keeps_its_own():
+    results = compare(TASK, "random", trials=12, reference=True)
+    assert results.summary().set_index("agent")["trials"][["random", "pathucb"]].tolist() == [12, 10]
+    assert "matches the trials 10, 11." in summary_text(results)
+
+
+def assert_replays(results):
+    published = reference.published_trials().set_index(["env", "agent", "trial"])["regret"]
+    assert not reference.unmatched_trials(results.trials)
+    for row in results.trials.itertuples():
+        # Another processor's rounding can change a close decision of the agents that compute in float32.
+        assert row.regret == pytest.approx(published[row.env, row.agent, row.trial], rel=0.05), "run `make reference`"
+
+
+@pytest.mark.parametrize("env", ["RealizedVolatility-v0", "OUExtremes-v0"])
+def test_published_simulated_trials_are_not_stale(env):
+    published = reference.published_trials()
+    assert_replays(compare(env, sorted(set(published[published["env"] == env]["agent"]) - {"vw-squarecb"}), trials=2))
+
+
+@pytest.mark.parametrize(
+    ("name", "task", "folder", "agents"),
+    [
+        ("archive", "RacketSports", "archive", ["pathucb", "rocketucb"]),
+        ("ecg", "MIT-BIH 233", "ecg", ["dissigucb"]),
+        ("decisions", "M4 T1", "series", ["forecastucb", "rule-last"]),
+    ],
+)
+def test_published_real_trials_are_not_stale(real_data, name, task, folder, agents):
+    suite = load_suite(name)
+    suite = replace(suite, tasks=tuple(each for each in suite.tasks if each.name == task))
+    assert_replays(compare(suite, agents, {"path": real_data / folder / "reporting"}, trials=1))
+    results = compare(suite, "ucb1", {"path": real_data / folder / "reporting"}, trials=1, reference=True)
+    results.report("out")
+    page = Path("out/report.html").read_text("utf-8")
+    assert "pathucb (published)" in page
+    assert {"archive": "Dau et al.", "ecg": "Moody and Mark", "decisions": "Godahewa et al."}[name] in page
+
+
+def test_the_published_file_is_small():
+    assert reference.FILE.stat().st_size < 10**6
+
+
+def test_a_users_own_files_get_no_citation():
+    own = [("TimeSeriesArchive-v0", {"name": "Pumps"}), ("SleepEDF-v0", {"psg": "a.edf"}), ("Newsvendor-v0", {})]
+    assert citations_for({"id": name, "arguments": arguments} for name, arguments in own) == []
