@@ -58,7 +58,7 @@ reference: .venv/test
 	$(BIN)/python -m benchmarks.reference
 
 docs: .venv/test
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,6 +3,7 @@
 import io
 import os
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -17,6 +18,7 @@ from sigbandit_envs import ENVIRONMENTS
 def gallery_files() -> dict[str, str | bytes]:
     """The page and its pictures, by their paths in the site."""
     files: dict[str, str | bytes] = {}
+    warnings.filterwarnings("ignore", module="wfdb")  # of how it calls pandas
     lines = ["# Gallery", 'One round of each environment, from `render_mode="rgb_array"`. **All data is simulated.**']
     with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, SIGBANDIT_DATA=folder):
         arguments = _simulated_arguments(Path(folder))
@@ -24,15 +26,16 @@ def gallery_files() -> dict[str, str | bytes]:
             if "Sim-" not in name:
                 twin = name.replace("-", "Sim-")
                 shown = twin if twin in ENVIRONMENTS else name
-                files[f"gallery/{name}.png"] = _frame(shown, arguments.get(name, {}))
+                files[f"gallery/{name}.png"] = _frame(shown, arguments.get(name, {}), seed=len(files))
                 heading = " and ".join(dict.fromkeys([name, shown]))
                 lines += [f"## {heading}", f"{description}.", f"![{name}, simulated data](gallery/{name}.png)"]
     return files | {"gallery.md": "\n\n".join(lines)}
 
 
-def _frame(name: str, arguments: dict[str, Any]) -> bytes:
+def _frame(name: str, arguments: dict[str, Any], seed: int) -> bytes:
     env, picture = gym.make(name, render_mode="rgb_array", **arguments), io.BytesIO()
-    env.reset(seed=1)
+    env.set_wrapper_attr("data_description", "simulated")  # also where a simulated file has a real one's name
+    env.reset(seed=seed)
     env.step(0)
     imsave(picture, env.render(), format="png")
     return picture.getvalue()

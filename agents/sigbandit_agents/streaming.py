@@ -30,11 +30,12 @@ class WindowStream:
     NaN in a sample means that the channel has no new value. With `max_gap`, a window is left out if one of
     its points would hold a value of any channel that is older than that.
 
-    >>> stream = WindowStream(channels=1, points=3, duration=2)
-    >>> stream.push(0.0, [5]), stream.push(0.7, [6])
-    ([], [])
-    >>> [(window.end, window.values.tolist()) for window in stream.push(2.4, [9])]
-    [(2.0, [[5.0], [6.0], [6.0]])]
+    Examples:
+        >>> stream = WindowStream(channels=1, points=3, duration=2)
+        >>> stream.push(0.0, [5]), stream.push(0.7, [6])
+        ([], [])
+        >>> [(window.end, window.values.tolist()) for window in stream.push(2.4, [9])]
+        [(2.0, [[5.0], [6.0], [6.0]])]
     """
 
     def __init__(

@@ -66,8 +66,9 @@ def smallest_gram_eigenvalues(features: ArrayLike) -> np.ndarray:
 
     A value within rounding error of 0 is returned as 0.
 
-    >>> smallest_gram_eigenvalues([[1, 0], [0, 1]]).tolist()
-    [0.0, 0.5]
+    Examples:
+        >>> smallest_gram_eigenvalues([[1, 0], [0, 1]]).tolist()
+        [0.0, 0.5]
     """
     rows = checks.finite("features", checks.real_array("features", features))
     if rows.ndim != 2 or not rows.size:

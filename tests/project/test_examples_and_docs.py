@@ -125,8 +125,10 @@ def test_the_readmes_commands_run(server, monkeypatch):
         for name in ("demo", "gunpoint")
     )
     # `make test` is what runs this, and .ci/installs covers installing.
-    commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo).replace("make gunpoint", gunpoint)
-    said = printed("bash", "-ec", re.sub(r"^(make test|pip install|source).*", "", commands, flags=re.MULTILINE))
+    commands = "".join(blocks(PAGES[0], "sh")).replace("make demo", demo).replace("examples/", f"{ROOT}/examples/")
+    said = printed(
+        "bash", "-ec", re.sub(r"^(make test|pip install|source).*", "", commands, flags=re.MULTILINE) + gunpoint
+    )
     assert "pathucb" in said
     assert "archive set GunPoint" in said
     assert Path("results/demo/regret.png").read_bytes().startswith(b"\x89PNG")

@@ -69,11 +69,12 @@ class DisSigUCB(_LinearUCB):
         window_length: the time that a window spans.
         backend: "numba", or "esig" with that extra.
 
-    >>> from gymnasium.spaces import Box, Discrete
-    >>> agent = DisSigUCB(Box(-9, 9, (3, 1)), Discrete(2), depth=2, exploration=0.1, ties="first")
-    >>> agent.update([[0], [1], [2]], action=1, reward=1.0)
-    >>> agent.act([[0], [1], [3]])
-    1
+    Examples:
+        >>> from gymnasium.spaces import Box, Discrete
+        >>> agent = DisSigUCB(Box(-9, 9, (3, 1)), Discrete(2), depth=2, exploration=0.1, ties="first")
+        >>> agent.update([[0], [1], [2]], action=1, reward=1.0)
+        >>> agent.act([[0], [1], [3]])
+        1
     """
 
     grid: ClassVar[Grid] = SIGNATURE_GRID

@@ -26,8 +26,9 @@ _FLOAT64 = np.dtype(np.float64)
 def signature(paths: ArrayLike, depth: int, backend: str = "numba", *, threads: int = 1) -> np.ndarray:
     """The signature of a path (points, channels) or of a batch of them, in esig's order with the leading 1.
 
-    >>> signature([[0, 0], [1, 0], [1, 2]], depth=2).tolist()
-    [1.0, 1.0, 2.0, 0.5, 2.0, 0.0, 2.0]
+    Examples:
+        >>> signature([[0, 0], [1, 0], [1, 2]], depth=2).tolist()
+        [1.0, 1.0, 2.0, 0.5, 2.0, 0.0, 2.0]
     """
     return _transform(paths, depth, False, 1.0, backend, threads)
 
@@ -39,8 +40,9 @@ def signature_features(
 
     Time is letter 0 and runs over [0, window_length]. The size is d + (d + 1) ** depth.
 
-    >>> signature_features([[5], [6], [7]], depth=2).tolist()
-    [5.0, 1.0, 2.0, 1.0, 2.0]
+    Examples:
+        >>> signature_features([[5], [6], [7]], depth=2).tolist()
+        [5.0, 1.0, 2.0, 1.0, 2.0]
     """
     if type(window_length) is not float or not 0 < window_length < math.inf:
         window_length = checks.positive_number("window_length", window_length)
@@ -63,8 +65,9 @@ def output_size(channels: int, depth: int, with_time: bool = True) -> int:
 def feature_names(channels: Sequence[str], depth: int) -> list[str]:
     """The name of each of `signature_features`. S(a, b) is the iterated integral of da, then db.
 
-    >>> feature_names(["x"], depth=2)
-    ['first x', 'one', 'S(x)', 'S(time, x)', 'S(x, x)']
+    Examples:
+        >>> feature_names(["x"], depth=2)
+        ['first x', 'one', 'S(x)', 'S(time, x)', 'S(x, x)']
     """
     words = [word for n in range(depth) for word in product(*[["time", *channels]] * n, channels)]
     return [*(f"first {name}" for name in channels), "one", *(f"S({', '.join(word)})" for word in words)]
