@@ -13,11 +13,12 @@ class EpsilonGreedy:
 
     After `act`, `propensity` is the chance that its action had. Log it. A built-in agent knows its `n_actions`.
 
-    >>> from gymnasium.spaces import Box, Discrete
-    >>> from sigbandit_agents import UCB1
-    >>> logger = EpsilonGreedy(UCB1(Box(0, 1, (1,)), Discrete(2), ties="first"), epsilon=0.2, seed=0)
-    >>> logger.act([0.5]), logger.propensity
-    (0, 0.9)
+    Examples:
+        >>> from gymnasium.spaces import Box, Discrete
+        >>> from sigbandit_agents import UCB1
+        >>> logger = EpsilonGreedy(UCB1(Box(0, 1, (1,)), Discrete(2), ties="first"), epsilon=0.2, seed=0)
+        >>> logger.act([0.5]), logger.propensity
+        (0, 0.9)
     """
 
     def __init__(
