@@ -127,10 +127,10 @@ def sleep(options: Options) -> Part:
     """Figure 6 and Table 2."""
     nights = sleep_files.nights_on_disk(options.sleep)
     suffix = _suffix(options, bool(nights), "Run `sigbandit data get sleep --all` (7.6 GB), or pass --sleep FOLDER.")
-    env, settings = f"SleepEDF{suffix}", {"trials": options.trials(SIMULATED_NIGHTS)}
+    env = f"SleepEDF{suffix}"
+    settings: dict[str, object] = {"trials": options.trials(SIMULATED_NIGHTS)}
     if nights:
         arguments = {"path": options.sleep, "download": False}
-        # type: ignore[dict-item]
         settings = {"env_kwargs": arguments, "nights": nights[: 2 if options.quick else None]}
     results = options.run("sleep", [env], APPLIED_AGENTS, tune=True, **settings)
     figure, (left, right) = figures.panels(2)

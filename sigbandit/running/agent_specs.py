@@ -76,8 +76,7 @@ class AgentSpec:
 
     @property
     def factory(self) -> Any:
-        factory = self.source.load() if isinstance(self.source, InFile) else self.source
-        # type: ignore[arg-type]
+        factory: Any = self.source.load() if isinstance(self.source, InFile) else self.source
         return OwnLoop(partial(learn_with, factory)) if is_stable_baselines(factory) else factory
 
     @property
