@@ -188,7 +188,8 @@ def test_released_folders_open_whole(released):
     pd.testing.assert_frame_equal(
         results.rounds, pd.read_parquet(released / "results/rounds.parquet"), check_dtype=False
     )
-    expected = pd.DataFrame(json.loads((released / "trials.json").read_text()))
+    rows = json.loads((released / "trials.json").read_text())
+    expected = pd.DataFrame({name: float("nan") if v is None else v for name, v in row.items()} for row in rows)
     pd.testing.assert_frame_equal(results.trials[expected.columns], expected, check_dtype=False)
     assert all(path.exists() for path in write_report(results, "out"))
     assert newly_run("LevyArea-v0") == 2
