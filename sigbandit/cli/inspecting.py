@@ -100,10 +100,9 @@ def _guess(columns: list[Described], rows: int) -> dict[str, Any]:
     else:
         time = [c.name for c in columns if c.kind == "number" and TIME_NAME.fullmatch(folded(c.name))][:1] + clocks
     rest = [column for column in columns if column.name not in time and column.name != "index"]
-    series = [c.name for c in rest if diagnostics.SERIES_NAME.fullmatch(folded(c.name)) and 1 < c.distinct <= rows / 2][
-        :3
-    ]
-    rest = [column for column in rest if not diagnostics.SERIES_NAME.fullmatch(folded(column.name))]
+    named_as_series = [column for column in rest if diagnostics.SERIES_NAME.fullmatch(folded(column.name))]
+    series = [column.name for column in named_as_series if 1 < column.distinct <= rows / 2][:3]
+    rest = [column for column in rest if column not in named_as_series]
     label = [column.name for column in rest if _may_be_label(column, rows)][-1:]
     numeric = [column.name for column in rest if column.kind == "number"]
     context = ([name for name in numeric if name not in label] or numeric)[:MOST_CHANNELS]

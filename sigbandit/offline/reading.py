@@ -88,7 +88,8 @@ def _numbered(found: list[str], given: Sequence[Any] | None, notes: Notes) -> tu
             )
         return np.arange(len(found)), found
     keys = [class_key(str(name)) for name in given]
-    numbers: dict[Any, int] = {key.value: number for number, key in enumerate(keys) if not key.is_word}  # 7 names 007
+    # A number also matches by its value, so the name 7 finds the logged action 007.
+    numbers: dict[Any, int] = {key.value: number for number, key in enumerate(keys) if not key.is_word}
     numbers |= {key: number for number, key in enumerate(keys)}
     places = [numbers.get(key, None if key.is_word else numbers.get(key.value)) for key in map(class_key, found)]
     if absent := [name for name, place in zip(found, places, strict=True) if place is None or places.count(place) > 1]:

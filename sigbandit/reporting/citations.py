@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from sigbandit_envs.data.archive import zenodo_records
 from sigbandit_envs.data.public_series import MARKETS, public_records
-from sigbandit_envs.data.zenodo import records_in
 
 PHYSIONET = "Goldberger et al. (2000), PhysioBank, PhysioToolkit, and PhysioNet."
 INTEL = "Bodik, Hong, Guestrin, Madden, Paskin and Thibaux (2004), Intel Lab Data."
@@ -29,7 +29,7 @@ def citations_for(descriptions: Iterable[dict[str, Any]]) -> list[str]:
     sets: list[str] = []
     for about in descriptions:
         name = about["arguments"].get("name")
-        if about["id"] == "TimeSeriesArchive-v0" and (name or "GunPoint") in records_in("archive_sets.csv"):
+        if about["id"] == "TimeSeriesArchive-v0" and (name or "GunPoint") in zenodo_records():
             found += ARCHIVES
             sets.append(name or "GunPoint")
         elif about["id"] in ("Newsvendor-v0", "BestChannel-v0") and name in public_records():

@@ -153,7 +153,8 @@ class Comparison:
 
     def agents_of(self, env: str) -> list[str]:
         """The agents that played and finished a trial of `env`."""
-        return self.played.loc[self.played["env"] == env, "agent"].unique().tolist()
+        played = self.played
+        return played.loc[played["env"] == env, "agent"].unique().tolist()
 
     def classification(self, env: str, agent: str) -> pd.DataFrame:
         """Per trial: accuracy, F1 and the commonest class's share, over all rounds, and over the last 200."""

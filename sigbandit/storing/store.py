@@ -121,9 +121,9 @@ class Run:
             manifests.write_manifest(store.run_file(self.number), self.descriptions, **facts)
         self.outcomes = {outcome.key: outcome for outcome in reused.values()}
         self._places: dict[str, Any] = {key: place for *place, key in reversed(list(listed_trials(self.descriptions)))}
-        self._unpublished = {env: set(about["agents"]) for env, about in self.descriptions.items()}
+        self._not_entered = {env: set(about["agents"]) for env, about in self.descriptions.items()}
         if not store.manifest.exists():
-            self._publish([])
+            self._update_manifest([])
 
     def add(self, outcome: Outcome) -> None:
         """Store a trial that was played under its fingerprint."""
@@ -135,12 +135,12 @@ class Run:
             return
         env, agent, trial = self._places[key]
         write_trial(self.store.trial_file(key), outcome, _about(self.descriptions, env, agent, trial, outcome))
-        if agent in self._unpublished[env]:  # only now, so that a run that fails at once replaces no earlier results
-            self._publish([env])
+        if agent in self._not_entered[env]:  # only now, so that a run that fails at once replaces no earlier results
+            self._update_manifest([env])
 
     def finish(self) -> None:
         """Note the versions in the manifest, and write all that it lists as one table, for other tools."""
-        self._publish([env for env, agents in self._unpublished.items() if agents])
+        self._update_manifest([env for env, agents in self._not_entered.items() if agents])
         with lock_for(self.store.manifest):
             shown = self.store.shown()
             keys = listed_keys(shown)
@@ -155,7 +155,7 @@ class Run:
                 f"a run beside this one has taken its place in {self._how_to_load(self.number)}", stacklevel=2
             )
 
-    def _publish(self, envs: list[str]) -> None:
+    def _update_manifest(self, envs: list[str]) -> None:
         """Enter this run's results on `envs` in the folder's manifest."""
         if self.store.manifest.exists() and not envs:
             return
@@ -184,10 +184,10 @@ class Run:
         if not self._same_episodes(old, new):
             if finished and not any(map(has_finished, new["agents"].values())):
                 return old, []
-            self._unpublished[env] = set()
+            self._not_entered[env] = set()
             return new, finished
         waiting = {label for label, entry in new["agents"].items() if label in finished and not has_finished(entry)}
-        self._unpublished[env] = set() if old is new else waiting
+        self._not_entered[env] = set() if old is new else waiting
         entry = manifests.merged(old, new | {"agents": {k: v for k, v in new["agents"].items() if k not in waiting}})
         return entry, [k for k in finished if len(entry["agents"][k]["trials"]) < len(old["agents"][k]["trials"])]
 

@@ -133,9 +133,8 @@ def _read(files: list[Path]) -> cache.Arrays:
             f"the record {stem} has {record.n_sig} leads in {', '.join(sorted(set(record.units)))} at {record.fs:g} Hz"
             f", and MITBIH-v0 supports only two in mV at {RATE} Hz. PathBandit-v0 plays any windows= and labels="
         )
-    samples = np.rint(notes.sample * (RATE / (notes.fs or RATE))).astype(
-        np.int64
-    )  # annotations may have their own rate
+    # Annotations may have their own rate.
+    samples = np.rint(notes.sample * (RATE / (notes.fs or RATE))).astype(np.int64)
     group_of = {symbol: index for index, symbols in enumerate(AAMI_GROUPS.values()) for symbol in symbols}
     groups = np.array([group_of.get(symbol, -1) for symbol in notes.symbol], dtype=int)
     return {
