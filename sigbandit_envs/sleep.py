@@ -122,7 +122,7 @@ class SleepEDF(SleepBandit):
     stages are those of `hypnogram` (EDF+, XML, text or CSV), or else its own annotations.
     The window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a signal
     whose unit is not known. `stage_codes` gives the stage of each of a hypnogram's numbers, `epoch_seconds` (default:
-    30) is the length of an epoch in one that has no times, and `dayfirst` settles its dates. `notes` lists what was
+    30) is the length of an epoch in one that has no times, and `dayfirst` resolves its dates. `notes` lists what was
     assumed.
     """
 

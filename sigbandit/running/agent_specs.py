@@ -85,7 +85,7 @@ class AgentSpec:
 
     @property
     def module(self) -> str:
-        """The name of the module that defines the agent. Empty for a file, which travels with its trials."""
+        """The name of the module that defines the agent. Empty for a file, which is sent with each trial."""
         return "" if isinstance(self.source, InFile) else user_code.defining_module(_defined(self.source))
 
     def build(self, env: gym.Env, seed: int, tuned: Mapping[str, Any] | None = None) -> Any:

@@ -37,7 +37,7 @@ def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Answer
             close_environments()
         return
     run, of_user = uuid.uuid4().hex, [trial for trial in trials if not trial.identity.is_built_in]
-    # The code of __main__ travels with the trial; a worker imports any other module.
+    # The code of __main__ is sent with the trial; a worker imports any other module.
     modules = {name for trial in of_user for name in (trial.agent.module, trial.task.module)} - {"__main__"}
     code = OWN_CODE_DIGEST, {name: user_code.source_digest(name) for name in modules}
     sent = ((trial.key, partial(run_on_worker, trial.key, cloudpickle.dumps(trial), run, *code)) for trial in trials)

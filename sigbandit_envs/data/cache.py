@@ -88,9 +88,9 @@ def lock_for(path: Path) -> FileLock:
 
 
 def shared(key: Any, build: Callable[[], T]) -> T:
-    """Call `build()`, or reuse its result for the same `key` while that is alive.
+    """Call `build()`, or reuse its result for the same `key` while any caller still holds it.
 
-    So copies of a task share their data.
+    This lets copies of an environment share their data.
     """
     name = repr(key)
     if (found := _IN_USE.get(name)) is None:

@@ -180,9 +180,9 @@ class _RowClassifier:
         return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:
-        """Whether a second table starts:
+        """Whether a second table starts.
 
-        with its own title or header, or the same header above another kind of data.
+        It has its own title or header, or the same header above another kind of data.
         """
         has_gap = not "".join(between[0][1]).strip()
         has_header = any(cells == self._written for _, cells in between)
