@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 
 COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
@@ -21,11 +22,13 @@ OUT_VECTOR, OUT_MATRIX, OUT_STACK = (types.Array(FLOAT, ndim, "C") for ndim in (
 OUT_INDICES = types.Array(INT, 1, "C")
 SINGLES, SINGLE_MATRIX, SINGLE_STACK = (types.Array(types.float32, n, "C", readonly=True) for n in (1, 2, 3))
 OUT_SINGLES, OUT_SINGLE_MATRIX = (types.Array(types.float32, ndim, "C") for ndim in (1, 2))
-INDICES = types.Array(INT, 1, "C", readonly=True)
+INDICES, INDEX_MATRIX = (types.Array(INT, ndim, "C", readonly=True) for ndim in (1, 2))
 ANY_STACK = (STACK, SINGLE_STACK)  # compiled for each
 
 # Sums may be reordered and fused, which lets loops use vector lanes. NaN and infinity keep their meaning.
 FAST_SUMS = {"reassoc", "contract"}
+# An index of this type needs no check for a negative value, and unlike a slice it costs nothing to make.
+unsigned = np.uint64
 
 
 def compile_now(

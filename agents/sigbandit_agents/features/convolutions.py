@@ -17,6 +17,7 @@ from sigbandit_agents.compiling import (
     SINGLE_STACK,
     SINGLES,
     compiled,
+    unsigned,
 )
 
 TAPS = np.array(list(combinations(range(9), 3))).ravel()  # where each kernel is 2
@@ -113,22 +114,21 @@ def _shares(
                 for t in range(points):
                     total[t] += shifted[t]
         for kernel in range(KERNELS):
-            outputs[:] = 0
-            row = (step * KERNELS + kernel) * MAX_MIXED_CHANNELS
-            for channel in mixes[row : row + MAX_MIXED_CHANNELS]:
+            a = unsigned(start + taps[3 * kernel] * dilation)
+            b = unsigned(start + taps[3 * kernel + 1] * dilation)
+            c = unsigned(start + taps[3 * kernel + 2] * dilation)
+            for i in range(MAX_MIXED_CHANNELS):
+                channel = mixes[(step * KERNELS + kernel) * MAX_MIXED_CHANNELS + i]
                 if channel < 0:
                     break
-                total = nine[channel]
-                a = padded[channel, start + taps[3 * kernel] * dilation :]
-                b = padded[channel, start + taps[3 * kernel + 1] * dilation :]
-                c = padded[channel, start + taps[3 * kernel + 2] * dilation :]
-                for t in range(points):
-                    outputs[t] += three * (a[t] + b[t] + c[t]) - total[t]
+                for t in range(unsigned(points)):
+                    tapped = padded[channel, a + t] + padded[channel, b + t] + padded[channel, c + t]
+                    output = three * tapped - nine[channel, t]
+                    outputs[t] = outputs[t] + output if i else output
             trim = 4 * dilation if (step + kernel) % 2 and 8 * dilation < points else 0
-            counted = outputs[trim : points - trim]
             for _ in range(counts[step]):
                 above, bias = np.int32(0), biases[feature]
-                for t in range(len(counted)):
-                    above = np.int32(above + np.int32(counted[t] > bias))
-                out[feature] = above / len(counted)
+                for t in range(unsigned(trim), unsigned(points - trim)):
+                    above = np.int32(above + np.int32(outputs[t] > bias))
+                out[feature] = above / (points - 2 * trim)
                 feature += 1

@@ -7,7 +7,7 @@ eight increments. A mixture is a random linear combination of them, which is a c
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from sigbandit_agents.compiling import FAST_SUMS, INDICES, INT, MATRIX, OUT_MATRIX, SINGLE_MATRIX, compiled
+from sigbandit_agents.compiling import FAST_SUMS, INDICES, INT, MATRIX, OUT_MATRIX, SINGLE_MATRIX, compiled, unsigned
 
 POINTS = 9
 MIXTURES = 384
@@ -68,16 +68,16 @@ def _pool_mixtures(
                 total = totals[channel, margin - POINTS // 2 * step - step // 2 - 1 :]
                 for t in range(pieces + (POINTS - 1) * gap):
                     means[channel, t] = (total[t * stride + step] - total[t * stride]) / step
-        values[:pieces] = 0
-        for point in range(POINTS):
-            tap, shifted, origin = taps[m, point], means[channels[m], point * gap :], means[channels[m], 4 * gap :]
-            for t in range(pieces):
-                values[t] += tap * (shifted[t] - origin[t])  # so that a flat piece gives exactly 0
-        size = np.float32(0)
+        channel, middle, size = channels[m], unsigned(POINTS // 2 * gap), np.float32(0)
+        for t in range(unsigned(pieces)):
+            value = np.float32(0)
+            for point in range(POINTS):  # measured from the middle point, so that a flat piece gives exactly 0
+                value += taps[m, point] * (means[channel, unsigned(point * gap) + t] - means[channel, middle + t])
+            values[t] = value
         for t in range(pieces):
             size += abs(values[t])
-        for i, part in enumerate((values[:pieces], values[m % 3 * pieces // 3 : (m % 3 + 1) * pieces // 3])):
+        for i, (first, last) in enumerate(((0, pieces), (m % 3 * pieces // 3, (m % 3 + 1) * pieces // 3))):
             above, threshold = np.int32(0), thresholds[m, i] * size / np.float32(pieces)
-            for t in range(len(part)):
-                above = np.int32(above + np.int32(part[t] > threshold))
+            for t in range(unsigned(first), unsigned(last)):
+                above = np.int32(above + np.int32(values[t] > threshold))
             out[m, i] = above / pieces

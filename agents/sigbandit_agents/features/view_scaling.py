@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sigbandit_agents.compiling import MATRIX, OUT_SINGLE_MATRIX, VECTOR, compiled
 from sigbandit_agents.features.scaling import robust_moments
 
 CLIP, WIDE_CLIP = 3.0, 12.0  # standard deviations; the second is for views on which a reward may depend linearly
@@ -44,16 +45,28 @@ class ViewScaler:
             self._weights[block] = max(int(varies[block].sum()), 1) ** -0.5
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        values = self._with_height(rows)
-        values -= self._centres
-        values *= self._inverse_scales
-        np.minimum(values, self._clips, out=values)
-        np.maximum(values, -self._clips, out=values)
-        values *= self._weights
-        return values.astype(np.float32)
+        """For one round or a row per round."""
+        values = self._with_height(rows).reshape(-1, self.size)
+        out = np.empty(values.shape, np.float32)
+        _scale(values, self._centres, self._inverse_scales, self._clips, self._weights, out)
+        return out.reshape(*rows.shape[:-1], self.size)
 
     def _with_height(self, rows: np.ndarray) -> np.ndarray:
         return np.concatenate([rows, rows[..., self.blocks["level"]]], axis=-1)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, f"_{name}") for name in ("centres", "inverse_scales", "weights", "origin")}
+
+
+@compiled(MATRIX, VECTOR, VECTOR, VECTOR, VECTOR, OUT_SINGLE_MATRIX)
+def _scale(
+    rows: np.ndarray,
+    centres: np.ndarray,
+    inverse_scales: np.ndarray,
+    clips: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for i, row in enumerate(rows):
+        for j in range(len(row)):
+            out[i, j] = weights[j] * min(max((row[j] - centres[j]) * inverse_scales[j], -clips[j]), clips[j])

@@ -4,6 +4,8 @@ import numpy as np
 
 from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INDICES, MATRIX, OUT_MATRIX, STACK, VECTOR, compiled
 
+STEP = 16  # W's rows are read in whole vector steps, which is faster; they are 0 beyond the diagonal
+
 
 @compiled(VECTOR, FLOAT, OUT_MATRIX, fastmath=FAST_SUMS)
 def extend_whitener(row: np.ndarray, noise: float, whitener: np.ndarray) -> None:
@@ -11,7 +13,7 @@ def extend_whitener(row: np.ndarray, noise: float, whitener: np.ndarray) -> None
     n = len(row) - 1
     new, variance = np.zeros(n + 1), row[n]
     for i in range(n):
-        old, projection = whitener[i, : i + 1], 0.0
+        old, projection = whitener[i, : min((i // STEP + 1) * STEP, n)], 0.0
         for j in range(len(old)):
             projection += old[j] * row[j]
         for j in range(len(old)):
@@ -43,7 +45,7 @@ def condition(covariances: np.ndarray, rewards: np.ndarray, whitener: np.ndarray
     n, n_actions = covariances.shape[1] - 1, len(covariances)
     out[0], out[1] = 0, covariances[:, n]
     for i in range(n):
-        row, target = whitener[i, : i + 1], 0.0
+        row, target = whitener[i, : min((i // STEP + 1) * STEP, n)], 0.0
         for j in range(len(row)):
             target += row[j] * rewards[j]
         for a in range(n_actions):
