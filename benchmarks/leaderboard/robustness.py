@@ -14,13 +14,13 @@ LINEAR_SETTINGS = {"rare clicks": ",exploration=0.3"}
 
 
 def hard_cases() -> list[Table]:
-    """Mean regret over 3 trials, from each case's `late` round on."""
+    """Mean regret over 10 trials, from each case's `late` round on."""
     rows = {}
     for name, case in CASES.items():
         agents = named("pathucb", "adasigucb", "random") | {"LinUCB": LINEAR + LINEAR_SETTINGS.get(name, "")}
         if case.forced:
             agents = {label: with_forced_round(label) for label in ("pathucb", "adasigucb", "random")}
-        results = Group(tasks.own_suite("hard", {name: (case.make, {})}), 3).play(agents)
+        results = Group(tasks.own_suite("hard", {name: (case.make, {})}), 10).play(agents)
         rows[name] = {a: np.mean([r[case.late :].sum() for r in results.by_trial(name, a, "regret")]) for a in agents}
     return [Table(pd.DataFrame(rows).T.map("{:.1f}".format).replace("nan", "").rename_axis("case").reset_index())]
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from sigbandit_agents.storage import Arrays
 
-PRIOR_WEIGHTS, PRIOR_DEVIATIONS = (0.5, 4.0), (0.5, 2.0)  # of the chain's logarithm, and of the window's estimate
+# Of the chain's logarithm, and of the window's estimate. The chain has no weight until it has predicted well.
+PRIOR_WEIGHTS, PRIOR_DEVIATIONS = (0.0, 4.0), (0.5, 2.0)
 MIN_WEIGHTS = (0.0, 0.5)
 PRIOR_TRANSITIONS = 0.3  # per pair of actions
 

@@ -37,10 +37,18 @@ def test_it_costs_nothing_on_independent_labels():
     assert play(labels, estimates)[1] == pytest.approx((estimates.argmax(axis=1) != labels).sum(), rel=0.05)
 
 
+def test_it_has_no_weight_until_the_chain_has_predicted_a_winner():
+    model = Persistence(3)
+    model.learn(np.zeros(3), 0, True)
+    assert not model.bonus().any()
+    model.learn(np.zeros(3), 0, True)
+    assert model.bonus()[0] > model.bonus()[1:].max()
+
+
 def test_it_is_off_while_most_rounds_are_lost():
     model = Persistence(3)
-    for won in (True, False, False):
-        model.learn(np.zeros(3), 0, won)
+    for action, won in [(0, True)] * 3 + [(1, False)] * 4:
+        model.learn(np.zeros(3), action, won)
     assert not model.bonus().any()
     model.learn(np.zeros(3), 0, True)
     assert model.bonus().any()

@@ -45,6 +45,14 @@ def test_the_first_quantiles_are_of_the_whole_series():
     np.testing.assert_allclose(IntervalQuantiles(61, 1, 999)(series)[:15], expected)
 
 
+def test_the_next_quantiles_are_of_each_channels_halves_and_of_the_interval_between_them():
+    series = RNG(0).integers(20, size=(2, 64)).astype(float)
+    halves = np.stack([series[:, start : start + 32] for start in (0, 16, 32)], axis=1)
+    expected = np.moveaxis(np.quantile(halves, np.linspace(0, 1, 8), axis=2, method="nearest"), 0, 2)
+    expected[..., 1::2] -= halves.mean(axis=2, keepdims=True)
+    np.testing.assert_allclose(IntervalQuantiles(64, 2, 999)(series)[32:80], expected.ravel())
+
+
 def test_merging_is_wards_clustering_and_keeps_every_total():
     points, memory = RNG(0).standard_normal((40, 3)), MergingMemory(41, 3)
     for time, point in enumerate(points):
