@@ -126,12 +126,13 @@ def _of_raw(raw: Any, name: str, channels: Sequence[str], unit: str | None) -> R
     from mne.io.constants import FIFF
 
     picks, hertz = [_place(raw.ch_names, channel, name) for channel in channels], raw.info["sfreq"]
+    edf = _source_edf(raw)
     for pick in picks if unit is None else ():
-        is_unknown = (raw._orig_units or {}).get(raw.ch_names[pick]) == "n/a" and _source_edf(raw)
+        is_unknown = edf and (raw._orig_units or {}).get(raw.ch_names[pick]) == "n/a"
         if is_unknown or raw.info["chs"][pick]["unit"] != FIFF.FIFF_UNIT_V:
             raise DataError(f"{raw.ch_names[pick]!r} of {name} has no unit that is a voltage; {UNIT_ADVICE}")
     start = raw.info["meas_date"].replace(tzinfo=None) if raw.info["meas_date"] else ANONYMOUS_DAY
-    if edf := _source_edf(raw):
+    if edf:
         start = (start if raw.info["meas_date"] else edf.start) + (edf.first_sample_time() - edf.start)
         chosen = {raw.ch_names[pick] for pick in picks}
         for signal in edf.signals:

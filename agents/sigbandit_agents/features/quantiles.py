@@ -32,7 +32,7 @@ class IntervalQuantiles:
         self._intervals, self.size = np.array(intervals), len(self._wanted)
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
-        out = np.empty(self.size)
+        series, out = np.ascontiguousarray(series, float), np.empty(self.size)
         _quantiles(series, series.argsort(), self._intervals, self._wanted, out)
         return out
 
