@@ -25,7 +25,7 @@ PATH_UCB: dict[str, Any] = {
     ],
     "prior": {
         "action_lengths": [0.3, 1.0], "graded_noise": 0.05, "graded_strength": 0.35, "win_noise": 0.03,
-        "win_strength": 1.5, "win_shared": 0.003, "win_floor": 0.5, "evidence_steps": 2,
+        "win_strength": 1.5, "win_shared": 0.003, "win_floor": 0.5, "evidence_steps": 2, "constant_floor": 0.0,
     },
     "constants": {"neglect_bonus": 0.3, "fair_share": 0.4, "claim_bonus": 1.0, "uses_persistence": False},
 }  # fmt: skip

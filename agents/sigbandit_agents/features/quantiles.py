@@ -15,7 +15,8 @@ class IntervalQuantiles:
     """
 
     def __init__(self, points: int, channels: int, size: int) -> None:
-        intervals, wanted = [], []
+        intervals: list[tuple[int, int]] = []
+        wanted = []
         for level in range(min(LEVELS, max(points.bit_length() - 1, 1))):
             length = points >> level
             starts = np.linspace(0, points - length, 2 ** (level + 1) - 1).round().astype(int)

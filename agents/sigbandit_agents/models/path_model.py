@@ -10,7 +10,7 @@ from sigbandit_agents.features.view_scaling import ViewScaler
 from sigbandit_agents.features.views import PathViews
 from sigbandit_agents.models.action_kernels import action_kernels
 from sigbandit_agents.models.additive_gp import AdditiveGP
-from sigbandit_agents.models.kernels import Recent
+from sigbandit_agents.models.kernels import Constant, Recent
 from sigbandit_agents.models.merging_memory import MergingMemory
 from sigbandit_agents.models.pairs import Pairs, ScaledRounds
 from sigbandit_agents.models.prior import Prior
@@ -66,6 +66,7 @@ class PathModel:
             [k.view for k in kernels], self._scaler.blocks, capacity, np.float32, _amounts(positions)
         )
         self._is_recent = [isinstance(kernel, Recent) for kernel in kernels]
+        self._is_constant = [isinstance(kernel, Constant) for kernel in kernels]
         arm_kernels = action_kernels(n_actions, positions, prior.action_lengths)
         self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
         self.process.set_prior(*prior.variances_for(two_valued=False))
@@ -119,6 +120,10 @@ class PathModel:
             # With noise-free labels, one view can get all the weight, which fails when a new kind of window comes.
             unexplained = self.process.noise + self.process.weights[1, self._is_recent].sum()
             self.process.keep_at_least(self._prior.win_floor / (1 + (unexplained / NOISE_LIMIT) ** 2))
+        elif not rows.all():
+            # The fit saw two rounds of an action that always pays the same. Any features can explain two, but not all.
+            own = self.process.weights[1]
+            np.maximum(own, self._prior.constant_floor * weights[1], out=own, where=self._is_constant)
         self.process.refit(kernels, actions, scale(clipped), remembered.weights)
 
     def _following(self, count: int, views: np.ndarray, time: float) -> Pairs:

@@ -138,6 +138,15 @@ def test_a_wild_sample_reward_or_action_does_no_lasting_harm(sample, reward, poo
     assert regret(drive(agent, windows[400:], rewards[400:]), rewards[400:]) < 1.5  # a coin loses 80
 
 
+@pytest.mark.parametrize("seed", [3, 9, 18])
+def test_it_predicts_an_action_that_always_pays_the_same(seed):
+    rng, agent = RNG(seed), PathUCB(*spaces((20, 1), 3), seed=0)
+    windows = rng.standard_normal((400, 1, 1)) + 0.1 * rng.standard_normal((400, 20, 1)).cumsum(axis=1)
+    means = windows.mean(axis=(1, 2))
+    drive(agent, windows, np.column_stack([means, -means, np.full(400, -2.0)]))
+    np.testing.assert_allclose([agent.estimates(window)[0][2] for window in windows[:100]], -2, atol=0.5)
+
+
 def test_it_learns_with_rewards_that_come_late():
     (windows, rewards, _), agent, actions = sides(150), PathUCB(*spaces((8, 1), 3), seed=0), []
     for t, window in enumerate(windows):
