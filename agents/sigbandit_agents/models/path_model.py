@@ -121,7 +121,7 @@ class PathModel:
             unexplained = self.process.noise + self.process.weights[1, self._is_recent].sum()
             self.process.keep_at_least(self._prior.win_floor / (1 + (unexplained / NOISE_LIMIT) ** 2))
         elif not rows.all():
-            # The fit saw two rounds of an action that always pays the same. Any features can explain two, but not all.
+            # An action always pays the same. The fit used only two of its rounds, too few to learn its constant.
             own = self.process.weights[1]
             np.maximum(own, self._prior.constant_floor * weights[1], out=own, where=self._is_constant)
         self.process.refit(kernels, actions, scale(clipped), remembered.weights)

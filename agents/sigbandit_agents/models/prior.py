@@ -67,7 +67,7 @@ class Prior(NamedTuple):
     win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
     win_floor: float = 0.5  # the minimum weight as a share of its prior, while the labels show no noise
     evidence_steps: int = 2  # per refit
-    constant_floor: float = 1.0  # that share for an action's own constant, if some action always pays the same
+    constant_floor: float = 1.0  # like `win_floor`, for each action's constant when an action's reward never varies
 
     def with_term(self, term: Term) -> "Prior":
         """This prior and one more kernel."""
