@@ -9,7 +9,7 @@ from benchmarks import series
 from benchmarks.leaderboard import tasks
 from benchmarks.leaderboard.decisions import over_best_rule, shares_of_random
 from sigbandit import compare
-from sigbandit.reporting.formats import to_markdown
+from sigbandit.reporting.formats import Table
 from sigbandit.running.rules import RULES
 from sigbandit_agents import ForecastUCB, signature_features
 from sigbandit_agents.models.forecasting.forecaster import Forecaster
@@ -38,7 +38,7 @@ def main() -> None:
         kind: over_best_rule(shares_of_random(compare(tasks.own_suite(kind, of_kind), agents, trials=1, jobs=-1)))
         for kind, of_kind in series.development(tasks.data_folder()).items()
     }
-    print(to_markdown(pd.DataFrame(columns).map("{:.3f}".format).reset_index()))
+    print(Table(pd.DataFrame(columns).map("{:.3f}".format).reset_index()).markdown())
 
 
 if __name__ == "__main__":

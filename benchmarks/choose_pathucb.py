@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.development import regrets, tasks
 from benchmarks.variations import path_ucb, weighted
-from sigbandit.reporting.formats import to_markdown
+from sigbandit.reporting.formats import Table
 from sigbandit_agents import PathUCB
 
 Agents = dict[str, Callable[..., Any]]
@@ -68,4 +68,4 @@ def table(part: str) -> pd.DataFrame:
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SEEDS:
-        print(to_markdown(table(name)), flush=True)
+        print(Table(table(name)).markdown(), flush=True)

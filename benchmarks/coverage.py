@@ -13,7 +13,7 @@ from scipy import stats
 
 from sigbandit import compare
 from sigbandit.reporting import intervals
-from sigbandit.reporting.formats import to_markdown
+from sigbandit.reporting.formats import Table
 
 ENVS = ["BrownianExtremes-v0", "GBMExtremes-v0", "OUExtremes-v0", "GBMLinear-v0", "Drawdown-v0"]
 AGENTS = ["dissigucb", "dislinucb", "kernelucb", "ucb1"]
@@ -82,7 +82,7 @@ def main() -> None:
                 "median width, as t's": f"{group['width'].median():.1f} ×" if has_ours and has_t else "",
             }
         )
-    print(to_markdown(pd.DataFrame(table)))
+    print(Table(pd.DataFrame(table)).markdown())
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from sigbandit import offline
-from sigbandit.reporting.formats import to_markdown
+from sigbandit.reporting.formats import Table
 from sigbandit_agents import AGENTS
 from sigbandit_agents.exploring import chances_of
 
@@ -96,4 +96,4 @@ def table(logs: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(to_markdown(table(int(sys.argv[1]) if sys.argv[1:] else LOGS)))
+    print(Table(table(int(sys.argv[1]) if sys.argv[1:] else LOGS)).markdown())

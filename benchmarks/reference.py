@@ -35,10 +35,12 @@ def main() -> None:
         "paths": (tasks.paths(), ON_SIMULATIONS),
         "paper": (tasks.diffusions(), ON_SIMULATIONS),
     }
-    played = [
-        group.play(agents, trials=DEFAULT_TRIALS).trials.assign(suite=suite)
-        for suite, (group, agents) in groups.items()
-    ]
+    played = []
+    for suite, (group, agents) in groups.items():
+        results = group.play(agents, trials=DEFAULT_TRIALS)
+        trials = results.described()
+        seasons = trials["env"].map({env: about.season for env, about in results.about.items()})
+        played.append(trials.assign(suite=suite, season=seasons.where(trials["knows_costs"]).astype(float)))
     pd.concat(played)[reference.COLUMNS].to_csv(reference.FILE, index=False, float_format="%.10g", lineterminator="\n")
 
 

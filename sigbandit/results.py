@@ -1,23 +1,35 @@
 """The results of a comparison, in memory and in a folder."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from sigbandit.reporting import tables
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.reference import with_published
 from sigbandit.settings import unknown
-from sigbandit.storing import outcomes as stored
 from sigbandit.storing.digests import digest, plain
-from sigbandit.storing.frames import as_frames
-from sigbandit.storing.outcomes import Descriptions, Outcome
-from sigbandit.storing.store import Run, Store, with_keys, with_versions
+from sigbandit.storing.frames import FIGURES, PLACE, as_frames
+from sigbandit.storing.manifests import to_json
+from sigbandit.storing.records import (
+    ROUND_VALUES,
+    Environments,
+    Failed,
+    Figures,
+    Finished,
+    Outcome,
+    Place,
+    Provenance,
+    listed_keys,
+    listed_trials,
+    map_agents,
+    with_versions,
+)
+from sigbandit.storing.store import Run, Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,13 +53,12 @@ class Results(Comparison):
     records: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
-    def assemble(cls, descriptions: Descriptions, outcomes: Mapping[str, Outcome]) -> "Results":
+    def assemble(cls, environments: Environments, outcomes: Mapping[str, Outcome]) -> "Results":
         """The results of the listed trials that have an outcome."""
-        records = {key: outcome.record for key, outcome in outcomes.items()}
-        rounds, trials, failures = as_frames(descriptions, outcomes)
-        return cls(
-            rounds, with_published(trials, descriptions), failures, with_versions(descriptions, outcomes), records
-        )
+        records = {key: asdict(trial.provenance) for key, trial in outcomes.items() if isinstance(trial, Finished)}
+        rounds, trials, failures = as_frames(environments, outcomes)
+        described = to_json(with_versions(environments, outcomes))
+        return cls(rounds, with_published(trials, environments), failures, described, records)
 
     def plot(self) -> "Figure":
         """Cumulative regret, a panel per environment."""
@@ -67,25 +78,26 @@ class Results(Comparison):
         """Add these results to a result folder as a new run, and return its number. Later runs can reuse them."""
         fingerprints: dict[str, str] = {}
         taken: set[str] = set()
-        for key in stored.listed_keys(self.environments):
+        for key in listed_keys(self.about):
             fingerprint = key.partition("-")[0]  # two runs' trials of one fingerprint need a file each
             fingerprints[key] = digest(key) if fingerprint in taken else fingerprint
             taken.add(fingerprint)
-        run = Run(Store(folder), with_keys(self.environments, fingerprints.__getitem__), {})
-        for key, outcome in self._outcomes().items():
-            run.add(Outcome(fingerprints[key], *outcome, self.records.get(key, {})))
+        planned = map_agents(self.about, lambda agent: replace(agent, trials=[fingerprints[k] for k in agent.trials]))
+        run = Run(Store(folder), planned, {})
+        for key, outcome in {outcome.key: outcome for outcome in self._outcomes()}.items():
+            run.add(replace(outcome, key=fingerprints[key]))
         run.finish()
         return run.number
 
-    def _outcomes(self) -> dict[str, tuple[dict[str, np.ndarray], dict[str, Any], str | None]]:
-        keys = {tuple(place): key for *place, key in stored.listed_trials(self.environments)}
-        columns = {name: self.rounds[name].to_numpy() for name in stored.ROUND_VALUES}
-        found: dict[str, Any] = {keys[tuple(place)]: ({}, {}, text) for *place, text in self.failures.to_numpy()}
-        for row, end in zip(self.played.to_dict("records"), self.played["rounds"].cumsum(), strict=True):
-            played = {name: values[end - row["rounds"] : end] for name, values in columns.items()}
-            facts = {name: plain(row[name]) for name in stored.FACTS if pd.notna(row.get(name))}
-            found[keys[row["env"], row["agent"], row["trial"]]] = played, facts, None
-        return found
+    def _outcomes(self) -> Iterator[Outcome]:
+        keys, rows = dict(listed_trials(self.about)), self.played.set_index(PLACE).to_dict("index")
+        for *place, traceback in self.failures[[*PLACE, "traceback"]].to_numpy():
+            yield Failed(keys[Place(*place)], traceback)
+        for place, rounds in self.rounds.sort_values("round", kind="stable").groupby(PLACE, sort=False):
+            if (row := rows.get(place)) is not None:
+                key, columns = keys[place], {name: rounds[name].to_numpy() for name in ROUND_VALUES}
+                figures = Figures(**{name: plain(row[name]) for name in FIGURES if pd.notna(row[name])})
+                yield Finished(key, columns, figures, Provenance(**self.records.get(key, {})))
 
     def __repr__(self) -> str:
         return f"<Results: {len(self.trials)} trials on {', '.join(self.environments)}>"
@@ -106,34 +118,32 @@ def load_results(folder: str | Path, run: int | None = None) -> Results:
     Trials that an interrupted run did not reach are left out, with a warning.
     """
     store = _existing(folder)
-    numbers = {str(number): number for number in store.run_numbers()}
-    if run is not None and str(run) not in numbers:
-        raise unknown(f"{folder} has no run", str(run), numbers)
-    descriptions = store.shown() if run is None else store.run(numbers[str(run)])["environments"]
-    keys = stored.listed_keys(descriptions)
+    runs = {str(stored.number): stored for stored in store.runs()}
+    if run is not None and str(run) not in runs:
+        raise unknown(f"{folder} has no run", str(run), runs)
+    environments = store.latest() if run is None else runs[str(run)].environments
+    keys = listed_keys(environments)
     outcomes = store.read(keys)
     if missing := len(keys) - len(outcomes):
         warnings.warn(f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=2)
-    return Results.assemble(descriptions, outcomes)
+    return Results.assemble(environments, outcomes)
 
 
 def list_runs(folder: str | Path) -> pd.DataFrame:
     """A row per run of a result folder, oldest first, with how many of its trials have finished."""
     store, rows = _existing(folder), []
-    finished = {key for keys in store.stored_keys().values() for key in keys}
-    for number in store.run_numbers():
-        manifest = store.run(number)
-        envs, keys = manifest["environments"], stored.listed_keys(manifest["environments"])
-        first: dict[str, Any] = next(iter(envs.values()), {})
-        agents = dict.fromkeys(agent for about in envs.values() for agent in about["agents"])
-        played = [", ".join(envs), ", ".join(agents), first.get("seed"), bool(first.get("tuning_budget"))]
-        counts = [len(keys), len(finished.intersection(keys)), manifest.get("reused", 0)]
-        rows.append([number, manifest.get("started", ""), *played, *counts, first.get("train_steps") or 0])
+    finished = store.stored().finished
+    for run in store.runs():
+        first, keys = next(iter(run.environments.values())), listed_keys(run.environments)
+        agents = dict.fromkeys(agent for about in run.environments.values() for agent in about.agents)
+        played = [", ".join(run.environments), ", ".join(agents), first.seed, bool(first.tuning_budget)]
+        counts = [len(keys), len(finished & set(keys)), run.reused]
+        rows.append([run.number, run.started, *played, *counts, first.train_steps or 0])
     return pd.DataFrame(rows, columns=RUN_COLUMNS)
 
 
 def _existing(folder: str | Path) -> Store:
     store = Store(folder)
-    if not store.run_numbers():
+    if not store.runs():
         raise FileNotFoundError(f"{folder} is not a result folder: it has no manifest.json")
     return store

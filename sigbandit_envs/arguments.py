@@ -2,8 +2,14 @@
 
 import difflib
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from inspect import Parameter
+from pathlib import Path
+from typing import Annotated, Any
+
+# The command line reads an argument's text as the type that it is annotated with.
+FileOrObject = str | Path | Any  # such as a DataFrame, or MNE's Raw
+KeyColumns = Annotated[Sequence[str] | str | None, "one column, whose name may have commas, or several"]
 
 
 def show_all_arguments(cls: type) -> None:

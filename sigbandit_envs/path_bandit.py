@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
+from sigbandit_envs.arguments import FileOrObject, KeyColumns
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data import cache, user_arrays
 from sigbandit_envs.data.contents import content_key, source_key
@@ -46,13 +47,13 @@ class PathBandit(WindowBandit):
         self,
         *,
         windows: ArrayLike | None = None,
-        rewards: Any = None,
+        rewards: ArrayLike | Sequence[str] | None = None,
         labels: ArrayLike | None = None,
-        table: Any = None,
-        time: Sequence[str] | str | None = None,
+        table: FileOrObject = None,
+        time: KeyColumns = None,
         context: Sequence[str] | str | None = None,
         label: str | None = None,
-        series: Sequence[str] | str | None = None,
+        series: KeyColumns = None,
         window: int | None = None,
         stride: int = 1,
         lead: int = 1,

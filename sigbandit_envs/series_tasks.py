@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
+from sigbandit_envs.arguments import FileOrObject, KeyColumns
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data import cache, public_series, regular_series, user_table
 from sigbandit_envs.data.contents import content_key
@@ -61,10 +62,10 @@ class SeriesBandit(WindowBandit):
         settings: Any,
         *,
         values: ArrayLike | None = None,
-        table: Any = None,
+        table: FileOrObject = None,
         name: str | None = None,
         item: Any = None,
-        time: Sequence[str] | str | None = None,
+        time: KeyColumns = None,
         season: int = 7,
         window: int | None = None,
         tune_rounds: int = 0,
@@ -72,7 +73,7 @@ class SeriesBandit(WindowBandit):
         path: str | Path | None = None,
         download: bool = True,
         mirror: str | None = None,
-        series: Sequence[str] | str | None = None,
+        series: KeyColumns = None,
         na_values: Sequence[str | float] | None = None,
         keep_default_na: bool = True,
         duplicates: str | None = None,

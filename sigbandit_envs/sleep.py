@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs import checks
+from sigbandit_envs.arguments import FileOrObject
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.data import cache, sleep_files, sleep_pairs
 from sigbandit_envs.data.sleep import CHANNELS, EPOCH_SAMPLES, RATE, load_night, read_hypnogram
@@ -132,7 +133,7 @@ class SleepEDF(SleepBandit):
         subject: int | Sequence[int] = 0,
         night: int | None = None,
         path: str | Path | None = None,
-        psg: Any = None,
+        psg: FileOrObject = None,
         hypnogram: str | Path | None = None,
         channels: Sequence[str] | str = CHANNELS,
         rate: float = RATE,

@@ -54,7 +54,8 @@ def pytest_runtest_call(item):
     try:
         return (yield)
     except Exception as error:
-        lacks_torch = re.search("No module named '(torch|stable_baselines3|aeon|pysiglib|vowpalwabbit)'", str(error))
+        heavy = "torch|stable_baselines3|sb3_contrib|aeon|pysiglib|vowpalwabbit"
+        lacks_torch = re.search(f"No module named '({heavy})'", str(error))
         if lacks_torch and not os.environ.get("SIGBANDIT_ALL_EXTRAS"):
             pytest.skip("it needs what only `make test` installs")
         raise

@@ -40,6 +40,7 @@ class Agent(ABC):
     """
 
     grid: ClassVar[Grid] = {}  # the values that tuning tries
+    has_learnt = True  # whether `update` was called; assumed of a file or a pickle that does not say
 
     def __init__(
         self,
@@ -62,6 +63,7 @@ class Agent(ABC):
         self.ties = checks.one_of("ties", ties, ("random", "first"))
         self.action_features = None if action_features is None else self._per_action(action_features)
         self.rng = np.random.default_rng(self.seed)
+        self.has_learnt = False
         self.features: FeatureMap = MeanFeatures(shape)  # for a blind agent, this only checks the window
 
     @abstractmethod
@@ -135,6 +137,7 @@ class Agent(ABC):
         if not isinstance(reward, float) or not -MAX_REWARD < reward < MAX_REWARD:
             reward = _checked_reward(reward)
         self._learn(self.features(observation), action, reward)
+        self.has_learnt = True
 
     def fit(self, windows: ArrayLike, actions: ArrayLike, rewards: ArrayLike) -> Self:
         """Learn from many rounds, as that many calls of `update` would. If one is invalid, none is learnt."""
@@ -181,6 +184,7 @@ class Agent(ABC):
             "settings": {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in settings.items()},
             "rng": self.rng.bit_generator.state,
             "structure": self._structure(),
+            "has_learnt": self.has_learnt,
         }
         storage.write(path, header, self._arrays())
 
@@ -196,6 +200,7 @@ class Agent(ABC):
         )
         agent._load_arrays(arrays)
         agent.rng.bit_generator.state = header["rng"]
+        agent.has_learnt = bool(header.get("has_learnt", True))
         return agent
 
     def _structure(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from benchmarks.leaderboard import tasks
 from sigbandit import OwnLoop, compare
 from sigbandit.reporting.formats import Table
 from sigbandit.running.env_specs import Task
-from sigbandit.running.own_loop import learn_with
+from sigbandit.running.stable_baselines import learn_with
 
 STEPS, TRIALS = 10_000, 3
 DQN_SETTINGS: dict[str, Any] = {

@@ -63,10 +63,10 @@ def list_names(
 @app.command()
 def runs(folder: Folder) -> None:
     """List the runs in a result folder."""
-    from sigbandit.reporting.formats import to_terminal
+    from sigbandit.reporting.formats import Table
     from sigbandit.results import list_runs
 
-    print(to_terminal(list_runs(folder).astype(str)))
+    print(Table(list_runs(folder).astype(str), text_columns=["envs", "agents"]).terminal())
 
 
 @app.command()
@@ -115,7 +115,7 @@ def run(
         results = compare(
             envs or load_suite(str(suite)),
             agent,
-            env_arguments(env_arg or []),
+            env_arguments(env_arg or [], envs or []),
             trials,
             seed,
             tune,

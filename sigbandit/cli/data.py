@@ -100,7 +100,7 @@ def inspect(
     from sigbandit.cli.inspecting import inspect_table
     from sigbandit.cli.options import env_arguments
 
-    print(inspect_table(file, env_arguments(env_arg or [])))
+    print(inspect_table(file, env_arguments(env_arg or [], ["PathBandit-v0"])))
 
 
 @data_app.command("import")

@@ -43,7 +43,7 @@ def evaluate(
     from sigbandit.storing.own_files import write_files
 
     columns = [f"{role}={names}" for role, names in (("time", time), ("context", context)) if names]
-    arguments = env_arguments([*columns, *(read_arg or [])])
+    arguments = env_arguments([*columns, *(read_arg or [])], ["PathBandit-v0"])
     if propensity is not None:
         arguments["propensity"] = value if isinstance(value := parse_value(propensity), float) else propensity
     arguments |= {"action": action, "reward": reward}

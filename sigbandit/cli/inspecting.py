@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from sigbandit.reporting.formats import CONTROL, to_terminal
+from sigbandit.reporting import formats
 from sigbandit_envs.data import cache, user_table
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import diagnostics
@@ -55,11 +55,11 @@ def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
     lines = [
         *(f"{name}: {value}" for name, value in {"file": path, **table.layout, "rows": f"{len(table):,}"}.items()),
         "",
-        *to_terminal(shown).splitlines(),
+        *formats.Table(shown, text_columns=["type", "content"]).terminal().splitlines(),
         "",
         *_outcome(path, arguments, table, {column.name: column for column in columns}),
     ]
-    return "\n".join(CONTROL.sub(" ", line) for line in lines)
+    return "\n".join(formats.CONTROL.sub(" ", line) for line in lines)
 
 
 def _described(table: Table, index: int) -> Described:

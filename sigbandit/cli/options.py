@@ -1,41 +1,45 @@
 """Reads the options that hold KEY=VALUE settings."""
 
-from typing import Any
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from sigbandit.settings import parse_texts, parse_value, split_commas
 
-# Names and paths are text even where they look like numbers.
-TEXT_ARGUMENTS = {
-    "path",
-    "psg",
-    "hypnogram",
-    "table",
-    "mirror",
-    "series",
-    "signal_unit",
-    "label",
-    "sheet",
-    "syndrome",
-    "encoding",
-    "name",
-    "demand",
-}
-NAME_LISTS = {"context", "rewards", "channel_names", "action_names", "channels"}
+
+def env_arguments(pairs: list[str], envs: Sequence[str] = ()) -> dict[str, Any]:
+    """The values of --env-arg, each read as the type that its argument is annotated with.
+
+    The annotation is taken from the first built-in environment that has the argument, starting with `envs`.
+    """
+    return {key: _typed(text, next(_annotations(key, envs), Any)) for key, text in parse_texts(pairs).items()}
 
 
-def env_arguments(pairs: list[str]) -> dict[str, Any]:
-    """The values of --env-arg."""
-    arguments: dict[str, Any] = {}
-    for key, text in parse_texts(pairs).items():
-        if key in NAME_LISTS or (key in ("time", "series") and text[:1] + text[-1:] == "[]"):
-            names = split_commas(text[1:-1] if text[:1] + text[-1:] == "[]" else text)
-            arguments[key] = [name.strip().strip("'\"") for name in names]
-        elif key == "stage_codes":
-            codes = (pair.partition(":") for pair in split_commas(text.strip("{}")))
-            arguments[key] = {code.strip(" '\""): stage.strip(" '\"") for code, _, stage in codes}
-        else:
-            arguments[key] = text if key in (*TEXT_ARGUMENTS, "time") else parse_value(text)
-    return arguments
+def _annotations(argument: str, envs: Sequence[str]) -> Iterator[Any]:
+    from gymnasium.envs.registration import load_env_creator, registry
+
+    from sigbandit_envs import ENVIRONMENTS
+
+    for env in sorted(ENVIRONMENTS, key=lambda env: env not in envs):
+        if parameter := inspect.signature(load_env_creator(str(registry[env].entry_point))).parameters.get(argument):
+            yield parameter.annotation
+
+
+def _typed(text: str, annotation: Any) -> Any:
+    """Names and paths stay text, even where they look like numbers."""
+    is_list = text[:1] + text[-1:] == "[]"
+    kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    if get_origin(annotation) is Annotated and not is_list:  # the reader decides whether a comma divides two names
+        return text
+    if get_origin(annotation) is Annotated or Sequence[str] in kinds:
+        return [name.strip().strip("'\"") for name in split_commas(text[1:-1] if is_list else text)]
+    if any(get_origin(kind) is Mapping for kind in kinds):
+        pairs = (pair.partition(":") for pair in split_commas(text.strip("{}")))
+        return {key.strip(" '\""): value.strip(" '\"") for key, _, value in pairs}
+    value = text if Path in kinds else parse_value(text)
+    return text if set(kinds) <= {str, NoneType} and not isinstance(value, kinds) else value
 
 
 def tuning_grids(options: list[str]) -> dict[str, dict[str, list[Any]]]:

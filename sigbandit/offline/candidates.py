@@ -1,13 +1,10 @@
 """The agents that `evaluate` and `collect` take: those of `compare`, and trained ones."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from sigbandit.running.agent_specs import AgentSpec, resolve_agents
-from sigbandit.running.own_loop import OwnLoop
-from sigbandit.running.rules import NamedRule
-from sigbandit.running.trained import Saved, Trained
+from sigbandit.running.sources import InMemory
 
 
 def resolve_candidates(agents: Any, *, has_environment: bool = False) -> list[AgentSpec]:
@@ -17,12 +14,12 @@ def resolve_candidates(agents: Any, *, has_environment: bool = False) -> list[Ag
     elif agents is not None:
         agents = [_factory(agent) for agent in (agents if isinstance(agents, list | tuple) else [agents])]
     specs = resolve_agents(agents)
-    if looping := [spec.label for spec in specs if isinstance(spec.factory, OwnLoop)]:
+    if looping := [spec.label for spec in specs if spec.source.has_own_loop]:
         raise ValueError(f"{looping[0]} runs its own loop, so it needs an environment; a log needs act and update")
-    if rules := [spec.label for spec in specs if isinstance(spec.source, NamedRule) and not has_environment]:
+    if rules := [spec.label for spec in specs if spec.source.knows_costs and not has_environment]:
         raise ValueError(f"{rules[0]} takes its costs from an environment, and a log has none")
-    return [replace(s, source=Trained(s.source.load())) if isinstance(s.source, Saved) else s for s in specs]
+    return specs
 
 
 def _factory(agent: Any) -> Any:
-    return Trained(agent) if hasattr(agent, "act") and not isinstance(agent, type) else agent
+    return InMemory(agent) if hasattr(agent, "act") and not isinstance(agent, type) else agent

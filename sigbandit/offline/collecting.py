@@ -9,7 +9,6 @@ import numpy as np
 
 from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.logs import Log
-from sigbandit.running import user_code
 from sigbandit.running.env_specs import EnvLike, resolve_task
 from sigbandit.running.playing import play
 from sigbandit.running.trials import seeded_globals, seeds
@@ -35,7 +34,6 @@ class _Recorded(EpsilonGreedy):
         super().update(observation, action, reward)
 
 
-@user_code.imported_afresh()
 def collect(
     env: gym.Env | EnvLike,
     agent: Any,
@@ -52,7 +50,8 @@ def collect(
     (spec,), (agent_seed, draws) = resolve_candidates([agent], has_environment=True), seeds(seed, 0)
     made: Any = nullcontext(env) if isinstance(env, gym.Env) else resolve_task(env, dict(env_kwargs or {})).make()
     with made as played, seeded_globals(agent_seed):
-        logger = _Recorded(spec.build(played, agent_seed), epsilon, n_actions=int(played.action_space.n), seed=draws)
+        built = spec.source.build(played, agent_seed, spec.settings)
+        logger = _Recorded(built, epsilon, n_actions=int(played.action_space.n), seed=draws)
         columns, inner = play(played, logger, seed).columns, played.unwrapped
     return Log(
         np.array(logger.windows),

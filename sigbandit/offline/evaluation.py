@@ -15,10 +15,9 @@ from sigbandit.offline import estimators, models
 from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.estimators import Estimate
 from sigbandit.offline.logs import Log
-from sigbandit.running import user_code
 from sigbandit.running.agent_specs import AgentSpec
-from sigbandit.running.trained import Trained
-from sigbandit.running.trials import one_thread, seeded_globals, seeds
+from sigbandit.running.playing import one_thread
+from sigbandit.running.trials import seeded_globals, seeds
 from sigbandit_agents.exploring import chances_of
 from sigbandit_envs.checks import whole_number
 
@@ -44,7 +43,6 @@ class _Decisions:
     likeliest: float  # the largest chance that it gave any action
 
 
-@user_code.imported_afresh()
 def evaluate(
     log: Log, agents: Any = None, seed: int = 0, learn: bool = True, *, estimate_propensities: bool = False
 ) -> pd.DataFrame:
@@ -97,8 +95,7 @@ def distinct_notes(table: pd.DataFrame) -> Iterator[str]:
 
 def _task(log: Log, specs: list[AgentSpec]) -> Any:
     """The spaces from which an agent is built. A trained agent may know actions beyond the last that the log shows."""
-    trained = [spec.source.agent for spec in specs if isinstance(spec.source, Trained)]
-    known = [] if log.knows_its_actions else [getattr(agent, "n_actions", 0) for agent in trained]
+    known = [] if log.knows_its_actions else [spec.source.n_actions for spec in specs]
     return SimpleNamespace(
         observation_space=spaces.Box(-np.inf, np.inf, log.windows.shape[1:]),
         action_space=spaces.Discrete(max([log.n_actions, *known])),
@@ -108,9 +105,9 @@ def _task(log: Log, specs: list[AgentSpec]) -> Any:
 
 def _built(spec: AgentSpec, task: Any, seed: int) -> Any:
     try:
-        return spec.build(task, seed)
+        return spec.source.build(task, seed, spec.settings)
     except ValueError as error:
-        known = getattr(getattr(spec.source, "agent", None), "n_actions", task.action_space.n)
+        known = spec.source.n_actions
         advice = f". If the log lacks some of them, list all {known} when you read it, with action_names="
         raise ValueError(f"{spec.label}: {error}{advice * int(known > task.action_space.n)}") from None
 

@@ -30,7 +30,7 @@ def as_table(estimates: pd.DataFrame) -> Table:
         f"The logger earned {number(estimates['logger_value'].iloc[0])} a round.",
         *(f"{line}." for line in distinct_notes(estimates)),
     ]
-    return Table(pd.DataFrame(rows), _heading(estimates), notes)
+    return Table(pd.DataFrame(rows), _heading(estimates), notes, ["estimator"])
 
 
 @house_style

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from sigbandit.paper.claims import NAMES, Claim, lower_regret, verdict
 from sigbandit.paper.setup import APPLIED_AGENTS, BLIND, Options, Part
 from sigbandit.reporting import figures
-from sigbandit.reporting.comparison import LAST_ROUNDS
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.intervals import t_interval
 from sigbandit.reporting.report import Section
+from sigbandit.reporting.rows import LAST_ROUNDS
 from sigbandit.reporting.style import house_style, png
 from sigbandit.results import Results
 from sigbandit_envs.data import epiquery, intel, sleep_files
@@ -41,8 +41,8 @@ def _suffix(options: Options, present: bool, how_to_get: str) -> str:
 def _replayed(results: Results, env_id: str, arguments: dict[str, Any]) -> Iterator[Any]:
     """The environment, reset to each trial's episode."""
     env = gym.make(env_id, **arguments).unwrapped
-    for episode in results.environments[env_id]["episodes"]:
-        env.reset(seed=episode["env_seed"])
+    for episode in results.about[env_id].episodes:
+        env.reset(seed=episode.env_seed)
         yield env
 
 
@@ -78,7 +78,7 @@ def _tracking_figure(
 
 
 def _other_data(results: Results, env: str, is_the_papers: bool) -> str | None:
-    return None if is_the_papers else "simulated data" if "Sim" in env else results.environments[env]["data"]
+    return None if is_the_papers else "simulated data" if "Sim" in env else results.about[env].data
 
 
 def _same_data(suffix: str) -> dict[str, Any]:
@@ -115,7 +115,7 @@ def sensors(options: Options) -> Part:
         labels = "round (hours)", f"hourly {name} of the chosen mote (°C)", f"the network's {name}"
         image = _tracking_figure(results, env, [truth for truth, _ in played], [motes for _, motes in played], labels)
         section.images[f"figure{number}_temperature_{name}.png"] = image
-        checksum = results.environments[env]["episodes"][0]["data_checksums"].get("readings")
+        checksum = results.about[env].episodes[0].data_checksums.get("readings")
         data = _other_data(results, env, checksum == intel.SHA256[intel.READINGS])
         rivals = ["kernelucb", "dislinucb"] if name == "max" else ["kernelucb"]
         claims += [lower_regret(results.summary(rival), env, f"Temperature, {name}", number, data) for rival in rivals]
@@ -174,7 +174,7 @@ def _table2(results: Results, env: str) -> tuple[pd.DataFrame, pd.DataFrame]:
             "weighted F1": scores[f"weighted_f1_last_{LAST_ROUNDS}"],
             "majority": scores[f"majority_share_last_{LAST_ROUNDS}"],
         }
-        data = {"data": results.environments[env]["data"]}
+        data = {"data": results.about[env].data}
         errors = {name: f" ({c.sem():.3f})" if len(c) > 1 else "" for name, c in columns.items()}
         shown.append({"agent": agent, **{name: f"{c.mean():.3f}{errors[name]}" for name, c in columns.items()}, **data})
         values = {

@@ -42,7 +42,8 @@ def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
         claims += part.claims
         say("\n".join([name, *(table.terminal() + "\n" for table in part.section.tables)]))
     judged = pd.DataFrame(claims, columns=["claim", "the paper", "ours", "verdict"])
-    table = Table(judged, "Each claim beside this run. Regrets are final, and verdicts rest on 95% intervals")
+    caption = "Each claim beside this run. Regrets are final, and verdicts rest on 95% intervals"
+    table = Table(judged, caption, text_columns=list(judged))
     write_files(options.out, table_files("claims", [table], judged))
     sections.insert(0, Section("Claims and verdicts", tables=[table]))
     size = " This is the --quick version, with a fraction of the trials." if options.quick else ""

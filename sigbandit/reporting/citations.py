@@ -1,8 +1,8 @@
 """The sources of the public data behind each environment, for those who publish results on it."""
 
 from collections.abc import Iterable
-from typing import Any
 
+from sigbandit.storing.records import EnvRecord
 from sigbandit_envs.data.archive import zenodo_records
 from sigbandit_envs.data.public_series import MARKETS, public_records
 
@@ -23,19 +23,19 @@ BY_ID = {
 }
 
 
-def citations_for(descriptions: Iterable[dict[str, Any]]) -> list[str]:
-    """Each source once, for environments as a manifest describes them. Users' own files have none."""
+def citations_for(environments: Iterable[EnvRecord]) -> list[str]:
+    """Each source once. Users' own files have none."""
     found: list[str] = []
     sets: list[str] = []
-    for about in descriptions:
-        name = about["arguments"].get("name")
-        if about["id"] == "TimeSeriesArchive-v0" and (name or "GunPoint") in zenodo_records():
+    for about in environments:
+        name = about.arguments.get("name")
+        if about.id == "TimeSeriesArchive-v0" and (name or "GunPoint") in zenodo_records():
             found += ARCHIVES
             sets.append(name or "GunPoint")
-        elif about["id"] in ("Newsvendor-v0", "BestChannel-v0") and name in public_records():
+        elif about.id in ("Newsvendor-v0", "BestChannel-v0") and name in public_records():
             found.append(DAY_AHEAD if name in MARKETS else MONASH)
             sets += [name] * (name not in MARKETS)
-        elif "psg" not in about["arguments"]:
-            found += BY_ID.get(about["id"], ())
+        elif "psg" not in about.arguments:
+            found += BY_ID.get(about.id, ())
     donors = [f"The archives name the donors of each set: {', '.join(dict.fromkeys(sets))}."] * bool(sets)
     return [*dict.fromkeys(found), *donors]

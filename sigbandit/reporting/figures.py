@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sigbandit.reporting import metrics
-from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison
+from sigbandit.reporting.comparison import Comparison
+from sigbandit.reporting.rows import LAST_ROUNDS
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, agent_styles, house_style
 from sigbandit.reporting.tables import agent_cell
 
@@ -51,7 +52,7 @@ def log_axis(axes: Axes) -> None:
 
 def title(axes: Axes, results: Comparison, env: str) -> None:
     """Name the environment and its data."""
-    axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.environments[env]['data'], 46)}")
+    axes.set_title(f"{env}\n{textwrap.fill('data: ' + results.about[env].data, 46)}")
 
 
 def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
@@ -71,7 +72,7 @@ def draw_regret(axes: Axes, results: Comparison, env: str, styles: Styles, first
     for agent in results.agents_of(env):
         curves = [regrets.cumsum() for regrets in results.by_trial(env, agent, "regret")]
         finals.append(band(axes, curves, styles[agent], first)[-1])
-    unit = results.environments[env]["regret_unit"] or "reward units"
+    unit = results.about[env].regret_unit or "reward units"
     axes.set(xlabel="round", ylabel=f"cumulative regret ({unit})")
     if max(finals) > LOG_AXIS_RATIO * min(finals) > 0:
         log_axis(axes)
@@ -121,13 +122,13 @@ def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> di
     """The report's narrow figures of one environment, by their description. `rows` are its summary's, best first."""
     styles, figures = styles_of(results, [env]), {}
     drawings: dict[str, Callable[..., None]] = {f"Regret on {env}": draw_regret}
-    if results.environments[env]["is_classification"]:
+    if results.about[env].is_classification:
         drawings[f"Rolling F1 on {env}"] = draw_rolling_f1
     for description, draw in drawings.items():
         figure = ShownFigure(figsize=(PANEL_INCHES, 3.7 + 0.2 * len(styles)), layout="constrained")
         draw(figure.add_subplot(), results, env, styles)
         figures[description] = finish(figure, styles)
-    unit = results.environments[env]["regret_unit"] or "reward units"
+    unit = results.about[env].regret_unit or "reward units"
     return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit)}
 
 

@@ -16,45 +16,35 @@ LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
     "µ": r"\textmu{}", "°": r"\textdegree{}", "×": r"$\times$", "−": "--",
 }  # fmt: skip
-TEXT_COLUMNS = {
-    "env",
-    "agent",
-    "data",
-    "baseline",
-    "task, data",
-    "task",
-    "claim",
-    "the paper",
-    "ours",
-    "verdict",
-    "estimator",
-    "against",
-    "without",
-    "column",
-    "type",
-    "content",
-    "true class",
-}
 LATEX_LINE_CHARACTERS, LATEX_PAGE_LINES = 64, 40
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells that are all strings, with what a reader needs above and below them."""
+    """Cells that are all strings, with what a reader needs above and below them.
+
+    The first column and the `text_columns` are aligned left, and the others, which hold numbers, right.
+    """
 
     cells: pd.DataFrame
     caption: str = ""
     notes: Sequence[str] = ()
+    text_columns: Sequence[str] = ()
+
+    @property
+    def is_text(self) -> list[bool]:
+        return [not position or name in self.text_columns for position, name in enumerate(self.cells.columns)]
 
     def terminal(self) -> str:
         """As aligned plain text."""
         above, *below = (CONTROL.sub(" ", line) for line in (self.caption, *self.notes))
-        return "\n".join(filter(None, [above, to_terminal(self.cells), *below]))
+        return "\n".join(filter(None, [above, _aligned(self.cells, self.is_text), *below]))
 
     def markdown(self) -> str:
         """As a pipe table between two paragraphs."""
         notes = " ".join(map(_markdown_text, self.notes))
-        return "\n\n".join(filter(None, [_markdown_text(self.caption), to_markdown(self.cells).rstrip(), notes])) + "\n"
+        table = _pipe_table(self.cells, self.is_text).rstrip()
+        return "\n\n".join(filter(None, [_markdown_text(self.caption), table, notes])) + "\n"
 
     def latex(self) -> str:
         """As floats that each fit a page. They need the package booktabs."""
@@ -65,20 +55,19 @@ class Table:
         return "".join(
             f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{{'Continued.' if first else caption}}}\n"
             f"\\footnotesize\\setlength{{\\tabcolsep}}{{2pt}}\n"
-            f"{to_latex(self.cells.iloc[first : first + rows])}\\end{{table}}\n"
+            f"{_tabular(self.cells.iloc[first : first + rows], self.is_text)}\\end{{table}}\n"
             for first in range(0, len(self.cells), rows)
         )
 
 
-def to_terminal(table: pd.DataFrame) -> str:
-    """Aligned columns."""
+def _aligned(table: pd.DataFrame, is_text: list[bool]) -> str:
     rows = [
         list(table.columns),
         *([CONTROL.sub(" ", cell) for cell in row] for row in table.to_numpy().tolist()),
     ]
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
     rows.insert(1, ["-" * width for width in widths])
-    aligns = [str.ljust if name in TEXT_COLUMNS else str.rjust for name in table.columns]
+    aligns = [str.ljust if text else str.rjust for text in is_text]
     lines = (
         "  ".join(align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)) for row in rows
     )
@@ -91,19 +80,16 @@ def to_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def to_markdown(table: pd.DataFrame) -> str:
-    """A pipe table."""
-
+def _pipe_table(table: pd.DataFrame, is_text: list[bool]) -> str:
     def line(cells: Any) -> str:
         return "| " + " | ".join(map(_markdown_text, cells)) + " |\n"
 
-    rule = "|" + "".join("---|" if name in TEXT_COLUMNS else "--:|" for name in table.columns) + "\n"
+    rule = "|" + "".join("---|" if text else "--:|" for text in is_text) + "\n"
     return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
 
 
-def to_latex(table: pd.DataFrame) -> str:
-    """A `tabular` that needs the package booktabs. If it is wider than a line, its cells wrap."""
-    is_text = [name in TEXT_COLUMNS for name in table.columns]
+def _tabular(table: pd.DataFrame, is_text: list[bool]) -> str:
+    """If it is wider than a line, its cells wrap."""
     lengths = [max(map(len, [*table[name], *name.split()])) for name in table.columns]
     layout, aligns = "".join("l" if text else "r" for text in is_text), [""] * len(is_text)
     if sum(max(length, len(name)) for length, name in zip(lengths, table.columns, strict=True)) > LATEX_LINE_CHARACTERS:

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sigbandit.reporting import intervals, metrics
+from sigbandit.reporting.rows import PRETRAINED
 from sigbandit.storing.episodes import is_same_episode
 
 NOT_PAIRED = "not paired: it met other episodes than the baseline"
+NO_VERDICT = "a pretrained agent gets no verdict against published ones"
 
 
 def on_same_episodes(trials: pd.DataFrame, rivals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows of two tables, each indexed by trial, whose episodes' digests match."""
-    trials, rivals = trials.align(rivals, join="inner", axis=0)
+    """The rows of two agents on one task, whose trials' numbers and episodes' digests match."""
+    trials, rivals = trials.set_index("trial").align(rivals.set_index("trial"), join="inner", axis=0)
     same = np.array(list(map(is_same_episode, trials["episode"], rivals["episode"])), dtype=bool)
     return trials[same], rivals[same]
 
@@ -23,14 +25,17 @@ def regret_per_sample(trials: pd.DataFrame) -> np.ndarray:
     return trials.groupby("sample")["regret"].mean().to_numpy()
 
 
-def contrast(trials: pd.DataFrame, rivals: pd.DataFrame, unit: str) -> dict[str, Any]:
+def contrast(trials: pd.DataFrame, rivals: pd.DataFrame) -> dict[str, Any]:
     """The summary's columns that compare an agent's trials with a rival's."""
-    shared = len(trials.index.intersection(rivals.index))
+    both = pd.concat([trials, rivals])
+    if both["published"].any() and (both["protocol"] == PRETRAINED).any():
+        return {"note": NO_VERDICT}
+    shared = trials["trial"].isin(rivals["trial"]).sum()
     trials, rivals = on_same_episodes(trials, rivals)
     if trials.empty:
         return {"note": NOT_PAIRED}
     ours, theirs = regret_per_sample(trials), regret_per_sample(rivals)
-    interval = intervals.difference_interval(ours, theirs, trials["worst_regret"].mean(), unit)
+    interval = intervals.difference_interval(ours, theirs, trials["worst_regret"].mean(), trials["unit"].iloc[0])
     are_repeats = intervals.are_identical(ours) and intervals.are_identical(theirs)
     same_episode = all(is_same_episode(trials["episode"].iloc[0], other) for other in trials["episode"])
     differences = (ours - theirs)[: 1 if are_repeats and same_episode else None]  # a repeat is no new evidence

@@ -16,7 +16,7 @@ from sigbandit.reporting import tables
 from sigbandit.reporting.citations import citations_for
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.figures import environment_figures, regret_figure, styles_of
-from sigbandit.reporting.formats import TEXT_COLUMNS, Table, to_csv
+from sigbandit.reporting.formats import Table, to_csv
 from sigbandit.reporting.style import png
 from sigbandit.reporting.suites import SuiteView, suites_of
 from sigbandit.storing.own_files import write_files
@@ -49,7 +49,7 @@ def write_report(results: Comparison, folder: str | Path, baseline: str | None =
     shown = tables.summary_tables(results, summary).values()
     suites = list(suites_of(results, baseline))
     sections = [_suite_section(results, suite) for suite in suites]
-    sections += [_section(results, env, summary) for env in results.environments]
+    sections += [_section(results, env, summary) for env in results.about]
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
         "regret.png": png(regret_figure(results)),
@@ -86,13 +86,12 @@ def _templates() -> jinja2.Environment:
     options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "undefined": jinja2.StrictUndefined}
     templates = jinja2.Environment(loader=jinja2.PackageLoader(str(__package__), "."), **options)
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    templates.globals["text_columns"] = TEXT_COLUMNS
     return templates
 
 
 def _suite_section(results: Comparison, suite: SuiteView) -> Section:
     section = Section(suite.title, tables=[suite.pairwise(), suite.by_task()], lead=suite.overview())
-    if sources := citations_for(results.environments[env] for env in suite.regrets.index):
+    if sources := citations_for(results.about[env] for env in suite.regrets.index):
         section.paragraphs.append(f"If you publish these results, cite the data: {' '.join(sources)}")
     if suite.differences.shape[1] > 1:
         section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
@@ -100,13 +99,13 @@ def _suite_section(results: Comparison, suite: SuiteView) -> Section:
 
 
 def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
-    about, rows = results.environments[env], tables.best_first(summary[summary["env"] == env])
+    about, rows = results.about[env], tables.best_first(summary[summary["env"] == env])
     section = Section(env, [tables.caption(results, env)])
     if len(rows):
         shown = tables.summary_tables(results, rows, full=True)[env]
         section.lead = Table(shown.cells, "Final regret", shown.notes)
         section.images |= {name: png(figure) for name, figure in environment_figures(results, env, rows).items()}
-        if about["is_classification"]:
+        if about.is_classification:
             played = rows[~rows["published"]]
             confusions = {agent: results.confusion(env, agent) for agent in played["agent"]}
             section.tables += [tables.classification_table(played), tables.recall_table(confusions)]
@@ -122,6 +121,8 @@ def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
     for agent, failed in results.failures[results.failures["env"] == env].groupby("agent", sort=False):
         section.paragraphs.append(f"{agent} failed in {len(failed)} trial(s), which the figures and tables leave out.")
         section.details[f"Traceback of {agent}"] = failed["traceback"].iloc[0]
-    settings = {name: about.get(name) for name in ("arguments", "seed", "tuning_budget", "train_steps", "versions")}
+    settings = {
+        name: getattr(about, name) for name in ("arguments", "seed", "tuning_budget", "train_steps", "versions")
+    }
     section.details["Settings"] = json.dumps(settings, indent=1, ensure_ascii=False)
     return section

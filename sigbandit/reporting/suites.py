@@ -3,18 +3,18 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sigbandit.reporting import across_tasks
-from sigbandit.reporting.comparison import Comparison, differences_of, protocol_of
+from sigbandit.reporting import across_tasks, summaries
+from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.formats import Table
+from sigbandit.reporting.rows import protocol_of
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, house_style
 from sigbandit.reporting.tables import SIGNIFICANT, agent_cell, number, p_value
-from sigbandit.storing.manifests import suites_in
+from sigbandit.storing.records import SuiteRecord
 
 ZERO_RULE = (
     f"For ratios, a regret below {across_tasks.FLOOR:.1%} of that of random actions counts as that much, so 0 has one. "
@@ -31,6 +31,7 @@ class SuiteView:
     regrets: pd.DataFrame  # a row per task, and a column per agent in the summary's order
     differences: pd.DataFrame  # likewise, from the baseline on the same episodes; an unpaired agent has no column
     notes: list[str]
+    protocol: str = ""
 
     def overview(self) -> Table:
         """Each agent's ratio to the baseline, its wins against it, and its mean rank."""
@@ -104,26 +105,26 @@ class SuiteView:
         return Table(cells.rename_axis(index="task", columns=None).reset_index(), self._caption("mean regret"))
 
     def _caption(self, content: str) -> str:
-        return f"{self.title}: {content} ({self.summary['protocol'].iloc[0]})"
+        return f"{self.title}: {content} ({self.protocol})"
 
 
 def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[SuiteView]:
     """Each suite of which some agent has finished every task that was played."""
     finished = set(results.trials["env"])
-    found: dict[tuple[str, str], tuple[dict[str, Any], list[str]]] = {}
-    for env, about in results.environments.items():
-        for suite in suites_in(about) if env in finished else ():
-            title = f"Suite {suite['name']}, version {suite['version']}"
+    found: dict[tuple[str, str], tuple[SuiteRecord, list[str]]] = {}
+    for env, about in results.about.items():
+        for suite in about.suites if env in finished else ():
+            title = f"Suite {suite.name}, version {suite.version}"
             found.setdefault((title, protocol_of(about)), (suite, []))[1].append(env)
-    for (title, _), (suite, envs) in found.items():
+    for (title, protocol), (suite, envs) in found.items():
         regrets, _ = results.mean_regrets(envs)
         if regrets.empty:
             continue
-        wanted = next((name for name in (baseline, suite["baseline"]) if name in regrets), None)
-        summary = results.suite_summary(wanted, envs)
-        differences = differences_of(results.paired_means(summary["baseline"].iloc[0], envs, list(summary["agent"])))
-        notes = list(_notes(results, suite["tasks"], envs, summary))
-        yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes)
+        wanted = next((name for name in (baseline, suite.baseline) if name in regrets), None)
+        summary, differences = summaries.suite_summary(results.described(envs), wanted)
+        notes = list(_notes(results, suite.tasks, envs, summary))
+        shown_protocol = summary["protocol"].iloc[0] if summary["protocol"].nunique() == 1 else protocol
+        yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes, shown_protocol)
 
 
 def _two_decimals(value: float) -> str:
@@ -133,9 +134,9 @@ def _two_decimals(value: float) -> str:
 def _notes(results: Comparison, tasks: list[str], envs: list[str], summary: pd.DataFrame) -> Iterator[str]:
     if absent := [name for name in tasks if name not in envs]:
         yield f"This is not the whole suite: it lacks {', '.join(absent)}."
-    if simulated := [env for env in envs if "simulated" in results.environments[env]["data"]]:
+    if simulated := [env for env in envs if "simulated" in results.about[env].data]:
         yield f"Simulated data: {'all tasks' if simulated == envs else ', '.join(simulated)}."
-    agents = dict.fromkeys(agent for env in envs for agent in results.environments[env]["agents"])
+    agents = dict.fromkeys(agent for env in envs for agent in results.about[env].agents)
     if partial := [agent for agent in agents if agent not in set(summary["agent"])]:
         yield f"Left out, for lack of a finished trial on some task: {', '.join(partial)}."
     for note, rows in summary[summary["note"] != ""].groupby("note", sort=False):

@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from sigbandit.reporting import reference
-from sigbandit.reporting.comparison import LAST_ROUNDS, Comparison, protocol_of
+from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.formats import Table
+from sigbandit.reporting.pairing import NO_VERDICT
+from sigbandit.reporting.rows import LAST_ROUNDS, PRETRAINED, protocol_of
 
 SCORES = {
     "accuracy": "accuracy",
@@ -60,7 +62,8 @@ def p_value(p: float) -> str:
 
 def agent_cell(row: Any) -> str:
     """The name in a row of a summary. It says if the agent has an advantage, or was not played here."""
-    marks = ["knows the costs"] * row.knows_costs + ["published"] * row.published
+    marks = ["knows the costs"] * row.knows_costs + [PRETRAINED] * (row.protocol == PRETRAINED)
+    marks += ["published"] * row.published
     return f"{row.agent} ({', '.join(marks)})" if marks else row.agent
 
 
@@ -127,19 +130,23 @@ def confusion_table(counts: pd.DataFrame) -> Table:
 
 def with_data(results: Comparison, summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """`table`, whose rows are those of `summary`, led by the environment and ended by its data."""
-    data = [results.environments[env]["data"] for env in summary["env"]]
+    data = [results.about[env].data for env in summary["env"]]
     table = table.assign(env=summary["env"].to_numpy(), data=data)
     return table[["env", *table.columns.drop("env")]]
 
 
 def caption(results: Comparison, env: str) -> str:
     """The caption of `env`'s tables: its data, its unit and the protocol."""
-    about = results.environments[env]
-    unit = f"; regret in {about['regret_unit']}" if about["regret_unit"] else ""
-    split = f" on split {about['split']}" if about.get("split") in ("train", "test", "tune") else ""
-    tuning = "tuned" if about.get("tuning_budget") else "not tuned"
-    how = protocol_of(about) + ("" if about.get("train_steps") else f"{split}; {tuning}")
-    return f"data: {about['data']}{unit}; {how}"
+    about = results.about[env]
+    unit = f"; regret in {about.regret_unit}" if about.regret_unit else ""
+    split = f" on split {about.split}" if about.split in ("train", "test", "tune") else ""
+    if all(agent.is_pretrained for agent in about.agents.values()):
+        how = PRETRAINED + split
+    elif about.train_steps:
+        how = protocol_of(about)
+    else:
+        how = f"{protocol_of(about)}{split}; {'tuned' if about.tuning_budget else 'not tuned'}"
+    return f"data: {about.data}{unit}; {how}"
 
 
 def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
@@ -148,9 +155,11 @@ def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
     is_tie = rows["median_regret"].iloc[0] == rows["median_regret"].iloc[1]
     lead = f"Lowest median regret: {first}{f' and {second}' if is_tie else ''}."
     found = results.contrast(env, first, second)
+    if found["note"] == NO_VERDICT or (rows["protocol"].iloc[0] == PRETRAINED and rows["published"].any()):
+        return lead
     if "pairs" not in found:
         return f"{lead} It met other episodes than {second}."
-    unit = "nights" if results.environments[env].get("is_sweep") else "trials"
+    unit = "nights" if results.about[env].is_sweep else "trials"
     is_clear = found["sign_p"] < SIGNIFICANT and found["wins"] > found["losses"]
     p = p_value(found["sign_p"])
     test = f"sign test, p < {p[1:]}" if p.startswith("<") else f"sign test, p = {p}"
@@ -162,12 +171,12 @@ def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
 
 def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     """The notes under the table of `env`, whose summary is `rows`."""
-    about = results.environments[env]
+    about = results.about[env]
     if len(rows) > 1:
         yield verdict(results, env, rows)
         yield f"'Won' counts the episodes with lower regret than {rows['baseline'].iloc[0]}'s."
     yield from _training_notes(results, env)
-    if about.get("reference"):
+    if about.reference:
         yield from _reference_notes(results, env, rows)
     fullest = rows.dropna(subset="best_fixed_regret").sort_values("trials", kind="stable")["best_fixed_regret"]
     if len(fullest):
@@ -176,10 +185,10 @@ def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
         yield f"{'All agents' if len(noted) == len(rows) else ', '.join(noted['agent'])}: {note}."
     if tied := [f"{row.agent} {row.tuning_tied:.0%}" for row in rows.itertuples() if row.tuning_tied > 0]:
         yield f"Trials in which tuning tied, and chose at random among the best: {', '.join(tied)}."
-    has_data = bool(about["episodes"] and about["episodes"][0].get("data_checksums"))
-    if has_data and rows["median_low"].notna().any() and not about.get("is_sweep"):
+    has_data = bool(about.episodes and about.episodes[0].data_checksums)
+    if has_data and rows["median_low"].notna().any() and not about.is_sweep:
         yield "All trials play the same data, so the intervals say nothing of other data."
-    if mixed := [f"{name} {found}" for name, found in about.get("versions", {}).items() if ", " in str(found)]:
+    if mixed := [f"{name} {found}" for name, found in about.versions.items() if ", " in str(found)]:
         yield f"These trials ran under several versions: {'; '.join(mixed)}."
 
 
@@ -192,8 +201,8 @@ def summary_tables(results: Comparison, summary: pd.DataFrame, *, full: bool = F
     """A table per environment, lowest median regret first."""
     shown = {}
     for env, rows in summary.groupby("env", sort=False):
-        about, rows = results.environments[env], best_first(rows)
-        cells = readable(rows, full=full, with_reward=bool(about["regret_unit"]) and not about["is_classification"])
+        about, rows = results.about[env], best_first(rows)
+        cells = readable(rows, full=full, with_reward=bool(about.regret_unit) and not about.is_classification)
         heading = f"{env} ({caption(results, env)})"
         shown[env] = Table(cells, heading, list(notes(results, env, rows)))
     return shown
@@ -221,25 +230,26 @@ def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
 
 
 def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
-    played = results.played[results.played["env"] == env]
+    about, played = results.about[env], results.played[results.played["env"] == env]
     unmatched = reference.unmatched_trials(played)
-    if reason := reference.why_incomparable(results.environments[env]):
+    if reason := reference.why_incomparable(about):
         yield f"No published results are shown: {reason}."
     elif len(unmatched) == played["trial"].nunique():
         yield f"No published results are shown: no episode matches. {PUBLISHED}"
     elif unmatched:
         yield f"No published episode matches the trials {', '.join(map(str, unmatched))}. {PUBLISHED}"
+    if not reason and reference.has_other_season(reference.on_episodes_of(played), about).any():
+        yield f"The published rules are left out: they were told another season than {about.season}."
     if rows["published"].any():
         yield "Published agents were not played here. They met the same episodes, with their default settings."
 
 
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:
-    about, trials = results.environments[env], results.trials[results.trials["env"] == env]
-    fixed = [agent for agent, entry in about["agents"].items() if entry.get("is_fixed")]
-    rules = [agent for agent in about["agents"] if results.knows_costs(env, agent)]
-    if fixed:
-        yield f"Fixed policies, which learnt nothing in this run: {', '.join(fixed)}."
-    if about.get("train_steps"):
-        steps = trials[~trials["agent"].isin(fixed + rules)].groupby("agent", sort=False)["train_steps"].mean()
-        if other := [f"{agent} {count:,.0f}" for agent, count in steps.items() if count != about["train_steps"]]:
+    about, trials = results.about[env], results.trials[results.trials["env"] == env]
+    if pretrained := [label for label, agent in about.agents.items() if agent.is_pretrained]:
+        yield f"Pretrained, on data that the runner does not know: {', '.join(pretrained)}."
+    if about.train_steps:
+        trained = [label for label, agent in about.agents.items() if not (agent.is_fixed or agent.knows_costs)]
+        steps = trials[trials["agent"].isin(trained)].groupby("agent", sort=False)["train_steps"].mean()
+        if other := [f"{agent} {count:,.0f}" for agent, count in steps.items() if count != about.train_steps]:
             yield f"Loops that trained for another number of steps: {', '.join(other)}."

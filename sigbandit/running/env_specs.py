@@ -1,7 +1,6 @@
 """An environment and its arguments, and the nights that a sweep plays."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,13 +12,10 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from sigbandit.running import user_code
 from sigbandit.settings import name_of, unknown
 from sigbandit.storing.digests import digest, is_data, plain
-from sigbandit.storing.identity import Identity
+from sigbandit.storing.identity import Identity, built_in_task_key, without_locations
 from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.sleep_files import NIGHTS
 from sigbandit_envs.errors import MissingDataError
-
-# These arguments only locate the data. Checksums identify it, so moving a file repeats no trial.
-LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
 
 EnvLike = str | Callable[..., gym.Env]
 Envs = EnvLike | Sequence[EnvLike] | Mapping[str, EnvLike]
@@ -75,21 +71,24 @@ class Task:
             raise ValueError(f"the factory {self.name} made a {type(env).__name__}, not a Gymnasium environment")
         return env
 
-    def identity(self, env: gym.Env) -> Identity:
+    def identity(self, env: gym.Env, conditions: Any) -> Identity:
         """The identity of `env`, which this task made, without its night and its data's checksums."""
-        arguments = {k: v for k, v in self.arguments.items() if not (data_checksums(env) and k in LOCATION_ARGUMENTS)}
+        has_checksums = bool(data_checksums(env))
+        arguments = without_locations(self.arguments) if has_checksums else self.arguments
+        if self.is_plain and self.id in ENVIRONMENTS and is_data(arguments):
+            return Identity.of_built_in(built_in_task_key(self.id, plain(self.arguments), has_checksums))
         if isinstance(spec := self.source, EnvSpec):
             wrappers = [[wrapper.entry_point, wrapper.kwargs] for wrapper in spec.additional_wrappers]
             settings = [spec.id, spec.entry_point, spec.kwargs, spec.max_episode_steps, wrappers, arguments]
         else:
             given = [getattr(spec, name) for name in ("args", "keywords") if isinstance(spec, partial)]
             settings = [self.name, name_of(spec), given, arguments]
-        named = [plain(setting) for setting in settings]
+        key = digest([*map(plain, settings), conditions])
         if self.is_plain and is_data(settings):
-            return Identity.of_built_in(named)
+            return Identity.of_built_in(key)
         modules = dict.fromkeys([self.module, user_code.defining_module(env.unwrapped)])
         source = digest([user_code.source_digest(name) for name in modules])
-        return Identity(digest([self.name, named]), {"the environment's source file": source}, is_built_in=False)
+        return Identity(digest([self.name, key]), {"the environment's source file": source}, is_built_in=False)
 
 
 def data_checksums(env: gym.Env) -> dict[str, str]:
@@ -122,9 +121,7 @@ def resolve_task(env: EnvLike, arguments: dict[str, Any]) -> Task:
         raise ValueError(f"an environment is an id or a factory, not {env!r}: each trial needs a fresh one")
     module, _, name = env.rpartition(":")
     if module:
-        with warnings.catch_warnings():  # each run imports the user's module afresh, which registers its ids again
-            warnings.filterwarnings("ignore", ".*Overriding environment")
-            __import__(module)
+        __import__(module)
     if name not in gym.registry:
         raise unknown("unknown environment", name, ENVIRONMENTS)
     task = Task(name, gym.registry[name], arguments)

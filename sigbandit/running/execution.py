@@ -18,7 +18,7 @@ from sigbandit.running import user_code
 from sigbandit.running.trials import Trial, close_environments, run_on_worker, run_trial
 from sigbandit.running.worker_start import start_worker
 from sigbandit.storing.identity import OWN_CODE_DIGEST
-from sigbandit.storing.outcomes import Outcome
+from sigbandit.storing.records import Failed, Outcome
 from sigbandit_agents.checks import import_extra
 
 CONNECT_SECONDS = 15
@@ -38,7 +38,7 @@ def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Answer
         return
     run, of_user = uuid.uuid4().hex, [trial for trial in trials if not trial.identity.is_built_in]
     # The code of __main__ is sent with the trial; a worker imports any other module.
-    modules = {name for trial in of_user for name in (trial.agent.module, trial.task.module)} - {"__main__"}
+    modules = {name for trial in of_user for name in (trial.agent.source.module, trial.task.module)} - {"__main__"}
     code = OWN_CODE_DIGEST, {name: user_code.source_digest(name) for name in modules}
     sent = ((trial.key, partial(run_on_worker, trial.key, cloudpickle.dumps(trial), run, *code)) for trial in trials)
     yield from _on_cluster(sent, scheduler) if scheduler else _in_processes(sent, jobs, run if of_user else "")
@@ -94,7 +94,7 @@ def _on_cluster(sent: Jobs, address: str) -> Answers:
                 continue
             except Exception as error:  # a trial catches its own errors, so this one comes from the cluster
                 _threads(client, address)
-                answer = Outcome(running[future], {}, {}, f"{type(error).__name__}: {error}")
+                answer = Failed(running[future], f"{type(error).__name__}: {error}")
             del running[future]
             yield answer
 

@@ -1,8 +1,5 @@
 """Lets a library with its own training loop play a trial."""
 
-import ast
-import inspect
-import textwrap
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
@@ -12,7 +9,7 @@ from typing import Any, NoReturn
 
 import gymnasium as gym
 
-from sigbandit.running.playing import Episode, ScoreTracker
+from sigbandit.running.playing import Episode, ScoreTracker, scoring
 from sigbandit.running.policy import Policy
 from sigbandit.running.training import TrainingEnv
 
@@ -42,8 +39,7 @@ class OwnLoop:
 
     def play(self, env: gym.Env, env_seed: int, seed: int, settings: dict[str, Any]) -> Episode:
         """Run `train` on the episode of `env_seed`."""
-        tracker = ScoreTracker(env, env_seed)
-        with suppress(_EpisodeOver):
+        with scoring(env, env_seed) as tracker, suppress(_EpisodeOver):
             self.train(_OneEpisode(env, tracker, seed), seed, **settings)
         if not tracker.done:
             raise RuntimeError(f"train returned after {tracker.rounds} rounds; it must step until the episode ends")
@@ -54,28 +50,7 @@ class OwnLoop:
         model = self.train(env, seed, **settings)
         if model is None:
             raise ValueError(RETURNS_NOTHING)
-        return model if isinstance(model, Policy) else Policy(model)
-
-    def check_returns(self) -> None:
-        """Refuse, before it spends any time, a `train` whose source has no `return` with a value."""
-        try:
-            definition = ast.parse(textwrap.dedent(inspect.getsource(self.train.__code__))).body[0]
-        except (AttributeError, OSError, SyntaxError):  # no plain function, or its source is not at hand
-            return
-        values = [node.value for node in ast.walk(definition) if isinstance(node, ast.Return) and node.value]
-        if isinstance(definition, ast.FunctionDef) and all(ast.unparse(value) == "None" for value in values):
-            raise ValueError(RETURNS_NOTHING)
-
-
-def learn_with(algorithm: type, env: Any, seed: int, policy: str = "MlpPolicy", **settings: Any) -> Any:
-    """The loop of a Stable-Baselines3 algorithm, with that library's defaults."""
-    model = algorithm(policy, env, **{"seed": seed, "device": "cpu", **settings})
-    if not isinstance(env, TrainingEnv):
-        return model.learn(env.horizon)
-    # PPO would go on to the end of its rollout. It is stopped at the first step too many, and does not learn from it.
-    model.learn(env.train_steps, callback=lambda *_: model.num_timesteps <= env.train_steps)
-    env.steps_taken = min(env.steps_taken, env.train_steps)
-    return model
+        return Policy(model)
 
 
 class _EpisodeOver(BaseException):

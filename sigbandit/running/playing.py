@@ -1,21 +1,36 @@
 """The one play loop. An agent is handed observations and its own rewards, and never `info`."""
 
+import sys
 import warnings
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from numba.core import event
+from threadpoolctl import ThreadpoolController
 
 from sigbandit.storing.episodes import Projection, episode_digest
+from sigbandit.storing.records import Figures
 from sigbandit_envs.errors import UnpaidRewardsWarning
 from sigbandit_envs.wrappers import DelayedReward
 
 Payment = tuple[int, float]  # a round, and its reward
+
+TOLERANCE = 1e-5  # of a round's largest reward, for an `info` that was computed in float32
+INFO_ADVICE = "A wrapper that changes the actions must change regret, optimal_action and expected_rewards to match"
+
+
+class Seeds(NamedTuple):
+    """They differ, so no agent can predict the environment's draws."""
+
+    env: int
+    agent: int
 
 
 @dataclass(frozen=True)
@@ -23,11 +38,7 @@ class Episode:
     """What an agent did in an episode, and the regret of three reference policies on the same rounds."""
 
     columns: dict[str, np.ndarray]  # action, reward, regret, optimal_action
-    seconds: float  # in the agent's act and update
-    random_regret: float  # the exact expectation for uniformly random actions
-    best_fixed_regret: float  # of the one action that is best in hindsight
-    worst_regret: float  # of the worst action of every round
-    episode: str  # a digest of its windows and rewards
+    figures: Figures
 
 
 class _Compiles(event.Listener):
@@ -42,10 +53,6 @@ class _Compiles(event.Listener):
         pass
 
 
-_COMPILES = _Compiles()
-event.register("numba:compiler_lock", _COMPILES)
-
-
 class RewardTracker:
     """One episode of `env`. It records each reward, and returns it when it is due, with its round."""
 
@@ -55,7 +62,7 @@ class RewardTracker:
         self._held: list[Payment] = []
         self._awaited: dict[int, tuple[Any, Any]] = {}  # the window and action of each round that is not yet due
         self.rewards = array("d")  # NaN until paid
-        self.observation, self._info = quiet_reset(env, seed)
+        self.observation, self.info = quiet_reset(env, seed)
         self.rounds, self.done = 0, False
 
     def play_round(self, agent: Any) -> None:
@@ -77,7 +84,7 @@ class RewardTracker:
         """Take an action, and return the rewards that are now due."""
         now = self.rounds
         self.observation, reward, terminated, truncated, info = self._env.step(action)
-        self.rounds, self.done, self._info = now + 1, terminated or truncated, info
+        self.rounds, self.done, self.info = now + 1, terminated or truncated, info
         self.rewards.append(np.nan)
         paid = self._paid(float(reward), info["paid"]) if "paid" in info else [(now, float(reward))]
         if self.done and "paid" in info:
@@ -108,11 +115,19 @@ class RewardTracker:
 
     def _delays(self) -> Iterator[tuple[DelayedReward, list[gym.RewardWrapper]]]:
         """Each delay from the outermost on, with the reward wrappers around it, innermost first."""
-        outer, layer = list[gym.RewardWrapper](), self._env
-        while isinstance(layer, gym.Wrapper):
+        outer: list[gym.RewardWrapper] = []
+        for layer in layers(self._env):
             if isinstance(layer, DelayedReward):
                 yield layer, outer
-            outer, layer = [layer, *outer] if isinstance(layer, gym.RewardWrapper) else outer, layer.env
+            elif isinstance(layer, gym.RewardWrapper):
+                outer = [layer, *outer]
+
+
+def layers(env: gym.Env) -> Iterator[gym.Env]:
+    """The wrappers from the outermost on, and then the environment itself."""
+    yield env
+    if isinstance(env, gym.Wrapper):
+        yield from layers(env.env)
 
 
 def quiet_reset(env: gym.Env, seed: int) -> tuple[Any, dict[str, Any]]:
@@ -138,10 +153,11 @@ class ScoreTracker(RewardTracker):
         self._note_window()
         self._expected: list[np.ndarray] = []
         self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
-        self._compiles = -1  # the first round also has first imports, and other compilers' work
+        self.compiles = _Compiles()
+        self._compiles_before = -1  # the first round also has first imports, and other compilers' work
 
     def step(self, action: Any) -> list[Payment]:
-        due, info = super().step(action), self._info
+        due, info = super().step(action), self.info
         self._actions.append(int(action))
         self._regrets.append(info["regret"])
         self._best_actions.append(info["optimal_action"])
@@ -155,8 +171,8 @@ class ScoreTracker(RewardTracker):
 
     def add_time(self, seconds: float) -> None:
         """Record the agent's time for a round."""
-        self._seconds[self._compiles == _COMPILES.count].append(seconds)
-        self._compiles = _COMPILES.count
+        self._seconds[self._compiles_before == self.compiles.count].append(seconds)
+        self._compiles_before = self.compiles.count
 
     def episode(self) -> Episode:
         """The finished episode. A round in which numba compiled counts with the mean time of the others."""
@@ -167,14 +183,15 @@ class ScoreTracker(RewardTracker):
             "regret": self._regrets,
             "optimal_action": self._best_actions,
         }
-        return Episode(
-            {name: np.array(values) for name, values in columns.items()},
-            float(np.mean(self._seconds[True] or self._seconds[False])) * self.rounds,
-            float(self._best_total - self._totals.mean()),
-            max(float(self._best_total - self._totals.max()), 0.0),
-            float(self._best_total - self._worst_total),
-            episode_digest(self._windows, self._rewards),
+        seconds = self._seconds[True] or self._seconds[False] or [0.0]
+        figures = Figures(
+            random_regret=float(self._best_total - self._totals.mean()),
+            seconds=float(np.mean(seconds)) * self.rounds,
+            best_fixed_regret=max(float(self._best_total - self._totals.max()), 0.0),
+            worst_regret=float(self._best_total - self._worst_total),
+            episode=episode_digest(self._windows, self._rewards),
         )
+        return Episode({name: np.array(values) for name, values in columns.items()}, figures)
 
     def _note_window(self) -> None:
         window = self.observation
@@ -184,15 +201,51 @@ class ScoreTracker(RewardTracker):
     def _sum_expected(self) -> None:
         if self._expected:
             expected = np.array(self._expected)
+            self._check_info(expected)
             self._totals = self._totals + expected.sum(axis=0)
             self._best_total += expected.max(axis=1).sum()
             self._worst_total += expected.min(axis=1).sum()
             self._expected.clear()
 
+    def _check_info(self, expected: np.ndarray) -> None:
+        """Refuse the latest rounds, whose rewards are `expected`, if the keys of their `info` contradict each other."""
+        first = self.rounds - len(expected)
+
+        def require(holds: np.ndarray, problem: str) -> None:
+            if not holds.all():
+                raise ValueError(f"in round {first + holds.argmin()}, the environment's {problem}")
+
+        def loses(actions: Any, regrets: Any) -> np.ndarray:
+            rewards = np.where(np.arange(expected.shape[1]) == np.array(actions)[:, None], expected, -np.inf).max(1)
+            return np.abs(expected.max(axis=1) - rewards - regrets) <= TOLERANCE * np.abs(expected).max(axis=1)
+
+        require(np.isfinite(expected).all(axis=1), "info['expected_rewards'] has NaN or infinity")
+        require(loses(self._best_actions[first:], 0), f"info['optimal_action'] is not the best action. {INFO_ADVICE}")
+        regrets = np.array(self._regrets[first:])
+        require(loses(self._actions[first:], regrets), f"info['regret'] is not that of the action taken. {INFO_ADVICE}")
+
+
+@contextmanager
+def scoring(env: gym.Env, seed: int) -> Iterator[ScoreTracker]:
+    """A tracker that notices when numba compiles."""
+    tracker = ScoreTracker(env, seed)
+    with event.install_listener("numba:compiler_lock", tracker.compiles):
+        yield tracker
+
 
 def play(env: gym.Env, agent: Any, seed: int) -> Episode:
     """One whole episode."""
-    tracker = ScoreTracker(env, seed)
-    while not tracker.done:
-        tracker.play_round(agent)
+    with scoring(env, seed) as tracker:
+        while not tracker.done:
+            tracker.play_round(agent)
     return tracker.episode()
+
+
+def one_thread() -> Any:
+    """One BLAS thread avoids oversubscription, and keeps sums in the same order for any number of jobs."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(loaded_modules: int) -> ThreadpoolController:
+    return ThreadpoolController()  # finding the pools is slow, and only an import can add one

@@ -1,12 +1,20 @@
 """A fixed policy as an agent of the runner: it chooses actions, and learns nothing."""
 
+import inspect
+import io
+import pickle
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from sigbandit.running import stable_baselines
 from sigbandit.settings import name_of
+from sigbandit_agents import Agent
 
 
 @dataclass(frozen=True)
@@ -14,12 +22,15 @@ class Policy:
     """A fixed policy: `compare(env, {"ppo": Policy(model)}, {"split": "test"})`.
 
     `policy` is a function from a window to an action, a model with Stable-Baselines3's `predict`, or a trained agent.
-    Models and agents play without exploring, if they can.
+    Models and agents play without exploring, if they can. Each trial plays a copy of its own. A model keeps its
+    recurrent state through a trial, and sees windows through the frozen statistics of its `VecNormalize`.
     """
 
     policy: Any
 
     def __post_init__(self) -> None:
+        if type(self.policy) is Policy:
+            object.__setattr__(self, "policy", self.policy.policy)
         if isinstance(self.policy, type) or not (self.is_trained or callable(self.policy)):
             raise ValueError(
                 f"a policy is a function f(window) -> action, or a trained model with predict(), not {self.policy!r}"
@@ -34,8 +45,13 @@ class Policy:
         """Whether it is a model or an agent, and no plain function."""
         return hasattr(self.policy, "predict") or hasattr(self.policy, "act")
 
-    def __call__(self, observation_space: Any, action_space: Any) -> "FixedAgent":
-        policy = self.policy
+    def __call__(self, observation_space: Any, action_space: Any, *, seed: int | None = None) -> "FixedAgent":
+        policy = ready_for_trial(_copied(self.policy), observation_space, action_space, seed)
+        return Policy(policy).shared_agent(observation_space, action_space)
+
+    def shared_agent(self, observation_space: Any, action_space: Any) -> "FixedAgent":
+        """An agent that plays the policy itself, and no copy."""
+        policy = stable_baselines.for_playing(self.policy)
         if not hasattr(policy, "predict"):
             return FixedAgent(without_exploring(policy) if self.is_trained else policy, action_space)
         known = getattr(policy, "observation_space", observation_space), getattr(policy, "action_space", action_space)
@@ -46,11 +62,10 @@ class Policy:
                 ". Score it on the environment and the wrappers that it was trained on, or give a function that "
                 "prepares the window and calls it"
             )
-        return FixedAgent(lambda window: policy.predict(window, deterministic=True)[0], action_space)
+        return FixedAgent(_Predictions(policy), action_space)
 
     def __reduce__(self) -> tuple[type, tuple[Any]]:
-        # A worker needs a Stable-Baselines3 model's network, but not its buffers and its training environments.
-        return Policy, (self.policy.policy if is_stable_baselines(type(self.policy)) else self.policy,)
+        return Policy, (stable_baselines.for_playing(self.policy),)
 
 
 class FixedAgent:
@@ -76,6 +91,51 @@ def without_exploring(agent: Any) -> Callable[[Any], Any]:
     return getattr(agent, "act_greedily", agent.act)
 
 
-def is_stable_baselines(factory: Any) -> bool:
-    """Whether `factory` is an algorithm of Stable-Baselines3, or built on one."""
-    return any(base.__module__ == "stable_baselines3.common.base_class" for base in getattr(factory, "__mro__", ()))
+def ready_for_trial(agent: Any, observation_space: Any, action_space: Any, seed: int | None) -> Any:
+    """Check that a copy of a built-in agent has the task's shapes, and let it draw by the trial's seed."""
+    if isinstance(agent, Agent):
+        learnt, given = (agent.observation_shape, agent.n_actions), (observation_space.shape, int(action_space.n))
+        if learnt != given:
+            shapes = "windows of shape {} and {} actions".format
+            raise ValueError(f"the agent was trained on {shapes(*learnt)}, and here there are {shapes(*given)}")
+        if seed is not None:
+            agent.reseed(seed)
+    return agent
+
+
+class _Predictions:
+    """Calls a model's `predict` round after round, and hands a recurrent one its state."""
+
+    def __init__(self, model: Any) -> None:
+        self._predict, self._recurrent = model.predict, dict[str, Any]()
+        self._takes_start = "episode_start" in inspect.signature(model.predict).parameters
+
+    def __call__(self, window: Any) -> Any:
+        action, *rest = self._predict(window, deterministic=True, **self._recurrent)
+        if rest and rest[0] is not None and self._takes_start:
+            self._recurrent = {"state": rest[0], "episode_start": np.zeros(1, dtype=bool)}
+        return action
+
+
+def _copied(policy: Any) -> Any:
+    """A copy as a worker would get it: unlike `deepcopy`, this also copies the variables that a function uses."""
+    shared: list[Any] = []
+
+    class Writer(cloudpickle.Pickler):
+        def persistent_id(self, value: Any) -> int | None:
+            if not (isinstance(value, type | ModuleType) or stable_baselines.is_its_object(value)):
+                return None
+            shared.append(value)
+            return len(shared) - 1
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, position: int) -> Any:
+            return shared[position]
+
+    try:
+        Writer(file := io.BytesIO()).dump(policy)
+        return Reader(io.BytesIO(file.getvalue())).load()
+    except Exception as error:  # an object may raise anything when it is pickled
+        message = f"{name_of(policy)} cannot be copied ({error}), so whatever it remembers passes from trial to trial"
+        warnings.warn(message, stacklevel=2)
+        return policy

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,14 @@ from tqdm import tqdm
 
 from sigbandit.results import Results
 from sigbandit.running import user_code
-from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, Grid, resolve_agents
+from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, resolve_agents
 from sigbandit.running.env_specs import Envs, Nights, one_per_night, resolve_tasks
 from sigbandit.running.execution import execute
 from sigbandit.running.planning import plan
 from sigbandit.running.suites import Suite
 from sigbandit.running.trials import Protocol, Trial
-from sigbandit.running.tuning import DEFAULT_BUDGET
-from sigbandit.storing.outcomes import Descriptions, Outcome
+from sigbandit.running.tuning import DEFAULT_BUDGET, Grid
+from sigbandit.storing.records import Environments, Outcome
 from sigbandit.storing.reuse import find_reusable
 from sigbandit.storing.store import Run, Store
 from sigbandit_envs.checks import whole_number
@@ -39,7 +40,6 @@ class TrialsFailedError(RuntimeError):
         self.results = results
 
 
-@user_code.imported_afresh()
 def compare(
     envs: Envs | Suite,
     agents: Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike | None = None,
@@ -111,9 +111,11 @@ def compare(
         )
         for task in tasks
     }
-    shared = {"reference": bool(reference)} | ({"suite": suite} if suite else {})
-    descriptions = {env: made.description | shared for env, made in plans.items()}
+    suites = [suite] if suite else []
+    environments = {env: replace(made.record, reference=bool(reference), suites=suites) for env, made in plans.items()}
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
+    if not all(trial.identity.is_built_in for trial in planned.values()):
+        user_code.warn_of_edits()
 
     def play_all(pending: list[Trial], keep: Callable[[Outcome], None]) -> None:
         _play(pending, len(planned), keep, jobs, scheduler, progress)
@@ -122,8 +124,8 @@ def compare(
         outcomes: dict[str, Outcome] = {}
         play_all(list(planned.values()), lambda outcome: outcomes.update({outcome.key: outcome}))
     else:
-        descriptions, outcomes = _stored_run(store, descriptions, planned, play_all, progress, resume)
-    results = Results.assemble(descriptions, outcomes)
+        environments, outcomes = _stored_run(store, environments, planned, play_all, progress, resume)
+    results = Results.assemble(environments, outcomes)
     if len(results.failures):
         raise TrialsFailedError(results)
     return results
@@ -131,19 +133,19 @@ def compare(
 
 def _stored_run(
     store: Store,
-    descriptions: Descriptions,
+    environments: Environments,
     planned: dict[str, Trial],
     play_all: Callable[..., None],
     progress: bool,
     resume: bool,
-) -> tuple[Descriptions, dict[str, Outcome]]:
-    reuse = find_reusable(store, descriptions, {key: trial.identity for key, trial in planned.items()}, resume)
-    run = Run(store, descriptions, reuse.outcomes)
+) -> tuple[Environments, dict[str, Outcome]]:
+    reuse = find_reusable(store, environments, {key: trial.identity for key, trial in planned.items()}, resume)
+    run = Run(store, environments, reuse.outcomes)
     if progress:
         print(f"Run {run.number} in {store.folder}.", "\n".join(reuse.lines(len(planned))), file=sys.stderr)
     play_all([trial for key, trial in planned.items() if key not in reuse.outcomes], run.add)
     run.finish()
-    return run.descriptions, run.outcomes
+    return run.environments, run.outcomes
 
 
 def _play(

@@ -10,6 +10,7 @@ from typing import Any
 
 from sigbandit.running.env_specs import Task, resolve_task
 from sigbandit.settings import unknown
+from sigbandit.storing.records import SuiteRecord
 from sigbandit_envs.errors import DataWarning, MissingDataError
 
 BUILT_IN = Path(__file__).with_name("suite_files")
@@ -36,7 +37,7 @@ class Suite:
                 raise ValueError(f"no task of the suite {self.name} has an argument {name!r}")
         return [replace(task, arguments=task.arguments | given) for task, given in zip(self.tasks, taken, strict=True)]
 
-    def playable(self, arguments: Mapping[str, Any]) -> tuple[list[Task], dict[str, Any]]:
+    def playable(self, arguments: Mapping[str, Any]) -> tuple[list[Task], SuiteRecord]:
         """The tasks whose data is here or can be had, and what a result says of the suite. It warns of the others."""
         tasks, missing = [], {}
         for task in self.with_arguments(arguments):
@@ -53,8 +54,7 @@ class Suite:
             warnings.warn(
                 f"the suite {self.name} leaves out the tasks without data:{reasons}", DataWarning, stacklevel=3
             )
-        names = [task.name for task in self.tasks]
-        return tasks, {"name": self.name, "version": self.version, "baseline": self.baseline, "tasks": names}
+        return tasks, SuiteRecord(self.name, self.version, self.baseline, [task.name for task in self.tasks])
 
 
 def suite_names() -> list[str]:

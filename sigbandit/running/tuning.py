@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import tee
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sigbandit.running.agent_specs import Grid
 from sigbandit.running.playing import RewardTracker
 from sigbandit_agents.features import share_features
 
 DEFAULT_BUDGET = 27
+
+Grid = Mapping[str, Sequence[Any]]
 
 
 def candidates(grid: Grid, budget: int, seed: int) -> list[dict[str, Any]]:

@@ -1,22 +1,61 @@
-"""The user's modules: the file that defines an agent or an environment, and importing them afresh for each run."""
+"""The user's code: agents in files and modules, and the digests that tell whether it was edited."""
 
+import importlib
 import re
 import sys
 import sysconfig
+import uuid
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
-from importlib import invalidate_caches
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from sigbandit.storing.digests import digest
 from sigbandit.storing.identity import OWN_PACKAGES
 
+FILE_AGENT_PREFIX = "sigbandit_plugin_"
 INSTALLED = re.compile(r"[\\/](site|dist)-packages[\\/]")
 
 _FIRST_READ: dict[str, tuple[Any, str]] = {}  # by file: the module's spec, which a reload replaces, and its digest
+
+
+@dataclass(frozen=True)
+class AgentFile:
+    """An agent in a Python file. It carries the source, so workers need no copy of the file."""
+
+    path: str
+    source: bytes
+    name: str | None
+    reading: str = field(default_factory=lambda: uuid.uuid4().hex)  # each run executes the file anew
+
+    def load(self) -> Any:
+        """What `name` names, or else the file's one agent. A process executes the file once."""
+        module = _run_file(self)
+        if self.name:
+            return _attribute(module, self.name, self.path)
+        own = [v for v in vars(module).values() if isinstance(v, type) and v.__module__ == module.__name__]
+        agents = [cls for cls in own if hasattr(cls, "act") and hasattr(cls, "update")]
+        if len(agents) != 1:
+            raise ValueError(f"{self.path} defines {len(agents)} classes with act and update; name one: FILE.py:Class")
+        return agents[0]
+
+
+def from_module(module: str, name: str) -> Any:
+    """What `name` names in a module, which may be in the working folder."""
+    _allow_imports_from(Path.cwd())
+    return _attribute(imported(partial(importlib.import_module, module), module), name, module)
+
+
+def imported(load: Callable[[], Any], name: str) -> Any:
+    """`load()`, with any error as one that names the agent."""
+    importlib.invalidate_caches()  # its files may be new
+    try:
+        return load()
+    except Exception as error:
+        raise ValueError(f"cannot import the agent from {name}: {type(error).__name__}: {error}") from error
 
 
 def defining_module(thing: Any) -> str:
@@ -28,45 +67,62 @@ def defining_module(thing: Any) -> str:
 
 def source_digest(name: str) -> str | None:
     """Of a loaded module's file, as it was when this process first read it. None if it has no file."""
-    module = sys.modules.get(name)
-    file = getattr(module, "__file__", None)
-    if module is None or not file or not Path(file).is_file():
+    module, file = sys.modules.get(name), _file_of(name)
+    if module is None or not Path(file).is_file():
         return None
-    found = digest(Path(file).read_bytes())
     if file not in _FIRST_READ or _FIRST_READ[file][0] is not module.__spec__:
-        _FIRST_READ[file] = module.__spec__, found
-    if found != _FIRST_READ[file][1]:
-        warnings.warn(f"{name} was edited after its import, and its old code plays; reload it", stacklevel=2)
+        _FIRST_READ[file] = module.__spec__, digest(Path(file).read_bytes())
     return _FIRST_READ[file][1]
 
 
-@contextmanager
-def imported_afresh() -> Iterator[None]:
-    """Unloads the user's modules that the block imported, so that the next run reads them, and their files, again."""
-    invalidate_caches()
-    before = set(sys.modules)
-    try:
-        yield
-    finally:
-        unload(set(sys.modules) - before)
+def warn_of_edits() -> None:
+    """Name the user's modules that have changed since a run first met them. Python does not import them again."""
+    for name in filter(_is_users_module, list(sys.modules)):
+        if (first := source_digest(name)) and first != digest(Path(_file_of(name)).read_bytes()):
+            warnings.warn(f"{name} was edited after its import, and its old code plays; reload it", stacklevel=3)
 
 
 def unload(names: Iterable[str]) -> None:
-    """Unload the whole packages among these modules that are the user's own and in pure Python."""
+    """On a worker, forget the whole packages among these modules that are the user's own and in pure Python."""
     packages: dict[str, list[str]] = {}
     for name in names:
         packages.setdefault(name.partition(".")[0], []).append(name)
     for top, members in packages.items():
-        if top not in members or top in (*OWN_PACKAGES, *sys.stdlib_module_names):
-            continue
-        attributes = [getattr(sys.modules.get(name), "__dict__", {}) for name in members]
-        files = [str(found["__file__"]) for found in attributes if found.get("__file__")]
-        if files and all(map(_is_users_source, files)):
-            for name, found in zip(members, attributes, strict=True):
+        with_files = list(filter(_file_of, members))
+        if top in members and with_files and all(map(_is_users_module, with_files)):
+            for name in members:
                 sys.modules.pop(name, None)
-                with suppress(OSError, KeyError, TypeError):  # Python misses an edit made within the same second
-                    Path(found["__cached__"]).unlink()
 
 
-def _is_users_source(file: str) -> bool:
-    return file.endswith(".py") and not INSTALLED.search(file) and not file.startswith(sysconfig.get_path("stdlib"))
+def _file_of(name: str) -> str:
+    return str(getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or "")
+
+
+def _is_users_module(name: str) -> bool:
+    file, top = _file_of(name), name.partition(".")[0]
+    if not file.endswith(".py") or top in (*OWN_PACKAGES, "__main__") or top.startswith(FILE_AGENT_PREFIX):
+        return False
+    return not INSTALLED.search(file) and not file.startswith(sysconfig.get_path("stdlib"))
+
+
+@lru_cache(maxsize=32)
+def _run_file(file: AgentFile) -> ModuleType:
+    module = ModuleType(FILE_AGENT_PREFIX + digest(file.path.encode(errors="replace") + file.source)[:16])
+    module.__file__ = file.path
+    _allow_imports_from(Path(file.path).parent)
+    sys.modules[module.__name__] = module
+    imported(lambda: exec(compile(file.source, file.path, "exec"), vars(module)), file.path)
+    return module
+
+
+def _allow_imports_from(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def _attribute(owner: Any, name: str, where: str) -> Any:
+    for part in name.split("."):
+        owner = getattr(owner, part, None)
+    if owner is None:
+        raise ValueError(f"{where} has no class or function {name!r}")
+    return owner

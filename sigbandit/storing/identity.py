@@ -1,6 +1,7 @@
 """What must be unchanged for a stored trial to be reused. docs/results.md states the rule."""
 
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Any
 
 import sigbandit
 from sigbandit.storing.digests import digest
+from sigbandit.storing.records import Provenance, Versions
 
 OWN_PACKAGES = ("sigbandit", "sigbandit_envs", "sigbandit_agents")
 OWN_CODE = "sigbandit's code"
@@ -19,8 +21,8 @@ LIBRARIES = (
     "esig", "gymnasium", "llvmlite", "mne", "numba", "numpy", "pandas", "pyarrow", "python-calamine", "scipy",
     "stable-baselines3", "torch", "wfdb",
 )  # fmt: skip
-
-Record = dict[str, Any]  # stored with a trial: the `versions` and the `code` that played it
+# These arguments only locate the data. Checksums identify it, so moving a file repeats no trial.
+LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
 
 
 @dataclass(frozen=True)
@@ -38,38 +40,40 @@ class Identity:
     is_built_in: bool
 
     @classmethod
-    def of_built_in(cls, name_and_settings: Any) -> "Identity":
+    def of_built_in(cls, key: str) -> "Identity":
         """The identity of one of sigbandit's own agents or environments."""
-        return cls(digest(name_and_settings), {OWN_CODE: OWN_CODE_DIGEST}, is_built_in=True)
+        return cls(key, {OWN_CODE: OWN_CODE_DIGEST}, is_built_in=True)
 
     def __or__(self, other: "Identity") -> "Identity":
         return Identity(digest([self.key, other.key]), self.code | other.code, self.is_built_in and other.is_built_in)
 
-    def record(self) -> Record:
-        """The versions and code digests to store with a trial that this process plays."""
-        return {"versions": _versions(), "code": self.code}
+    def provenance(self) -> Provenance:
+        """What to store with a trial that this process plays."""
+        return Provenance(_versions(), self.code)
 
-    def change_since(self, record: Record) -> str | None:
-        """Why the trial that was stored with `record` cannot be reused, if it cannot."""
+    def change_since(self, stored: Provenance) -> str | None:
+        """Why a stored trial cannot be reused, if it cannot."""
         for source, found in self.code.items():
-            if record.get("code", {}).get(source, "") != found:
+            if stored.code.get(source, "") != found:
                 return f"{source} changed"
         now = _versions()
-        for name, version in versions_in(record).items() if self.is_built_in else ():
+        for name, version in stored.versions.items() if self.is_built_in else ():
             if now.get(name) != version:
                 return f"{name} was {version}"
         return None
 
 
-def versions_in(record: Record) -> dict[str, str]:
-    """Python's, sigbandit's and each library's."""
-    if "versions" in record:
-        return record["versions"]
-    libraries = {name: v for versions in record.get("libraries", {}).values() for name, v in versions.items()}
-    return {name: record[name] for name in ("python", "sigbandit") if name in record} | libraries  # format version 2
+def built_in_task_key(env_id: str, arguments: Mapping[str, Any], has_checksums: bool) -> str:
+    """The key of one of sigbandit's ids, with arguments that JSON can hold."""
+    return digest([env_id, without_locations(arguments) if has_checksums else arguments])
 
 
-def _versions() -> dict[str, str]:
+def without_locations(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that do more than locate the data."""
+    return {name: value for name, value in arguments.items() if name not in LOCATION_ARGUMENTS}
+
+
+def _versions() -> Versions:
     return {"python": platform.python_version(), "sigbandit": sigbandit.__version__, **_library_versions()}
 
 

@@ -1,28 +1,44 @@
-"""The lists of trials: a run's own, and the folder's, which gathers the runs that can be compared."""
+"""Reads and writes the JSON files that list trials. Earlier format versions are upgraded here, as they are read."""
 
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sigbandit.storing.outcomes import Descriptions, listed_trials
+from sigbandit.storing.digests import digest
+from sigbandit.storing.identity import built_in_task_key
+from sigbandit.storing.records import (
+    AgentRecord,
+    Environments,
+    EnvRecord,
+    EpisodeRecord,
+    RunRecord,
+    SuiteRecord,
+    listed_trials,
+)
+from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.data.cache import replacing
 
-FORMAT, VERSION = "sigbandit-results", 3
+FORMAT, VERSION = "sigbandit-results", 4
 KEY = re.compile(r"(?P<fingerprint>[0-9a-f]{32})(?:-(?P<run>\d+))?")
-TASK_FIELDS = ("settings_key", "task", "arguments")  # what tells tasks apart in format versions 3, 2 and 1
-FIELD_TYPES = {"data": str, "regret_unit": str, "is_classification": bool, "arguments": dict, "episodes": list}
+FIELD_TYPES = {"data": str, "regret_unit": str, "is_classification": bool, "arguments": dict}
+
+Json = dict[str, Any]
 
 
-def read_manifest(path: Path) -> dict[str, Any]:
-    """Refuses a file that is damaged, foreign or newer."""
+def read_manifest(path: Path, number: int = 1) -> RunRecord:
+    """What a file lists, as the run `number`. Refuses a file that is damaged, foreign or newer."""
     try:
         manifest = json.loads(path.read_bytes())
         if manifest["format"] != FORMAT:
             raise ValueError("it has another format")
         if manifest["version"] <= VERSION:
-            _validate(manifest["environments"])
-            return manifest
+            entries, is_old = manifest["environments"], manifest["version"] < VERSION
+            if is_old:
+                entries = {env: _upgraded(env, entry) for env, entry in entries.items()}
+            environments = _validated(from_json(entries))
+            return RunRecord(number, manifest.get("started", ""), manifest.get("reused", 0), environments, is_old)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
             f"{path} is damaged, or is not sigbandit's ({type(error).__name__}: {error}). "
@@ -33,51 +49,73 @@ def read_manifest(path: Path) -> dict[str, Any]:
     )
 
 
-def write_manifest(path: Path, descriptions: Descriptions, **more: Any) -> None:
+def write_manifest(path: Path, environments: Environments, **more: Any) -> None:
     """Replaces `path` in one step."""
-    manifest = {"format": FORMAT, "version": VERSION, **more, "environments": descriptions}
+    manifest = {"format": FORMAT, "version": VERSION, **more, "environments": to_json(environments)}
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
 
 
-def merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """One environment's entry after a run on the same episodes: earlier agents stay, and so do earlier suites."""
-    agents = old["agents"] | new["agents"]
-    for label, entry in old["agents"].items():
-        repeated = agents[label]["trials"]
-        if entry["trials"][: len(repeated)] == repeated:  # a repeat, which may be shorter
-            agents[label] = entry
-    entry = new | {"episodes": max(new["episodes"], old["episodes"], key=len), "agents": agents}
-    if suites := list({suite["name"]: suite for about in (old, new) for suite in suites_in(about)}.values()):
-        entry |= {"suite": new.get("suite") or old["suite"], "suites": suites}
+def to_json(environments: Environments) -> dict[str, Json]:
+    """The records as plain dicts and lists."""
+    return {env: asdict(about) for env, about in environments.items()}
+
+
+def from_json(entries: dict[str, Json]) -> Environments:
+    """The inverse of `to_json`."""
+    environments = {}
+    for env, entry in entries.items():
+        nested: Json = {
+            "episodes": [EpisodeRecord(**episode) for episode in entry["episodes"]],
+            "agents": {label: AgentRecord(**agent) for label, agent in entry["agents"].items()},
+            "suites": [SuiteRecord(**suite) for suite in entry["suites"]],
+        }
+        environments[env] = EnvRecord(**(entry | nested))
+    return environments
+
+
+def _upgraded(env: str, old: Json) -> Json:
+    """An environment's entry of versions 1 to 3, with the fields of today's."""
+    entry = _without(old, "code", "task", "suite")
+    arguments = entry["arguments"]
+    entry["episodes"] = [_without(episode, "task") for episode in old["episodes"]]
+    entry["agents"] = {label: _upgraded_agent(label, old) for label in old["agents"]}
+    entry.setdefault("id", env)
+    entry.setdefault("is_plain", entry["id"] in ENVIRONMENTS)
+    entry.setdefault("is_sweep", len({str([e.get("subject"), e.get("night")]) for e in old["episodes"]}) > 1)
+    entry.setdefault("suites", [old["suite"]] if "suite" in old else [])
+    entry["noise_std"] = arguments.get("noise_std", 0.0)
+    if entry["id"] in ("Newsvendor-v0", "BestChannel-v0"):
+        entry["season"] = arguments.get("season", 7)
+    if entry["id"] in ENVIRONMENTS and entry["is_plain"]:
+        has_checksums = any(episode["data_checksums"] for episode in old["episodes"])
+        entry["settings_key"] = built_in_task_key(entry["id"], arguments, has_checksums)
+    else:  # its wrappers were not recorded, so its key equals no key of today's
+        entry.setdefault("settings_key", old.get("task") or digest(arguments))
     return entry
 
 
-def suites_in(about: dict[str, Any]) -> list[dict[str, Any]]:
-    """The suites that an environment was played for."""
-    return about.get("suites") or ([about["suite"]] if "suite" in about else [])
+def _upgraded_agent(label: str, old: Json) -> Json:
+    agent = old["agents"][label]
+    of_same_run = [other for other in old["agents"].values() if other.get("run") == agent.get("run")]
+    added = {
+        "run": 1,
+        "run_id": digest([other["trials"][:1] for other in of_same_run])[:12],
+        "versions": old.get("versions", {}),
+        "is_pretrained": agent.get("is_fixed", False) or label.lower().endswith(".npz"),
+    }
+    return added | agent
 
 
-def same_settings(old: dict[str, Any], new: dict[str, Any]) -> bool:
-    """Whether two entries have the same environment, arguments and protocol, and the same seeds as far as both go."""
-    task = next(name for name in TASK_FIELDS if name in old and name in new)
-    if any(old.get(name) != new.get(name) for name in (task, "tuning_budget", "train_steps")):
-        return False
-    ignored = {"task": None, "data_checksums": None}
-    return all(a | ignored == b | ignored for a, b in zip(old["episodes"], new["episodes"], strict=False))
+def _without(entry: Json, *names: str) -> Json:
+    return {name: value for name, value in entry.items() if name not in names}
 
 
-def same_files(old: dict[str, Any], new: dict[str, Any]) -> bool:
-    """Whether two entries' episodes come from data with the same checksums."""
-    pairs = zip(old["episodes"], new["episodes"], strict=False)
-    return all(a.get("data_checksums") == b.get("data_checksums") for a, b in pairs)
-
-
-def _validate(descriptions: Any) -> None:
-    for description in descriptions.values():
-        if not all(isinstance(description[name], kind) for name, kind in FIELD_TYPES.items()):
+def _validated(environments: Environments) -> Environments:
+    for about in environments.values():
+        if not all(isinstance(getattr(about, name), kind) for name, kind in FIELD_TYPES.items()):
             raise TypeError("a field has the wrong type")
-    for env, _, trial, key in listed_trials(descriptions):
-        if not KEY.fullmatch(key) or trial >= len(descriptions[env]["episodes"]):  # keys become file names
+    for place, key in listed_trials(environments):
+        if not KEY.fullmatch(key) or place.trial >= len(environments[place.env].episodes):  # keys become file names
             raise ValueError(f"{key!r} is not the key of a trial")
-        int(descriptions[env]["episodes"][trial]["env_seed"])
+    return environments

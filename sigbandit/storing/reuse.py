@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from sigbandit.storing.identity import Identity
-from sigbandit.storing.outcomes import Descriptions, Outcome, listed_trials
+from sigbandit.storing.records import Environments, Finished, listed_trials
 from sigbandit.storing.store import Store
 
 
@@ -13,7 +13,7 @@ from sigbandit.storing.store import Store
 class Reuse:
     """The reusable trial of each fingerprint that has one, and what is played again although it is stored."""
 
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    outcomes: dict[str, Finished] = field(default_factory=dict)
     changed: Counter[tuple[str, str]] = field(default_factory=Counter)  # trials, by agent and reason
     resumable: set[str] = field(default_factory=set)  # the fingerprints that `resume` would have reused
 
@@ -29,16 +29,16 @@ class Reuse:
             )
 
 
-def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, Identity], resume: bool) -> Reuse:
+def find_reusable(store: Store, planned: Environments, identities: Mapping[str, Identity], resume: bool) -> Reuse:
     """`planned` lists its trials by their fingerprints, which are also the keys of `identities`."""
-    reuse, stored = Reuse(), store.stored_keys()
+    reuse, stored = Reuse(), store.keys_by_fingerprint()
     # faster together than one by one
-    store.read(stored[fingerprint][0] for fingerprint in identities if fingerprint in stored)
-    for _, agent, _, fingerprint in listed_trials(planned):
+    store.read_finished(stored[fingerprint][0] for fingerprint in identities if fingerprint in stored)
+    for place, fingerprint in listed_trials(planned):
         identity, changes = identities[fingerprint], []
         for key in stored.get(fingerprint, ()):  # the latest first
-            outcome = store.read([key])[key]
-            if change := identity.change_since(outcome.record):
+            outcome = store.read_finished([key])[key]
+            if change := identity.change_since(outcome.provenance):
                 changes.append(change)
                 continue
             if identity.is_built_in or resume:
@@ -47,5 +47,5 @@ def find_reusable(store: Store, planned: Descriptions, identities: Mapping[str, 
                 reuse.resumable.add(fingerprint)
             break
         else:
-            reuse.changed.update((agent, change) for change in changes[:1])
+            reuse.changed.update((place.agent, change) for change in changes[:1])
     return reuse

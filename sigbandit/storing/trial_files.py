@@ -4,6 +4,7 @@ import base64
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,25 +14,26 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sigbandit.storing.digests import digest
-from sigbandit.storing.outcomes import FACTS, ROUND_VALUES, Outcome
+from sigbandit.storing.frames import FIGURES
+from sigbandit.storing.manifests import VERSION
+from sigbandit.storing.records import ROUND_VALUES, Figures, Finished, Provenance
 from sigbandit_envs.data.cache import replacing
 
-VERSION = 3
 BATCH = 32  # files decoded together
 
 T = TypeVar("T")
 
 
-def write_trial(path: Path, outcome: Outcome, about: dict[str, Any]) -> None:
+def write_trial(path: Path, outcome: Finished, about: dict[str, Any]) -> None:
     """`about` names the trial's environment, agent, seeds and versions."""
-    facts = json.dumps({"version": VERSION, "key": outcome.key, **about, **outcome.facts}).encode()
-    record = json.dumps(outcome.record).encode()
+    facts = json.dumps({"version": VERSION, "key": outcome.key, **about, **vars(outcome.figures)}).encode()
+    record = json.dumps(vars(outcome.provenance)).encode()
     metadata = {"sigbandit": facts, "record": record, "checksum": _checksum(facts, record, outcome.columns)}
     with replacing(path) as scratch, scratch.open("wb") as file:
         pq.write_table(pa.table(outcome.columns, metadata=metadata), file, write_page_checksum=True, store_schema=True)
 
 
-def read_trials(paths: Sequence[Path]) -> Iterator[Outcome]:
+def read_trials(paths: Sequence[Path]) -> Iterator[Finished]:
     """The trials whose files exist, of any format version. Raises ValueError if any bit in use has changed."""
     for start in range(0, len(paths), BATCH):
         contents = {}
@@ -41,7 +43,7 @@ def read_trials(paths: Sequence[Path]) -> Iterator[Outcome]:
         yield from _decoded(contents)
 
 
-def _decoded(contents: dict[Path, bytes]) -> Iterable[Outcome]:
+def _decoded(contents: dict[Path, bytes]) -> Iterable[Finished]:
     """Each step is done for all files before the next, which takes about 15% less time than file by file."""
 
     def for_each(step: Callable[[Path], T]) -> dict[Path, T]:
@@ -62,7 +64,7 @@ def _decoded(contents: dict[Path, bytes]) -> Iterable[Outcome]:
     return for_each(lambda path: _checked(path.stem, files[path], tables[path])).values()
 
 
-def _checked(key: str, file: pq.ParquetFile, table: pa.Table) -> Outcome:
+def _checked(key: str, file: pq.ParquetFile, table: pa.Table) -> Finished:
     metadata, columns = table.schema.metadata, {name: table[name].to_numpy() for name in ROUND_VALUES}
     facts, record = metadata[b"sigbandit"], metadata.get(b"record", b"{}")
     has_checksum = "-" in key  # the names of version 1 have no run
@@ -74,11 +76,23 @@ def _checked(key: str, file: pq.ParquetFile, table: pa.Table) -> Outcome:
     stored = json.loads(facts)
     if stored["key"] != key:
         raise ValueError("it holds another trial")
-    return Outcome(key, columns, {name: stored[name] for name in FACTS if name in stored}, None, _parsed(record))
+    figures = Figures(**{name: stored[name] for name in FIGURES if name in stored})
+    if figures.worst_regret is None:  # version 1 did not store it; with two actions this is exact
+        figures = replace(figures, worst_regret=max(2 * figures.random_regret, float(columns["regret"].sum())))
+    return Finished(key, columns, figures, _provenance(record))
 
 
 def _checksum(facts: bytes, record: bytes, columns: dict[str, np.ndarray]) -> str:
     return digest(b"\n".join([facts, record, *(columns[name].tobytes() for name in ROUND_VALUES)]))
 
 
-_parsed = lru_cache(maxsize=256)(json.loads)  # many trials have the same record, and then share one object
+@lru_cache(maxsize=256)  # many trials have the same
+def _provenance(text: bytes) -> Provenance:
+    record = json.loads(text)
+    if "versions" in record:
+        return Provenance(record["versions"], record.get("code", {}))
+    # Version 1 stored none. Version 2 listed the libraries under the package that uses them.
+    versions = {name: record[name] for name in ("python", "sigbandit") if name in record}
+    for libraries in record.get("libraries", {}).values():
+        versions |= libraries
+    return Provenance(versions)

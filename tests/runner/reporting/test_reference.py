@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import pytest
@@ -97,4 +98,21 @@ def test_the_published_file_is_small():
 
 def test_a_users_own_files_get_no_citation():
     own = [("TimeSeriesArchive-v0", {"name": "Pumps"}), ("SleepEDF-v0", {"psg": "a.edf"}), ("Newsvendor-v0", {})]
-    assert citations_for({"id": name, "arguments": arguments} for name, arguments in own) == []
+    assert citations_for(SimpleNamespace(id=name, arguments=arguments) for name, arguments in own) == []
+
+
+def test_published_rules_join_only_a_run_with_their_season(real_data):
+    def published(season):
+        arguments = {"name": "BE", "period": 24, "goal": "low", "eval_rounds": 600, "season": season}
+        arguments["path"] = real_data / "series/reporting"
+        results = compare("BestChannel-v0", "ucb1", arguments, trials=1, reference=True)
+        return set(results.trials["agent"]) - {"ucb1"}, "another season" in summary_text(results)
+
+    assert published(3) == ({"forecastucb", "pathucb", "random"}, True)
+    agents, has_note = published(7)
+    assert ("rule-seasons" in agents, has_note) == (True, False)
+
+
+def test_the_list_of_suites_says_which_helped_to_shape_pathucb(cli):
+    lines = {line.split()[0]: line for line in cli("list").stdout.splitlines()}
+    assert all("helped to shape PathUCB" in lines[suite] for suite in ("archive", "ecg"))

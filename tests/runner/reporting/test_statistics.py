@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from helpers import SHORT, Always, episode, random_rounds
-from sigbandit import Results, compare
+from sigbandit import Results, compare, load_results
 
 SAMPLES = 150
 
@@ -109,3 +109,17 @@ def test_the_best_fixed_action_and_the_majority_are_of_the_same_rounds():
     assert row["best_fixed_regret"] == 300 - rewards.sum(axis=0).max()
     assert row["majority_share"] == rewards.mean(axis=0).max()
     assert row["majority_share_last_200"] == rewards[100:].mean(axis=0).max()
+
+
+def test_tables_that_the_user_has_sorted_give_the_same_figures():
+    results = compare("SleepEDFSim-v0", ["random", "win-stay"], {"eval_rounds": 230}, 3)
+    expected, counts = results.summary(), results.confusion("SleepEDFSim-v0", "random")
+    actions = results.by_trial("SleepEDFSim-v0", "random", "action")
+    results.save("before")
+    results.trials.sort_values("regret", inplace=True)
+    results.rounds.sort_values("reward", inplace=True)
+    pd.testing.assert_frame_equal(results.summary(), expected)
+    pd.testing.assert_frame_equal(results.confusion("SleepEDFSim-v0", "random"), counts)
+    np.testing.assert_array_equal(results.by_trial("SleepEDFSim-v0", "random", "action"), actions)
+    results.save("after")
+    pd.testing.assert_frame_equal(load_results("after").rounds, load_results("before").rounds)

@@ -184,3 +184,46 @@ def test_a_stable_baselines_class_is_an_agent():
     trials = compare("OUExtremes-v0", agents, {"horizon": 601, "steps_per_unit": 10}, 1).trials
     assert (trials["rounds"] == 601).all()
     assert trials["regret"].iloc[2] < 0.6 * trials["random_regret"].iloc[2]
+
+
+class Spoilt(gym.Wrapper):
+    """Swaps the two actions from round `start` on, and lets `change` rewrite `info`."""
+
+    def __init__(self, env, start, change):
+        super().__init__(env)
+        self.start, self.change = start, change
+
+    def reset(self, **options):
+        self.rounds = 0
+        return super().reset(**options)
+
+    def step(self, action):
+        self.rounds += 1
+        if self.rounds <= self.start:
+            return super().step(action)
+        *rest, info = super().step(1 - action)
+        return *rest, info | self.change(info)
+
+
+@pytest.mark.parametrize(("start", "error"), [(0, ValueError), (300, sigbandit.TrialsFailedError)])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda info: {}, "info..regret.. is not that of the action taken.*optimal_action"),
+        (lambda info: {"expected_rewards": info["expected_rewards"][::-1]}, "info..optimal_action.. is not the best"),
+        (lambda info: {"expected_rewards": np.array([np.nan, 1])}, "info..expected_rewards.. has NaN"),
+    ],
+)
+def test_an_info_that_contradicts_itself_is_an_error_that_names_the_key(start, error, change, message):
+    with pytest.raises(error, match=f"in round {start}, the environment's {message}"):
+        compare(
+            lambda: Spoilt(gym.make("OUExtremes-v0", horizon=310, steps_per_unit=4), start, change), "ucb1", None, 1
+        )
+
+
+def test_a_wrapper_that_changes_the_actions_and_all_of_info_is_scored():
+    def change(info):
+        return {"expected_rewards": info["expected_rewards"][::-1], "optimal_action": 1 - info["optimal_action"]}
+
+    swapped = compare(lambda: Spoilt(gym.make("OUExtremes-v0", **SHORT), 0, change), [Always], trials=1)
+    assert swapped.trials["regret"][0] == compare("OUExtremes-v0", partial(Always, arm=1), SHORT, 1).trials["regret"][0]

@@ -9,7 +9,7 @@ import pytest
 from sklearn import metrics
 
 from helpers import SHORT, Always, episode, random_rounds, spaces, stamps, write_set
-from sigbandit import OwnLoop, Policy, compare, list_runs, load_results, load_suite
+from sigbandit import OwnLoop, Policy, TrialsFailedError, compare, list_runs, load_results, load_suite
 from sigbandit_agents import AGENTS, SigTS
 from sigbandit_envs import DataError
 from sigbandit_envs.base import WindowBandit
@@ -162,8 +162,29 @@ def test_an_own_loop_may_reset_freely_and_its_other_number_of_steps_is_named():
     assert "another number of steps: loop 3" in results._repr_html_()
 
 
-def returns_nothing(env, seed):
-    raise AssertionError("it was run")
+def test_a_loop_that_returns_nothing_is_named():
+    with pytest.raises(TrialsFailedError, match="train returns nothing"):
+        compare("OULinear-v0", OwnLoop(lambda env, seed: None), SHORT, 1, train_steps=9)
+
+
+def test_training_episodes_differ_from_each_other_and_are_the_same_for_every_agent():
+    seen = {"agent": [], "loop": []}
+
+    class Spy(Always):
+        def update(self, observation, action, reward):
+            seen["agent"].append(observation.tobytes())
+
+    def train(env, seed):
+        for _ in range(3):
+            window = env.reset()[0]
+            for _ in range(15):
+                seen["loop"].append(window.tobytes())
+                window = env.step(0)[0]
+        return lambda window: 0
+
+    compare("OULinear-v0", [Spy, OwnLoop(train)], SHORT, 1, train_steps=45)
+    assert len(set(seen["agent"])) == 45
+    assert seen["agent"] == seen["loop"]
 
 
 def other_model():
@@ -183,7 +204,6 @@ def other_model():
         (lambda: Policy(lambda window: 3), {}, "from 0 to 2"),
         (lambda: Policy(lambda window: 0.5), {}, "one whole number"),
         (lambda: Policy("ppo"), {}, "a policy is a function"),
-        (lambda: OwnLoop(returns_nothing), {}, "returns nothing"),
         (other_model, {}, "was made for observations of shape"),
     ],
 )

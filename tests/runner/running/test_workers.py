@@ -1,10 +1,12 @@
 """Local processes and Dask clusters."""
 
 import gc
+import importlib
 import json
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -85,11 +87,30 @@ def test_a_reused_worker_plays_the_edited_plugin(request, kind):
     pd.testing.assert_frame_equal(*trained)
 
 
-def test_a_module_that_sigbandit_imported_is_imported_again_after_an_edit():
+def test_a_run_leaves_the_callers_modules_and_files_alone():
+    edit("lazy.py", "class Thing: pass")
+    edit("plugin.py", fixed_agent("import lazy; KEPT.append(lazy.Thing()); return 0", "KEPT = []"))
+    script(
+        """
+import glob, pickle, sys, sigbandit, plugin
+sigbandit.compare("OUExtremes-v0", plugin.Fixed, trials=1)
+assert "lazy" in sys.modules and glob.glob("__pycache__/lazy.*.pyc")
+pickle.dumps(plugin.KEPT)
+""",
+        PYTHONDONTWRITEBYTECODE="",
+    )
+
+
+def test_an_edit_of_a_module_that_a_plugin_imports_is_named():
     edit("plugin.py", fixed_agent("ARM", "from helper import ARM"))
-    for arm in (0, 1):
-        edit("helper.py", f"ARM = {arm}")
-        assert actions("plugin:Fixed") == [arm]
+    edit("helper.py", "ARM = 0")
+    actions("plugin.py")
+    edit("helper.py", "ARM = 1")
+    with pytest.warns(UserWarning, match="helper was edited after its import"):
+        assert actions("plugin.py") == [0]
+    importlib.reload(sys.modules["helper"])
+    with warnings.catch_warnings(action="error"):
+        assert actions("plugin.py") == [1]
 
 
 @pytest.mark.filterwarnings("ignore:.*Its earlier results")

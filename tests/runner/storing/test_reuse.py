@@ -70,19 +70,17 @@ def test_a_users_environment_is_reused_only_with_resume():
     assert counts == [2, 4, 4]
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-@pytest.mark.parametrize("agent", ["plugin.py", "plugin:Fixed"])
-def test_no_edit_of_what_a_plugin_uses_gives_a_stale_figure(monkeypatch, agent, jobs):
-    top = "import os, pathlib\nfrom helper import IMPORTED\nREAD = int(open('arm').read())\nNEW = pathlib.Path('new')"
-    edit("plugin.py", fixed_agent("(IMPORTED + READ + NEW.exists() + int(os.environ.get('ARM', 0))) % 2", top))
+@pytest.mark.parametrize(("agent", "jobs"), [("plugin.py", 1), ("plugin.py", 2), ("plugin:Fixed", 2)])
+def test_no_change_of_what_a_plugin_reads_gives_a_stale_figure(monkeypatch, agent, jobs):
+    top = "import os, pathlib\nREAD = int(open('arm').read())\nNEW = pathlib.Path('new')"
+    edit("plugin.py", fixed_agent("(READ + NEW.exists() + int(os.environ.get('ARM', 0))) % 2", top))
     changes = [
-        lambda: (edit("helper.py", "IMPORTED = 0"), edit("arm", "0")),
-        lambda: Path("helper.py").write_text("IMPORTED = 1"),
+        lambda: edit("arm", "0"),
         lambda: edit("arm", "1"),
         lambda: edit("new", ""),
         lambda: monkeypatch.setenv("ARM", "1"),
     ]
-    for count, change in enumerate(changes[: 5 if jobs == 1 else 2]):
+    for count, change in enumerate(changes[: 4 if jobs == 1 else 2]):
         change()
         assert played(agent, jobs=jobs) == ([count % 2], 2)
         assert load_results("out").rounds["action"].unique().tolist() == [count % 2]

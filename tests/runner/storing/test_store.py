@@ -40,7 +40,7 @@ def test_a_folder_holds_the_results_for_sigbandit_and_for_pandas(tmp_path):
     manifest = json.loads(Path("out/manifest.json").read_text())
     about = manifest["environments"]["IntelLabMean-v0"]
     assert (manifest["version"], about["versions"]["numpy"], about["arguments"]["eval_hours"]) == (
-        3,
+        4,
         np.__version__,
         8,
     )
@@ -146,7 +146,7 @@ def first_page_end(content):
 
 
 DAMAGE = {
-    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=4)),
+    "newer than this release": lambda: edit_manifest(lambda m: m.update(version=5)),
     "is not sigbandit's": lambda: Path("out/manifest.json").write_text('{"name": "another program"}'),
     "manifest.json is damaged": lambda: Path("out/manifest.json").write_text("{"),
     "not the key": lambda: edit_manifest(
@@ -279,20 +279,13 @@ def test_of_two_runs_at_once_both_are_listed_and_the_first_is_told():
     assert [counts(load_results("out", run=run)) for run in (1, 2)] == [{"logged.py:make": 6}, {"dislinucb": 2}]
 
 
-@pytest.mark.parametrize("step", ["begin", "add", "finish"])
+@pytest.mark.parametrize("step", ["begin", "finish"])
 def test_each_change_to_the_lists_waits_for_the_lock(step):
-    from sigbandit.storing.outcomes import Outcome
-    from sigbandit.storing.store import Run, Store, with_keys
+    from sigbandit.storing.store import Run, Store
     from sigbandit_envs.data.cache import lock_for
 
-    newly_run(trials=1)
-    store = Store("out")
-    planned = with_keys(store.shown(), lambda key: key.partition("-")[0])
-    (stored,) = store.read(file.stem for file in Path("out/trials").iterdir()).values()
-    run, outcome = Run(store, planned, {}), Outcome(stored.key.partition("-")[0], stored.columns, stored.facts)
-    if step == "finish":
-        run.add(outcome)
-    steps = {"begin": lambda: Run(store, planned, {}), "add": lambda: run.add(outcome), "finish": run.finish}
+    planned, store = compare("OUExtremes-v0", "ucb1", SHORT, 1).about, Store("out")
+    steps = {"begin": lambda: Run(store, planned, {}), "finish": Run(store, planned, {}).finish}
     thread = threading.Thread(target=steps[step])
     with lock_for(store.manifest):
         thread.start()

@@ -1,0 +1,59 @@
+"""Flat rows that describe themselves: a row per trial, with all that the statistics need to know of it."""
+
+import pandas as pd
+
+from sigbandit.reporting import metrics
+from sigbandit.storing.frames import PLACE
+from sigbandit.storing.records import Environments, EnvRecord, Place, listed_trials
+
+LAST_ROUNDS = 200
+PRETRAINED = "pretrained"
+DESCRIPTIONS = ["position", "sample", "unit", "task_protocol", "protocol", "knows_costs", "suite_baseline"]
+
+
+def protocol_of(about: EnvRecord) -> str:
+    """How the runner scored the agents of an environment, unless they were pretrained."""
+    return f"trained for {about.train_steps:,} steps, then tested" if about.train_steps else "one online pass"
+
+
+def described_trials(trials: pd.DataFrame, environments: Environments) -> pd.DataFrame:
+    """`trials` in the order in which they were listed, then the published ones, with these further columns.
+
+    `sample` names the independent sample that a trial belongs to, and `unit` says whether samples are trials or nights.
+    `task_protocol` is the environment's protocol, and `protocol` the agent's. `suite_baseline` may be empty.
+    """
+    order = {place: position for position, (place, _) in enumerate(listed_trials(environments))}
+    rows = []
+    for env, label, trial in trials[PLACE].itertuples(index=False):
+        about = environments[env]
+        agent, episode = about.agents.get(label), about.episodes[trial]
+        rows.append(
+            {
+                "position": order.get(Place(env, label, trial), len(order)),
+                "sample": str([episode.subject, episode.night, episode.recording]) if about.is_sweep else trial,
+                "unit": "nights" if about.is_sweep else "trials",
+                "task_protocol": protocol_of(about),
+                "protocol": PRETRAINED if agent and agent.is_pretrained else protocol_of(about),
+                "knows_costs": agent.knows_costs if agent else label.startswith("rule-"),
+                "suite_baseline": about.suites[-1].baseline if about.suites else None,
+            }
+        )
+    described = pd.concat([trials.reset_index(drop=True), pd.DataFrame(rows, columns=DESCRIPTIONS)], axis=1)
+    return described.sort_values("position", kind="stable", ignore_index=True)
+
+
+def scores_of_trials(rounds: pd.DataFrame, environments: Environments) -> pd.DataFrame:
+    """A row per trial that has rounds, with its `mean_reward` and, on a task with classes, `classification_scores`."""
+    rows = []
+    for (env, agent, trial), played in rounds.groupby(PLACE, sort=False):
+        row = {"env": env, "agent": agent, "trial": trial, "mean_reward": played["reward"].mean()}
+        is_classification = env in environments and environments[env].is_classification
+        rows.append(row | classification_scores(played) if is_classification else row)
+    return pd.DataFrame(rows) if rows else rounds[PLACE].assign(mean_reward=0.0)
+
+
+def classification_scores(rounds: pd.DataFrame) -> dict[str, float]:
+    """Of one trial, over all its rounds and over the last 200."""
+    truth, called = rounds.sort_values("round")[["optimal_action", "action"]].to_numpy().T
+    last = metrics.classification_scores(truth[-LAST_ROUNDS:], called[-LAST_ROUNDS:])
+    return metrics.classification_scores(truth, called) | {f"{k}_last_{LAST_ROUNDS}": v for k, v in last.items()}

@@ -1,0 +1,137 @@
+"""The summaries of one task and of a suite, as pure functions of the rows of `described_trials`."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sigbandit.reporting import across_tasks, intervals, pairing
+from sigbandit.reporting.rows import PRETRAINED
+from sigbandit.settings import unknown
+
+PAPER_AGENT = "dissigucb"
+SUMMARY_COLUMNS = [
+    "env", "agent", "trials",
+    "mean_regret", "mean_low", "mean_high", "median_regret", "median_low", "median_high", "share_of_random",
+    "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
+    "best_fixed_regret", "tuning_tied", "note",
+    "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs", "published",
+]  # fmt: skip
+SUITE_COLUMNS = [
+    "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
+    "share_ratio", "protocol", "knows_costs", "published",
+]  # fmt: skip
+
+
+class SuiteSummary(NamedTuple):
+    """`differences` has mean regret minus the baseline's: a row per task, and a column per agent that has a rank."""
+
+    table: pd.DataFrame
+    differences: pd.DataFrame
+
+
+def by_agent(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each agent's rows of one task."""
+    return dict(list(rows.groupby("agent", sort=False)))
+
+
+def task_summary(rows: pd.DataFrame, baseline: str | None, scores: Sequence[str]) -> list[dict[str, Any]]:
+    """A row per agent on one task. The columns `scores` are averaged over its trials."""
+    agents, summary = by_agent(rows), []
+    baseline = _chosen_baseline(baseline, rows)
+    for agent, trials in agents.items():
+        row = {"env": trials["env"].iloc[0], "agent": agent, **_regret_summary(trials), "baseline": baseline}
+        if agent != baseline:
+            paired = pairing.contrast(trials, agents[baseline])
+            repeats_own_note = row["note"] and paired["note"].startswith("no interval")
+            row |= paired | {"note": row["note"] if repeats_own_note else paired["note"] or row["note"]}
+        row["mean_reward"] = (trials["mean_reward"] * trials["rounds"]).sum(min_count=1) / trials["rounds"].sum()
+        summary.append(row | _marks(trials) | trials[list(scores)].mean().to_dict())
+    return summary
+
+
+def suite_summary(rows: pd.DataFrame, baseline: str | None) -> SuiteSummary:
+    """A row per agent that has every task of `rows`, best first."""
+    rows = on_every_task(rows)
+    if rows.empty:
+        raise ValueError("no agent has finished a trial of every task")
+    if baseline is not None and baseline not in set(rows["agent"]):
+        raise unknown("not every task was played by the baseline", baseline, rows["agent"].unique())
+    if len(protocols := dict(zip(rows["task_protocol"], rows["env"], strict=True))) > 1:
+        mixed = "; ".join(f"{env}: {protocol}" for protocol, env in protocols.items())
+        raise ValueError(f"these tasks were played under different protocols ({mixed}); choose some with envs=")
+    baseline, agents = _chosen_baseline(baseline, rows), by_agent(rows)
+    means = paired_means(rows, baseline)
+    is_beside_published = (rows["protocol"] == PRETRAINED) & rows["published"].any()
+    unranked = set(rows.loc[is_beside_published, "agent"])
+    ranked = {agent: means[agent]["own"] - means[agent]["baseline"] for agent in agents if agent not in unranked}
+    differences = pd.DataFrame(ranked).dropna(axis=1)
+    ranks, summary = across_tasks.mean_ranks(differences), []
+    for agent, by_task in means.items():
+        row = {"agent": agent, "tasks": len(by_task), "baseline": baseline, "wins": 0} | _marks(agents[agent])
+        if agent in unranked or (baseline in unranked and row["published"]):
+            row["note"] = pairing.NO_VERDICT
+        elif agent not in ranks:
+            row["note"] = f"{pairing.NOT_PAIRED} on {', '.join(by_task.index[by_task['own'].isna()])}"
+        else:
+            row |= _ratios(by_task) | {"mean_rank": ranks[agent]} | ({"note": ""} if agent == baseline else {})
+        summary.append(row)
+    table = pd.DataFrame(summary, columns=SUITE_COLUMNS).sort_values("ratio", kind="stable", ignore_index=True)
+    return SuiteSummary(table, differences[[agent for agent in table["agent"] if agent in differences]])
+
+
+def on_every_task(trials: pd.DataFrame) -> pd.DataFrame:
+    """The trials of the agents that have finished a trial of every task."""
+    return trials[trials.groupby("agent", sort=False)["env"].transform("nunique") == trials["env"].nunique()]
+
+
+def paired_means(rows: pd.DataFrame, baseline: str) -> dict[str, pd.DataFrame]:
+    """Per agent, a row per task: its `own` mean regret, the `baseline`'s and `random`'s, on shared episodes."""
+    means: dict[str, dict[str, list[float]]] = {}
+    for env, of_task in rows.groupby("env", sort=False):
+        agents = by_agent(of_task)
+        for agent, trials in agents.items():
+            own, theirs = pairing.on_same_episodes(trials, agents[baseline])
+            found = [own["regret"].mean(), theirs["regret"].mean(), own["random_regret"].mean()]
+            means.setdefault(agent, {})[env] = found
+    return {agent: pd.DataFrame(by_task, ["own", "baseline", "random"]).T for agent, by_task in means.items()}
+
+
+def _chosen_baseline(wanted: str | None, rows: pd.DataFrame) -> str:
+    agents = rows["agent"].unique().tolist()
+    return next(str(name) for name in (wanted, rows["suite_baseline"].iloc[0], PAPER_AGENT, *agents) if name in agents)
+
+
+def _marks(trials: pd.DataFrame) -> dict[str, Any]:
+    """What tables say beside the agent's name."""
+    protocol = PRETRAINED if (trials["protocol"] == PRETRAINED).any() else trials["protocol"].iloc[0]
+    return {"protocol": protocol, "knows_costs": trials["knows_costs"].any(), "published": trials["published"].any()}
+
+
+def _ratios(by_task: pd.DataFrame) -> dict[str, Any]:
+    own, theirs, random = (by_task[name] for name in ("own", "baseline", "random"))
+    ratio, interval = across_tasks.geometric_mean(across_tasks.ratios(by_task, random, "baseline")["own"])
+    return {
+        **{"ratio": ratio, "ratio_low": interval.low, "ratio_high": interval.high},
+        "wins": int((own < theirs).sum()),
+        "share_ratio": across_tasks.share_ratio(own, theirs, random),
+        "note": interval.why_none and f"no interval: {interval.why_none}",
+    }
+
+
+def _regret_summary(trials: pd.DataFrame) -> dict[str, Any]:
+    regrets, random_regret = pairing.regret_per_sample(trials), trials["random_regret"].sum()
+    mean = intervals.mean_interval(regrets, trials["worst_regret"].mean(), trials["unit"].iloc[0])
+    median = intervals.median_interval(regrets, trials["unit"].iloc[0])
+    ties = trials["tuning_ties"].astype(float)
+    return {
+        "trials": len(trials),
+        **{"mean_regret": regrets.mean(), "mean_low": mean.low, "mean_high": mean.high},
+        **{"median_regret": float(np.median(regrets)), "median_low": median.low, "median_high": median.high},
+        "share_of_random": trials["regret"].sum() / random_regret if random_regret > 0 else np.nan,
+        "seconds_per_round": trials["seconds"].sum(min_count=1) / trials["rounds"].sum(),
+        "best_fixed_regret": trials["best_fixed_regret"].astype(float).mean(),
+        "tuning_tied": (ties[ties > 0] > 1).mean(),
+        "note": mean.why_none and f"no interval: {mean.why_none}",
+    }

@@ -1,0 +1,308 @@
+"""Whatever can enter a comparison, behind one interface. `source_of` is the only place that tells the kinds apart."""
+
+import inspect
+import io
+import warnings
+import zipfile
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import gymnasium as gym
+
+from sigbandit.running import stable_baselines, user_code
+from sigbandit.running.own_loop import OwnLoop
+from sigbandit.running.playing import Episode, Seeds, one_thread, play, quiet_reset
+from sigbandit.running.policy import FixedAgent, Policy, ready_for_trial, without_exploring
+from sigbandit.running.rules import NamedRule
+from sigbandit.running.training import TrainingEnv, train_agent
+from sigbandit.running.tuning import Grid
+from sigbandit.running.user_code import AgentFile
+from sigbandit.settings import name_of
+from sigbandit.storing.digests import digest, is_data, plain
+from sigbandit.storing.identity import Identity
+from sigbandit_agents import AGENTS, load
+
+OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A class or a factory of the user's. The other kinds override what differs.
+
+    Attributes:
+        given: what the user passed or named.
+        file: the Python file that defines it, if it was named by one.
+    """
+
+    given: Any
+    file: AgentFile | None = None
+
+    is_built_in: ClassVar[bool] = False
+    is_fixed: ClassVar[bool] = False  # it ignores rewards
+    knows_costs: ClassVar[bool] = False
+    has_own_loop: ClassVar[bool] = False
+
+    @property
+    def definition(self) -> Any:
+        """The user's own class, function or model."""
+        return self.given
+
+    @property
+    def is_pretrained(self) -> bool:
+        return False
+
+    @property
+    def n_actions(self) -> int:
+        """The number of actions, if it was made for a certain number; otherwise 0."""
+        return 0
+
+    @property
+    def module(self) -> str:
+        """The module that a worker must import. Empty for a file, which is sent with each trial."""
+        return "" if self.file else user_code.defining_module(self.definition)
+
+    def keywords(self) -> list[str] | None:
+        """The names of the settings that it takes; None if it takes any."""
+        return _keywords(self.given)
+
+    def grid(self) -> Grid:
+        """What tuning tries, without the settings that a `partial` has fixed."""
+        declared = getattr(self.given, "grid", None) or getattr(getattr(self.given, "func", None), "grid", {})
+        return {name: values for name, values in declared.items() if name not in self._fixed_keywords()}
+
+    def identity(self, label: str, settings: Any) -> Identity:
+        """What must be unchanged for its trials to be reused."""
+        defined = self.definition
+        bound = [defined.args, defined.keywords] if isinstance(defined, partial) else []
+        code = digest(self.file.source) if self.file else user_code.source_digest(self.module)
+        key = digest([label, name_of(defined), plain([settings, bound])])
+        return Identity(key, {"the agent's source file": code}, is_built_in=False)
+
+    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+        """Raise ValueError for what is known to fail, without running code of the user's that may take long."""
+
+    def build(self, env: gym.Env, seed: int, settings: Settings) -> Any:
+        """A fresh agent. It gets copies of the spaces and of `action_features`, and no more."""
+        spaces = deepcopy((env.observation_space, env.action_space))
+        for space in spaces:
+            space.seed(seed)  # for agents that call `sample`
+        offered = {"seed": seed, "action_features": deepcopy(getattr(env.unwrapped, "action_features", None))}
+        accepted = set(offered if (keywords := self.keywords()) is None else keywords) - self._fixed_keywords()
+        agent = self.given(*spaces, **({name: v for name, v in offered.items() if name in accepted} | settings))
+        if not (hasattr(agent, "act") and hasattr(agent, "update")):
+            made = f"{name_of(self.given)} made a {type(agent).__name__}"
+            raise TypeError(f"{made}, which lacks the methods act and update. {OWN_LOOP}")
+        return agent
+
+    def play(self, env: gym.Env, seeds: Seeds, settings: Settings) -> Episode:
+        """One online pass."""
+        return play_alone(env, self.build(env, seeds.agent, settings), seeds.env)
+
+    def train(self, env: gym.Env, test: gym.Env, steps: int, seeds: Seeds, settings: Settings) -> tuple[Any, int]:
+        """Learn on `env`. Returns the agent as it plays `test`, and the number of steps that it took."""
+        if self.is_fixed:
+            return self.build(test, seeds.agent, settings), 0
+        agent = self.build(env, seeds.agent, settings)
+        with one_thread():
+            train_agent(env, agent, steps, seeds.env)
+        return FixedAgent(without_exploring(agent), test.action_space), steps
+
+    def _fixed_keywords(self) -> set[str]:
+        return set(self.given.keywords if isinstance(self.given, partial) else ())
+
+    def __reduce__(self) -> tuple[Callable[..., "Source"], tuple[Any, ...]]:
+        return (source_in, (self.file,)) if self.file else (type(self), (self.given,))
+
+
+class BuiltIn(Source):
+    """One of `AGENTS`."""
+
+    is_built_in = True
+
+    def identity(self, label: str, settings: Any) -> Identity:
+        if not is_data(settings):
+            return super().identity(label, settings)
+        return Identity.of_built_in(digest([self._content(), plain(settings)]))
+
+    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+        self.build(env, 0, settings)
+
+    def _content(self) -> str:
+        return name_of(self.given)
+
+
+class Rule(BuiltIn):
+    """One of the environment's own rules. Unlike other agents, it is built from the environment."""
+
+    is_fixed = knows_costs = True
+
+    def build(self, env: gym.Env, seed: int, settings: Settings) -> FixedAgent:
+        return self.given(env)
+
+
+@dataclass(frozen=True)
+class SavedFile:
+    """A saved agent's file with its content, so that workers need no copy."""
+
+    name: str
+    content: bytes
+
+    def __call__(self, observation_space: gym.Space, action_space: gym.Space, *, seed: int) -> Any:
+        return ready_for_trial(self.load(), observation_space, action_space, seed)
+
+    def load(self) -> Any:
+        file = io.BytesIO(self.content)
+        if zipfile.is_zipfile(file) and stable_baselines.VERSION_FILE in zipfile.ZipFile(file).namelist():
+            raise ValueError(stable_baselines.HOW_TO_ENTER.format(name=self.name))
+        return load(self.name, content=self.content)
+
+
+class Saved(BuiltIn):
+    """A saved agent. Each trial loads it anew, and it goes on learning."""
+
+    @property
+    def is_pretrained(self) -> bool:
+        return self.given.load().has_learnt
+
+    @property
+    def n_actions(self) -> int:
+        return self.given.load().n_actions
+
+    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+        if self.build(env, 0, settings).has_learnt:
+            _warn_of_seen_data(self.given.name, env)
+
+    def _content(self) -> str:
+        return digest(self.given.content)
+
+
+class InMemory(Source):
+    """An agent that exists already, as `offline` takes it. Each use gets a copy, which goes on learning."""
+
+    @property
+    def n_actions(self) -> int:
+        return getattr(self.given, "n_actions", 0)
+
+    def keywords(self) -> list[str]:
+        return []
+
+    def grid(self) -> Grid:
+        return {}
+
+    def build(self, env: gym.Env, seed: int, settings: Settings) -> Any:
+        return ready_for_trial(deepcopy(self.given), env.observation_space, env.action_space, seed)
+
+
+class Fixed(Source):
+    """A `Policy`."""
+
+    is_fixed = is_pretrained = True
+
+    @property
+    def definition(self) -> Any:
+        return self.given.policy
+
+    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+        self.build(env, 0, settings).act(quiet_reset(env, 0)[0])
+        stable_baselines.warn_of_missing_preprocessing(self.definition, env)
+        if self.given.is_trained:
+            _warn_of_seen_data(name_of(self.given), env)
+
+
+class Loop(Source):
+    """An `OwnLoop`."""
+
+    has_own_loop = True
+
+    @property
+    def loop(self) -> OwnLoop:
+        return self.given
+
+    @property
+    def definition(self) -> Any:
+        return self.loop.train
+
+    def keywords(self) -> list[str] | None:
+        return _keywords(self.loop.train)
+
+    def play(self, env: gym.Env, seeds: Seeds, settings: Settings) -> Episode:
+        with one_thread():
+            return self.loop.play(env, *seeds, settings)
+
+    def train(self, env: gym.Env, test: gym.Env, steps: int, seeds: Seeds, settings: Settings) -> tuple[Any, int]:
+        offered = TrainingEnv(env, steps, *seeds)
+        with one_thread():
+            policy = self.loop.trained(offered, seeds.agent, settings)
+        stable_baselines.check_updated(policy.policy)
+        stable_baselines.warn_of_missing_preprocessing(policy.policy, test)
+        return policy.shared_agent(test.observation_space, test.action_space), offered.steps_taken
+
+
+class Algorithm(Loop):
+    """A class of Stable-Baselines3, which runs its own `learn`."""
+
+    @property
+    def loop(self) -> OwnLoop:
+        return OwnLoop(partial(stable_baselines.learn_with, self.given))
+
+    @property
+    def definition(self) -> Any:
+        return self.given
+
+    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+        steps = train_steps or getattr(env.unwrapped, "horizon", None)
+        if steps and (problem := stable_baselines.why_no_update(self.given, settings, steps)):
+            if train_steps:
+                raise ValueError(problem)
+            warnings.warn(problem, stacklevel=2)
+
+
+def source_of(given: Any, file: AgentFile | None = None) -> Source:
+    """The source for what the user passed or named."""
+    kinds = {OwnLoop: Loop, Policy: Fixed, NamedRule: Rule, SavedFile: Saved}
+    if kind := next((kind for cls, kind in kinds.items() if isinstance(given, cls)), None):
+        return kind(given, file)
+    if isinstance(given, Source):
+        return given
+    if not callable(given):
+        raise ValueError(
+            f"an agent is a name, a class, a factory or a saved file, not {given!r}: each trial needs a fresh one. "
+            "A trained model enters as sigbandit.Policy(model)"
+        )
+    if not file and any(given is cls for cls in AGENTS.values()):
+        return BuiltIn(given)
+    return Algorithm(given, file) if stable_baselines.is_algorithm(given) else Source(given, file)
+
+
+def source_in(file: AgentFile) -> Source:
+    """The source that a Python file defines."""
+    return source_of(file.load(), file)
+
+
+def play_alone(env: gym.Env, agent: Any, seed: int) -> Episode:
+    """Play with one thread. The agent is built before, since building it may load a library with threads of its own."""
+    with one_thread():
+        return play(env, agent, seed)
+
+
+def _keywords(function: Callable[..., Any]) -> list[str] | None:
+    """The arguments after the first two, which are the spaces, or `env` and `seed`."""
+    parameters = list(inspect.signature(function).parameters.values())
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return [p.name for i, p in enumerate(parameters) if i >= 2 or p.kind is p.KEYWORD_ONLY]
+
+
+def _warn_of_seen_data(name: str, env: gym.Env) -> None:
+    split = getattr(env.unwrapped, "split", "test")
+    if split != "test" and getattr(env.unwrapped, "data_description", "") != "simulated":
+        warnings.warn(
+            f"{name} is scored on split={split!r}, which shares data with 'train'. "
+            "If it was trained on this data set, score it on split='test'",
+            stacklevel=2,
+        )

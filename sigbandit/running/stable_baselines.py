@@ -1,0 +1,104 @@
+"""What the runner knows of Stable-Baselines3, and of the libraries built on it. It imports none of them."""
+
+import inspect
+import warnings
+from copy import deepcopy
+from typing import Any
+
+import gymnasium as gym
+
+from sigbandit.running.playing import layers
+from sigbandit.running.training import TrainingEnv
+
+VERSION_FILE = "_stable_baselines3_version"  # in every zip that `model.save` writes
+HOW_TO_ENTER = (
+    "{name} is a model of Stable-Baselines3. Load it with its class, and enter it as a fixed policy: "
+    "sigbandit.Policy(PPO.load({name!r})). For the command line, write `policy = ` and that into mine.py, "
+    "and pass --agent mine.py:policy"
+)
+
+
+def is_algorithm(cls: Any) -> bool:
+    """Whether `cls` is an algorithm of Stable-Baselines3, or built on one."""
+    return any(base.__module__ == "stable_baselines3.common.base_class" for base in getattr(cls, "__mro__", ()))
+
+
+def is_its_object(value: Any) -> bool:
+    """Whether `value` is one of the library's models, networks or environments, which predicting does not change."""
+    return any(str(base.__module__).startswith("stable_baselines3.") for base in type(value).__mro__)
+
+
+def learn_with(algorithm: Any, env: Any, seed: int, policy: str | None = None, **settings: Any) -> Any:
+    """The loop of an algorithm, with the library's defaults."""
+    policy = policy or ("MlpLstmPolicy" if "MlpLstmPolicy" in algorithm.policy_aliases else "MlpPolicy")
+    model = algorithm(policy, env, **{"seed": seed, "device": "cpu", **settings})
+    if not isinstance(env, TrainingEnv):
+        return model.learn(env.horizon)
+    # PPO would go on to the end of its rollout. It is stopped at the first step too many, and does not learn from it.
+    model.learn(env.train_steps, callback=lambda *_: model.num_timesteps <= env.train_steps)
+    env.steps_taken = min(env.steps_taken, env.train_steps)
+    return model
+
+
+def why_no_update(algorithm: type, settings: dict[str, Any], steps: int) -> str:
+    """Why the algorithm would never update its network in so many steps. Empty if it would."""
+    given = {name: p.default for name, p in inspect.signature(algorithm).parameters.items()} | settings
+    name = "learning_starts" if "learning_starts" in given else "n_steps"
+    needed = given.get(name)
+    if not isinstance(needed, int) or steps >= needed + (name == "learning_starts"):
+        return ""
+    return f"{algorithm.__name__} makes no update in {steps:,} steps, since {name} is {needed:,}; lower {name}"
+
+
+def check_updated(model: Any) -> None:
+    """Refuse a model that training has left as it was built."""
+    if is_algorithm(type(model)) and not model._n_updates:
+        raise ValueError(
+            f"{type(model).__name__} made no update in {model.num_timesteps:,} steps. "
+            "Lower n_steps (for DQN: learning_starts or train_freq), or train for more steps"
+        )
+
+
+def warn_of_missing_preprocessing(model: Any, scored: gym.Env) -> None:
+    """Warn if the model was trained on observations that were transformed in a way that scoring cannot repeat."""
+    if not is_algorithm(type(model)):
+        return
+    copies = getattr(getattr(model.get_env(), "unwrapped", None), "envs", [])
+    in_training = {type(layer) for env in copies for layer in layers(env) if isinstance(layer, gym.ObservationWrapper)}
+    if missing := sorted(cls.__name__ for cls in in_training - set(map(type, layers(scored)))):
+        warnings.warn(
+            f"the model was trained under {', '.join(missing)}, and is scored without. "
+            "Put the wrappers into the environment's factory",
+            stacklevel=2,
+        )
+    # An on-policy model keeps a raw observation only under VecNormalize. An off-policy one always does.
+    had_normaliser = model._last_original_obs is not None and not hasattr(model, "replay_buffer")
+    if had_normaliser and model.get_vec_normalize_env() is None:
+        warnings.warn(
+            "the model was trained under VecNormalize, whose statistics its file does not hold. "
+            f"Load both: {type(model).__name__}.load(FILE, env=VecNormalize.load(STATISTICS, envs))",
+            stacklevel=2,
+        )
+
+
+def for_playing(policy: Any) -> Any:
+    """A model without its buffers and its environments, which a worker does not need. Anything else as it is."""
+    return _Network(policy) if is_algorithm(type(policy)) else policy
+
+
+class _Network:
+    """A model's network, behind the frozen statistics of its VecNormalize."""
+
+    def __init__(self, model: Any) -> None:
+        self.observation_space, self.action_space = model.observation_space, model.action_space
+        self._network, normaliser = model.policy, model.get_vec_normalize_env()
+        # A VecNormalize can be pickled only while it has its environments, so its class and its state are kept.
+        self._normaliser: Any = normaliser and (type(normaliser), deepcopy(normaliser.__getstate__()))
+
+    def predict(self, observation: Any, state: Any = None, episode_start: Any = None, **options: Any) -> Any:
+        if self._normaliser:
+            cls, statistics = self._normaliser
+            normaliser = object.__new__(cls)
+            normaliser.__setstate__(statistics)
+            observation = normaliser.normalize_obs(observation)
+        return self._network.predict(observation, state, episode_start, **options)

@@ -1,0 +1,77 @@
+"""The latest results of a folder, derived from its runs. docs/results.md states the rule."""
+
+from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass, replace
+
+from sigbandit.storing.episodes import is_same_episode
+from sigbandit.storing.records import AgentRecord, Environments, EnvRecord, RunRecord
+
+
+@dataclass(frozen=True)
+class StoredTrials:
+    """The keys of the trials that have ended, and the episode's digest for the key of a finished one."""
+
+    finished: Set[str]
+    failed: Set[str]
+    episode_of: Callable[[str], str]
+
+
+def latest(runs: Iterable[RunRecord], stored: StoredTrials) -> Environments:
+    """Every environment of the runs, which come oldest first, with the agents that met its latest episodes."""
+    shown: Environments = {}
+    for run in runs:
+        for env, new in run.environments.items():
+            shown[env] = _updated(shown[env], new, stored) if env in shown else new
+    return shown
+
+
+def displaced(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> dict[str, AgentRecord]:
+    """The agents that have finished trials in `old`, and fewer or none on the same episodes in `new`."""
+    remaining = new.agents if _are_comparable(old, new, stored) else {}
+    return {
+        label: agent
+        for label, agent in with_results(old, stored).items()
+        if label not in remaining or len(remaining[label].trials) < len(agent.trials)
+    }
+
+
+def with_results(about: EnvRecord, stored: StoredTrials) -> dict[str, AgentRecord]:
+    """The agents that have finished a trial."""
+    return {label: agent for label, agent in about.agents.items() if not stored.finished.isdisjoint(agent.trials)}
+
+
+def _updated(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> EnvRecord:
+    """A run that only failed, or was stopped before any trial ended, replaces no results."""
+    earlier, later = with_results(old, stored), with_results(new, stored)
+    if not later and all(stored.failed.isdisjoint(agent.trials) for agent in new.agents.values()):
+        return old
+    if not _are_comparable(old, new, stored):
+        return new if later or not earlier else old
+    agents = old.agents | new.agents
+    for label, agent in earlier.items():
+        is_repeat = agent.trials[: len(agents[label].trials)] == agents[label].trials  # which may be shorter
+        if is_repeat or label not in later:
+            agents[label] = agent
+    names = {suite.name for suite in new.suites}
+    suites = [suite for suite in old.suites if suite.name not in names] + new.suites
+    return replace(new, episodes=max(new.episodes, old.episodes, key=len), agents=agents, suites=suites)
+
+
+def _are_comparable(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> bool:
+    """Whether both have the same task and protocol, and the same episodes as far as both go."""
+    if (old.settings_key, old.tuning_budget, old.train_steps) != (new.settings_key, new.tuning_budget, new.train_steps):
+        return False
+    pairs = list(zip(old.episodes, new.episodes, strict=False))
+    if any(replace(first, data_checksums=second.data_checksums) != second for first, second in pairs):
+        return False
+    if all(first == second for first, second in pairs):
+        return True
+    # The same data in a file of another format has other checksums. Then the digests of the episodes decide.
+    earlier, later = _digests(old, stored), _digests(new, stored)
+    matches = [is_same_episode(earlier[trial], later[trial]) for trial in earlier.keys() & later.keys()]
+    return bool(matches) and all(matches) and not new.train_steps  # no digest covers the training data
+
+
+def _digests(about: EnvRecord, stored: StoredTrials) -> dict[int, str]:
+    keys = {trial: key for a in about.agents.values() for trial, key in enumerate(a.trials) if key in stored.finished}
+    return {trial: digest for trial, key in keys.items() if (digest := stored.episode_of(key))}

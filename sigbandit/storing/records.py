@@ -1,0 +1,181 @@
+"""What is recorded of a run and of a trial. A result folder holds these records as JSON, under the same names."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+ROUND_VALUES = {"action": np.int64, "reward": np.float64, "regret": np.float64, "optimal_action": np.int64}
+
+Versions = dict[str, str]  # of Python, sigbandit and each library
+
+
+@dataclass(frozen=True)
+class EpisodeRecord:
+    """What all agents share in one trial."""
+
+    env_seed: int
+    agent_seed: int
+    data_checksums: dict[str, str]
+    subject: Any = None
+    night: Any = None
+    recording: str | None = None
+
+
+@dataclass(frozen=True)
+class AgentRecord:
+    """An agent on one environment."""
+
+    settings: dict[str, Any]
+    grid: dict[str, Any]
+    trials: list[str]  # the key of its trial on each episode
+    is_fixed: bool = False
+    is_pretrained: bool = False
+    knows_costs: bool = False
+    run: int = 0
+    run_id: str = ""  # trials without a digest of their episode are paired only if they share this id
+    versions: Versions = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SuiteRecord:
+    """A suite for which an environment was played."""
+
+    name: str
+    version: int
+    baseline: str | None
+    tasks: list[str]
+
+
+@dataclass(frozen=True)
+class EnvRecord:
+    """An environment, the protocol, and the agents that played it."""
+
+    id: str
+    data: str
+    regret_unit: str
+    is_classification: bool
+    arguments: dict[str, Any]
+    settings_key: str  # a digest of all that changes a score, apart from the data and the protocol
+    seed: int
+    episodes: list[EpisodeRecord]
+    agents: dict[str, AgentRecord]
+    action_names: list[str] = field(default_factory=list)
+    split: str = ""
+    noise_std: float = 0.0
+    season: int | None = None  # which the environment's rules use
+    is_plain: bool = False  # built in, and without wrappers
+    is_sweep: bool = False
+    tuning_budget: int | None = None
+    train_steps: int | None = None
+    reference: bool = False
+    suites: list[SuiteRecord] = field(default_factory=list)  # the latest comes last
+    versions: Versions = field(default_factory=dict)
+
+
+Environments = dict[str, EnvRecord]  # by their names in the tables
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """One call of `compare`."""
+
+    number: int
+    started: str
+    reused: int
+    environments: Environments
+    is_upgraded: bool  # whether it was read from an earlier format
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a trial measured, besides its rounds. docs/results.md defines them as columns of `trials`."""
+
+    random_regret: float
+    seconds: float | None = None
+    tuned: dict[str, Any] = field(default_factory=dict)
+    best_fixed_regret: float | None = None
+    worst_regret: float | None = None
+    tuning_ties: int | None = None
+    train_steps: int | None = None
+    episode: str = ""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The versions, and the digests of the code, that played a trial."""
+
+    versions: Versions = field(default_factory=dict)
+    code: dict[str, str | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A trial that was played to its end."""
+
+    key: str
+    columns: dict[str, np.ndarray]  # the `ROUND_VALUES`
+    figures: Figures
+    provenance: Provenance
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A trial that raised."""
+
+    key: str
+    traceback: str
+
+
+Outcome = Finished | Failed
+
+
+class Place(NamedTuple):
+    """Where a trial stands in the tables."""
+
+    env: str
+    agent: str
+    trial: int
+
+
+def listed_trials(environments: Environments) -> Iterator[tuple[Place, str]]:
+    """Each trial's place and key, in the order of the tables."""
+    for env, about in environments.items():
+        for label, agent in about.agents.items():
+            for trial, key in enumerate(agent.trials):
+                yield Place(env, label, trial), key
+
+
+def listed_keys(environments: Environments) -> list[str]:
+    """Each trial's key, once."""
+    return list(dict.fromkeys(key for _, key in listed_trials(environments)))
+
+
+def map_agents(environments: Environments, change: Callable[[AgentRecord], AgentRecord]) -> Environments:
+    """`environments`, with `change` applied to every agent."""
+    return {
+        env: replace(about, agents={label: change(agent) for label, agent in about.agents.items()})
+        for env, about in environments.items()
+    }
+
+
+def with_versions(environments: Environments, outcomes: Mapping[str, Outcome]) -> Environments:
+    """Each agent gets the versions that its trials used, and each environment those of all its agents."""
+
+    def filled(agent: AgentRecord) -> AgentRecord:
+        finished = [outcome for outcome in map(outcomes.get, agent.trials) if isinstance(outcome, Finished)]
+        return replace(agent, versions=_joined(trial.provenance.versions for trial in finished) or agent.versions)
+
+    return {
+        env: replace(about, versions=_joined(agent.versions for agent in about.agents.values()))
+        for env, about in map_agents(environments, filled).items()
+    }
+
+
+def _joined(editions: Iterable[Versions]) -> Versions:
+    found: dict[str, list[str]] = defaultdict(list)
+    for name, version in dict.fromkeys(item for edition in editions for item in edition.items() if item[1]):
+        found[name] += version.split(", ")
+    return {name: ", ".join(dict.fromkeys(versions)) for name, versions in found.items()}
