@@ -9,7 +9,7 @@ import numpy as np
 
 from sigbandit_agents import AGENTS
 from sigbandit_envs.base import Round, WindowBandit
-from sigbandit_envs.diffusion import OUExtremes
+from sigbandit_envs.diffusion.env import OUExtremes
 
 
 class Sides(WindowBandit):

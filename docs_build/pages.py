@@ -46,7 +46,7 @@ def on_page_content(content: str, **_: Any) -> str:
 
 def _api_page() -> str:
     agents = [name for name in sigbandit_agents.__all__ if name != "AGENTS"]
-    environments = ["base.WindowBandit", "series_tasks.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
+    environments = ["base.WindowBandit", "series.env.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
     sections = {
         "Comparing": [f"sigbandit.{name}" for name in sigbandit.__all__ if name != "offline"]
         + ["sigbandit.reporting.comparison.Comparison"],

@@ -3,9 +3,12 @@
 Importing this package registers the ids. An environment's module loads when it is first made.
 """
 
+import sys
+
 import gymnasium
 
 from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.released_paths import MovedModules
 
 __all__ = ["ENVIRONMENTS", "DataError", "DataWarning"]
 __version__ = "0.3.0"
@@ -18,23 +21,25 @@ ENVIRONMENTS = {
     "BrownianLinear-v0": ("diffusion:BrownianLinear", "Brownian motion; linear in the mean"),
     "GBMLinear-v0": ("diffusion:GBMLinear", "Log returns of a GBM; linear in the mean"),
     "OULinear-v0": ("diffusion:OULinear", "Ornstein-Uhlenbeck process; linear in the mean"),
-    "LevyArea-v0": ("path_tasks:LevyArea", "Two channels; the sign of their area"),
-    "RealizedVolatility-v0": ("path_tasks:RealizedVolatility", "Name the regime of volatility"),
-    "Drawdown-v0": ("path_tasks:Drawdown", "Insure against the largest fall, or bear it"),
+    "LevyArea-v0": ("diffusion.path_tasks:LevyArea", "Two channels; the sign of their area"),
+    "RealizedVolatility-v0": ("diffusion.path_tasks:RealizedVolatility", "Name the regime of volatility"),
+    "Drawdown-v0": ("diffusion.path_tasks:Drawdown", "Insure against the largest fall, or bear it"),
     "IntelLabMean-v0": ("intel:IntelLabMean", "Intel Lab; the mote nearest the network's mean"),
     "IntelLabMax-v0": ("intel:IntelLabMax", "Intel Lab; the mote nearest the network's maximum"),
     "SleepEDF-v0": ("sleep:SleepEDF", "Sleep-EDF; name the sleep stage"),
-    "NYCNewsvendor-v0": ("newsvendor:NYCNewsvendor", "New York emergency visits; staff next week"),
+    "NYCNewsvendor-v0": ("nyc.env:NYCNewsvendor", "New York emergency visits; staff next week"),
     "TimeSeriesArchive-v0": ("archive:TimeSeriesArchive", "A set of the UCR and UEA archives; name a case's class"),
-    "MITBIH-v0": ("mitbih:MITBIH", "MIT-BIH Arrhythmia Database; name a heartbeat's kind"),
-    "Newsvendor-v0": ("series_tasks:Newsvendor", "Any demand series; how much to order next"),
-    "BestChannel-v0": ("series_tasks:BestChannel", "Any panel or daily cycle; the channel or hour that is best next"),
+    "MITBIH-v0": ("ecg.env:MITBIH", "MIT-BIH Arrhythmia Database; name a heartbeat's kind"),
+    "Newsvendor-v0": ("series.env:Newsvendor", "Any demand series; how much to order next"),
+    "BestChannel-v0": ("series.env:BestChannel", "Any panel or daily cycle; the channel or hour that is best next"),
     "IntelLabMeanSim-v0": ("intel:IntelLabMeanSim", "IntelLabMean on simulated motes"),
     "IntelLabMaxSim-v0": ("intel:IntelLabMaxSim", "IntelLabMax on simulated motes"),
     "SleepEDFSim-v0": ("sleep:SleepEDFSim", "SleepEDF on a simulated night"),
-    "NYCNewsvendorSim-v0": ("newsvendor:NYCNewsvendorSim", "NYCNewsvendor on simulated visits"),
+    "NYCNewsvendorSim-v0": ("nyc.env:NYCNewsvendorSim", "NYCNewsvendor on simulated visits"),
     "PathBandit-v0": ("path_bandit:PathBandit", "Your own arrays or table"),
 }
 
 for _id, (_entry_point, _) in ENVIRONMENTS.items():
     gymnasium.register(_id, entry_point=f"sigbandit_envs.{_entry_point}")
+
+sys.meta_path.append(MovedModules())

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+BOUND = 1e30  # of the observations of tasks on the user's data
 MAX_WINDOW_VALUES = 10_000_000
 MOST_ROUNDS = 100_000_000  # of an episode that the runner plays; its table of rounds then takes several GB
 

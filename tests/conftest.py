@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sigbandit_envs  # noqa: F401
-from sigbandit_envs.data import download
+from sigbandit_envs.files import download
 
 settings.register_profile(
     "seeded",

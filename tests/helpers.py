@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 
-from sigbandit_envs.simulate.intel import simulate_temperatures, write_intel_file
-from sigbandit_envs.simulate.sleep import SimulatedSignal, write_hypnogram, write_psg
-from sigbandit_envs.simulate.visits import simulate_visits, write_epiquery_export
+from sigbandit_envs.intel.simulator import simulate_temperatures, write_intel_file
+from sigbandit_envs.nyc.simulator import simulate_visits, write_epiquery_export
+from sigbandit_envs.sleep.simulator import SimulatedSignal, write_hypnogram, write_psg
 
 ROOT = Path(__file__).resolve().parent.parent
 NIGHT_START = datetime(1989, 4, 24, 23, 50)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.speed.timing import Row, fastest, growth, in_new_process, measured, megabytes
-from sigbandit_envs.data.cache import data_home
-from sigbandit_envs.simulate import intel, sleep
+from sigbandit_envs.files.cache import data_home
+from sigbandit_envs.intel import simulator as intel
+from sigbandit_envs.sleep import simulator as sleep
 
 INTEL_LINES = 2_313_682
 NIGHT_EPOCHS = 2650
@@ -54,7 +55,7 @@ def copies_of_a_table() -> Iterator[Row]:
     arguments = {"table": path, "context": list(frame), "label": "state", "window": 30, "split": "train"}
     ((one,), small), ((many,), large) = (
         in_new_process(
-            "import time, gymnasium, sigbandit_envs.path_bandit\nstarted = time.perf_counter()\n"
+            "import time, gymnasium, sigbandit_envs.path_bandit.env\nstarted = time.perf_counter()\n"
             f"gymnasium.make_vec('PathBandit-v0', {copies}, **{arguments!r}).reset(seed=0)\n"
             "print(time.perf_counter() - started)"
         )

@@ -12,8 +12,8 @@ from benchmarks.speed.reading import full_night
 from benchmarks.speed.timing import Row, growth, in_new_process, measured, megabytes
 from sigbandit_agents import AdaSigUCB, Agent, KernelUCB
 from sigbandit_envs import ENVIRONMENTS
-from sigbandit_envs.data.cache import data_home
-from sigbandit_envs.data.sleep_files import NIGHTS
+from sigbandit_envs.files.cache import data_home
+from sigbandit_envs.sleep.sleep_edf import NIGHTS
 
 AGENTS = ["adasigucb", "dissigucb", "kernelucb:budget=200", "glmucb", "ucb1"]
 # The arguments of `compare` at the usual size and at ten times that.
@@ -28,7 +28,7 @@ SIZES = {
 def run_of(arguments: str, folder: str) -> tuple[float, float]:
     """Seconds for a comparison, and the most MB that it allocates. The fixed cost of the imports is in neither."""
     (elapsed, peak), _ = in_new_process(
-        f"import time, tracemalloc, sigbandit\nfrom sigbandit_envs.data.sleep_files import NIGHTS\n"
+        f"import time, tracemalloc, sigbandit\nfrom sigbandit_envs.sleep.sleep_edf import NIGHTS\n"
         f"FOLDER = {folder!r}\n"
         f"sigbandit.compare('OUExtremes-v0', {AGENTS}, trials=1)\n"
         f"t = time.perf_counter()\nsigbandit.compare({arguments})\nprint(time.perf_counter() - t)\n"

@@ -44,7 +44,7 @@ def get_sleep(
 ) -> None:
     """A night of Sleep-EDF (50 MB), or all of them."""
     from sigbandit.cli import datasets
-    from sigbandit_envs.data.sleep_files import NIGHTS
+    from sigbandit_envs.sleep.sleep_edf import NIGHTS
 
     for line in datasets.prepare_sleep(NIGHTS if every else [(subject, night)], path, mirror):
         print(line)
@@ -70,7 +70,7 @@ def get_series(
     mirror: Mirror = None,
 ) -> None:
     """Sets of the Monash forecasting archive, and day-ahead electricity markets."""
-    from sigbandit_envs.data.public_series import obtain_series
+    from sigbandit_envs.series.public_series import obtain_series
 
     for name in names:
         print(f"{name}: {obtain_series(name, path, mirror=mirror)}")
@@ -85,7 +85,7 @@ def get_ecg(
 ) -> None:
     """Records of the MIT-BIH Arrhythmia Database (2 MB each)."""
     from sigbandit.cli import datasets
-    from sigbandit_envs.data.mitbih import RECORDS
+    from sigbandit_envs.ecg.mitbih import RECORDS
 
     for record in RECORDS if every else records or [200]:
         print(datasets.prepare_ecg(record, path, mirror))

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from sigbandit_envs.data import archive, cache, epiquery, intel, mitbih, public_series, sleep, sleep_files
-from sigbandit_envs.data.stages import STAGES
-from sigbandit_envs.data.visits import EXPORT_STEPS
+from sigbandit_envs.archive import sets
+from sigbandit_envs.ecg import mitbih
+from sigbandit_envs.files import cache
+from sigbandit_envs.intel import intel_lab
+from sigbandit_envs.nyc import epiquery
+from sigbandit_envs.nyc.visits import EXPORT_STEPS
+from sigbandit_envs.series import public_series
+from sigbandit_envs.sleep import sleep_edf
+from sigbandit_envs.sleep.night import EPOCH_SAMPLES, load_night
+from sigbandit_envs.sleep.stages import STAGES
 
 
 def prepare_intel(path: Path | None = None, mirror: str | None = None) -> str:
     """Get the Intel Lab data, and describe it."""
-    lab = intel.load_intel(path, mirror=mirror)
+    lab = intel_lab.load_intel(path, mirror=mirror)
     data = lab.temperatures
     motes = (~np.isnan(data.celsius)).any(axis=0).sum()
     places = "without" if lab.locations is None else "with"
@@ -25,15 +32,15 @@ def prepare_sleep(
 ) -> Iterator[str]:
     """Get each night, and describe it."""
     for subject, night in nights:
-        recording = sleep.load_night(*sleep_files.obtain_night(subject, night, path, mirror=mirror))
-        epochs = recording.stages[:: sleep.EPOCH_SAMPLES]
+        recording = load_night(*sleep_edf.obtain_night(subject, night, path, mirror=mirror))
+        epochs = recording.stages[::EPOCH_SAMPLES]
         counts = ", ".join(f"{(epochs == stage).sum()} {name}" for stage, name in enumerate(STAGES))
         yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"
 
 
 def prepare_archive_set(name: str, path: Path | None = None, mirror: str | None = None) -> str:
     """Get a set, and describe it."""
-    data = archive.load_set(archive.obtain_set(name, path, mirror=mirror))
+    data = sets.load_set(sets.obtain_set(name, path, mirror=mirror))
     cases, points, channels = data.windows.shape
     return f"{name}: {cases} cases of {points} points × {channels} channels, in {len(data.classes)} classes"
 
@@ -58,19 +65,19 @@ def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
 
 def status() -> str:
     """Which data is on this machine."""
-    file = intel.official_file()
+    file = intel_lab.official_file()
     if not file.is_file():
         sensors = "missing; run `sigbandit data get intel`"
     else:
-        sensors = str(file) if intel.is_intact(file) else "damaged; run `sigbandit data get intel`"
-    nights = f"{len(sleep_files.nights_on_disk())} of {len(sleep_files.NIGHTS)} nights in {sleep_files.cache_root()}"
+        sensors = str(file) if intel_lab.is_intact(file) else "damaged; run `sigbandit data get intel`"
+    nights = f"{len(sleep_edf.nights_on_disk())} of {len(sleep_edf.NIGHTS)} nights in {sleep_edf.cache_root()}"
     visits = ", ".join(epiquery.imported_syndromes()) or f"missing. {EXPORT_STEPS}"
-    sets = ", ".join(archive.sets_on_disk()) or "no set"
+    cases = ", ".join(sets.sets_on_disk()) or "no set"
     series = ", ".join(public_series.names_on_disk()) or "none"
     return (
         f"Data folder: {cache.data_home()}\nIntel Lab: {sensors}\n"
         f"Sleep-EDF: {nights}; `sigbandit data get sleep` gets more\nNew York: {visits}\n"
-        f"UCR and UEA archives: {sets}; `sigbandit data get archive NAME` gets one\n"
+        f"UCR and UEA archives: {cases}; `sigbandit data get archive NAME` gets one\n"
         f"Public series: {series}; `sigbandit data get series NAME` gets one\n"
         f"MIT-BIH: {len(mitbih.records_on_disk())} of {len(mitbih.RECORDS)} records; `sigbandit data get ecg` gets more"
     )

@@ -62,7 +62,7 @@ def evaluate(
 
 def _with_usual_columns(log: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     """Takes the columns 'time' and 'propensity' if the file has them, and says which columns make the context."""
-    from sigbandit_envs.data.cache import existing_file
+    from sigbandit_envs.files.cache import existing_file
     from sigbandit_envs.tables.names import folded
     from sigbandit_envs.tables.reading import read_table
 

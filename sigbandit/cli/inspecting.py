@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from sigbandit.reporting import formats
-from sigbandit_envs.data import cache, user_table
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.files import cache
+from sigbandit_envs.path_bandit import user_table
 from sigbandit_envs.tables import diagnostics
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.reading import read_table

@@ -9,8 +9,8 @@ import numpy as np
 from sigbandit.offline.logs import Log, check_propensities
 from sigbandit.settings import unknown
 from sigbandit_envs import checks
-from sigbandit_envs.data import user_table
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.path_bandit import user_table
 from sigbandit_envs.tables.classes import class_key
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.notes import Notes

@@ -17,9 +17,11 @@ from sigbandit.reporting.report import Section
 from sigbandit.reporting.rows import LAST_ROUNDS
 from sigbandit.reporting.style import house_style, png
 from sigbandit.results import Results
-from sigbandit_envs.data import epiquery, intel, sleep_files
-from sigbandit_envs.data.visits import EXPORT_STEPS
-from sigbandit_envs.intel import PAPER_START
+from sigbandit_envs.intel import intel_lab
+from sigbandit_envs.intel.env import PAPER_START
+from sigbandit_envs.nyc import epiquery
+from sigbandit_envs.nyc.visits import EXPORT_STEPS
+from sigbandit_envs.sleep import sleep_edf
 
 PAPERS_ACCURACY = {"dissigucb": 0.726, "kernelucb": 0.616, "dislinucb": 0.149}  # its Table 2
 PAPERS_NIGHTS = 150
@@ -89,11 +91,11 @@ def _same_data(suffix: str) -> dict[str, Any]:
 @house_style
 def sensors(options: Options) -> Part:
     """Figures 4 and 5."""
-    present = options.intel is not None or intel.official_file().is_file()
+    present = options.intel is not None or intel_lab.official_file().is_file()
     suffix = _suffix(options, present, "Run `sigbandit data get intel`, or pass --intel FILE.")
     arguments = _same_data(suffix)
     if present:
-        first_hour = intel.load_intel(options.intel, download=False).temperatures.start.astype("datetime64[h]")
+        first_hour = intel_lab.load_intel(options.intel, download=False).temperatures.start.astype("datetime64[h]")
         arguments = {
             "path": options.intel,
             "download": False,
@@ -116,7 +118,7 @@ def sensors(options: Options) -> Part:
         image = _tracking_figure(results, env, [truth for truth, _ in played], [motes for _, motes in played], labels)
         section.images[f"figure{number}_temperature_{name}.png"] = image
         checksum = results.about[env].episodes[0].data_checksums.get("readings")
-        data = _other_data(results, env, checksum == intel.SHA256[intel.READINGS])
+        data = _other_data(results, env, checksum == intel_lab.SHA256[intel_lab.READINGS])
         rivals = ["kernelucb", "dislinucb"] if name == "max" else ["kernelucb"]
         claims += [lower_regret(results.summary(rival), env, f"Temperature, {name}", number, data) for rival in rivals]
     return Part(section, claims=claims).add_summary("sensors", results)
@@ -125,7 +127,7 @@ def sensors(options: Options) -> Part:
 @house_style
 def sleep(options: Options) -> Part:
     """Figure 6 and Table 2."""
-    nights = sleep_files.nights_on_disk(options.sleep)
+    nights = sleep_edf.nights_on_disk(options.sleep)
     suffix = _suffix(options, bool(nights), "Run `sigbandit data get sleep --all` (7.6 GB), or pass --sleep FOLDER.")
     env = f"SleepEDF{suffix}"
     settings: dict[str, object] = {"trials": options.trials(SIMULATED_NIGHTS)}

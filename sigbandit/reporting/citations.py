@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from sigbandit.storing.records import EnvRecord
-from sigbandit_envs.data.archive import zenodo_records
-from sigbandit_envs.data.public_series import MARKETS, public_records
+from sigbandit_envs.archive.sets import zenodo_records
+from sigbandit_envs.series.public_series import MARKETS, public_records
 
 PHYSIONET = "Goldberger et al. (2000), PhysioBank, PhysioToolkit, and PhysioNet."
 INTEL = "Bodik, Hong, Guestrin, Madden, Paskin and Thibaux (2004), Intel Lab Data."

@@ -16,7 +16,7 @@ from sigbandit.running.tuning import Grid
 from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
 from sigbandit.storing.identity import Identity
 from sigbandit_agents import AGENTS
-from sigbandit_envs.data.cache import existing_file
+from sigbandit_envs.files.cache import existing_file
 
 ENTRY_POINTS = "sigbandit.agents"
 DEFAULT_AGENTS = (

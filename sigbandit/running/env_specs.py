@@ -14,8 +14,8 @@ from sigbandit.settings import name_of, unknown
 from sigbandit.storing.digests import digest, is_data, plain
 from sigbandit.storing.identity import Identity, built_in_task_key, without_locations
 from sigbandit_envs import ENVIRONMENTS
-from sigbandit_envs.data.sleep_files import NIGHTS
 from sigbandit_envs.errors import MissingDataError
+from sigbandit_envs.sleep.sleep_edf import NIGHTS
 
 EnvLike = str | Callable[..., gym.Env]
 Envs = EnvLike | Sequence[EnvLike] | Mapping[str, EnvLike]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sigbandit_envs.data.contents import content_digest
+from sigbandit_envs.files.contents import content_digest
 
 SCALARS = (bool, int, float, str, type(None))
 SHOWN_AS_TEXT = (os.PathLike, range, date, timedelta)

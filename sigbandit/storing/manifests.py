@@ -18,7 +18,7 @@ from sigbandit.storing.records import (
     listed_trials,
 )
 from sigbandit_envs import ENVIRONMENTS
-from sigbandit_envs.data.cache import replacing
+from sigbandit_envs.files.cache import replacing
 
 FORMAT, VERSION = "sigbandit-results", 4
 KEY = re.compile(r"(?P<fingerprint>[0-9a-f]{32})(?:-(?P<run>\d+))?")

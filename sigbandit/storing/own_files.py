@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from sigbandit.storing.digests import digest
-from sigbandit_envs.data.cache import replacing
+from sigbandit_envs.files.cache import replacing
 
 INDEX, FORMAT, VERSION = ".sigbandit-files.json", "sigbandit-files", 1
 PNG_SOFTWARE = "sigbandit"  # a PNG carries its own mark, so a single plot needs no index file

@@ -30,7 +30,7 @@ from sigbandit.storing.records import (
     with_versions,
 )
 from sigbandit.storing.trial_files import read_trials, write_trial
-from sigbandit_envs.data.cache import lock_for, replacing
+from sigbandit_envs.files.cache import lock_for, replacing
 
 RUN_FILE = re.compile(r"run-(\d+)\.json")
 # the columns that Parquet's dictionary encoding shrinks

@@ -17,7 +17,7 @@ from sigbandit.storing.digests import digest
 from sigbandit.storing.frames import FIGURES
 from sigbandit.storing.manifests import VERSION
 from sigbandit.storing.records import ROUND_VALUES, Figures, Finished, Provenance
-from sigbandit_envs.data.cache import replacing
+from sigbandit_envs.files.cache import replacing
 
 BATCH = 32  # files decoded together
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from helpers import SHORT, episode, random_rounds, small_arguments, write_night, write_set
 from sigbandit_envs import DataError, DataWarning
 from sigbandit_envs.base import WindowBandit
-from sigbandit_envs.data.sleep import Night
+from sigbandit_envs.sleep.night import Night
 
 
 def both(env_id, **arguments):

@@ -15,15 +15,17 @@ import sigbandit
 import sigbandit_agents
 import sigbandit_envs
 from helpers import ROOT
+from sigbandit_envs.released_paths import MOVED
 
 FILES = {
     ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): file
     for root, package in ((ROOT, "sigbandit"), (ROOT, "sigbandit_envs"), (ROOT / "agents", "sigbandit_agents"))
     for file in (root / package).rglob("*.py")
 }
+FAMILIES = ["diffusion", "sleep", "intel", "nyc", "archive", "ecg", "series", "path_bandit"]
 # A module imports only from its own layer and those before it. The modules that no layer names serve all.
 LAYERS = [
-    ["sigbandit_envs.tables", "sigbandit_envs.data", "sigbandit_envs.simulate"],
+    *([f"sigbandit_envs.{name}" for name in (shared, family)] for shared in ("files", "tables") for family in FAMILIES),
     [f"sigbandit_agents.{name}" for name in ("signatures", "features", "models", "base", "policies", "registry")],
     [f"sigbandit.{name}" for name in ("storing", "reporting", "results", "running", "offline", "paper", "cli")],
 ]
@@ -32,6 +34,12 @@ RELEASED = {
         "adasig": "AdaSigUCB", "base": "Agent", "blind": "WinStay", "glm": "GLMUCB", "kernel": "KernelUCB",
         "linear": "SigTS", "sb3": "SB3PPO", "ridge": "RidgeModel", "features": "MeanFeatures", "registry": "load",
         "signatures": "signature", "multiscale": "Standardiser", "additive_gp": "AdditiveGP",
+    },
+    "sigbandit_envs": {
+        "diffusion": "OUExtremes", "path_tasks": "LevyArea", "sleep": "SleepEDF", "intel": "IntelLabMaxSim",
+        "newsvendor": "NYCNewsvendor", "archive": "TimeSeriesArchive", "mitbih": "MITBIH", "rules": "Rule",
+        "series_tasks": "BestChannel", "path_bandit": "PathBandit", "base": "WindowBandit", "data.cache": "data_home",
+        "data.sleep": "load_night", "simulate.sleep": "write_psg", "simulate.visits": "simulate_visits",
     },
     "sigbandit": {"runner": "compare", "store": "load_results", "results": "Results", "cli": "main", "playing": "play"},
 }  # fmt: skip
@@ -83,6 +91,12 @@ def test_released_module_paths_import(package, module):
     found = getattr(importlib.import_module(f"{package}.{module}"), name)
     assert found is getattr(importlib.import_module(found.__module__), name)
     assert pickle.loads(f"c{package}.{module}\n{name}\n.".encode()) is found
+
+
+def test_every_moved_module_of_the_environments_imports_from_its_old_package():
+    for old, new in MOVED.items():
+        package, _, name = f"sigbandit_envs.{old}".rpartition(".")
+        assert getattr(__import__(package, fromlist=[name]), name).__name__ == f"sigbandit_envs.{new}"
 
 
 def test_help_shows_every_argument():

@@ -13,7 +13,7 @@ from sklearn.metrics import accuracy_score, f1_score
 
 from sigbandit import compare, load_suite
 from sigbandit.reporting import figures, metrics
-from sigbandit_envs.simulate.visits import simulate_visits, write_epiquery_export
+from sigbandit_envs.nyc.simulator import simulate_visits, write_epiquery_export
 
 NAMES = ["<script>document.title='ran'</script>", "=1+1", "_a|$\\b{$ 100%"]
 

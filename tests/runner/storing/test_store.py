@@ -282,7 +282,7 @@ def test_of_two_runs_at_once_both_are_listed_and_the_first_is_told():
 @pytest.mark.parametrize("step", ["begin", "finish"])
 def test_each_change_to_the_lists_waits_for_the_lock(step):
     from sigbandit.storing.store import Run, Store
-    from sigbandit_envs.data.cache import lock_for
+    from sigbandit_envs.files.cache import lock_for
 
     planned, store = compare("OUExtremes-v0", "ucb1", SHORT, 1).about, Store("out")
     steps = {"begin": lambda: Run(store, planned, {}), "finish": Run(store, planned, {}).finish}

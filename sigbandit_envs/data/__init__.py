@@ -1,1 +1,0 @@
-"""Obtains, reads and caches the real data sets and users' tables."""

@@ -1,0 +1,145 @@
+"""The MIT-BIH Arrhythmia Database: find or download a record, and read its beats through wfdb."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sigbandit_envs.errors import DataError, MissingDataError
+from sigbandit_envs.files import cache
+from sigbandit_envs.files.download import fetch, with_retries
+from sigbandit_envs.gaps import carry_forward
+
+BASE_URL = "https://physionet.org/files/mitdb/1.0.0"
+CHECKSUMS = "SHA256SUMS.txt"
+RATE = 360
+SUFFIXES = ("hea", "dat", "atr")
+RECORDS = [
+    number
+    for number in (*range(100, 125), *range(200, 235))
+    if number not in (110, 120, 204, 206, 211, 216, 218, 224, 225, 226, 227, 229)
+]
+AAMI_GROUPS = {"N": "NLRej", "S": "AaJS", "V": "VE", "F": "F", "Q": "/fQ"}
+
+
+@dataclass(frozen=True)
+class Beats:
+    """A record's (samples, leads) in mV, and each beat's sample and index in `AAMI_GROUPS`."""
+
+    signal: np.ndarray
+    samples: np.ndarray
+    groups: np.ndarray
+    leads: list[str]
+    checksums: dict[str, str]
+
+
+def record_root(path: str | Path | None = None) -> Path:
+    """`path`, or the folder of downloaded records."""
+    return cache.folder(cache.data_home() / "mitdb" if path is None else path, "records")
+
+
+def records_on_disk(path: str | Path | None = None) -> list[int]:
+    """The records that have all three of their files in a folder."""
+    return [record for record in RECORDS if all(file.is_file() for file in _files(record_root(path), record))]
+
+
+def obtain_record(
+    record: int, path: str | Path | None = None, *, download: bool = True, mirror: str | None = None
+) -> list[Path]:
+    """A record's header, signal and annotations, downloaded if they are absent."""
+    if str(record) not in map(str, RECORDS):
+        raise DataError(f"MIT-BIH has no record {record!r}; it has {', '.join(map(str, RECORDS))}")
+    root = record_root(path)
+    files = _files(root, int(record))
+    advice = f"Get {', '.join(file.name for file in files)} from {BASE_URL}/ and put them in {root}."
+    damaged = _damaged(files)
+    if damaged and not (download and path is None):  # the user's own files are never replaced
+        raise DataError(f"{damaged[0]} is damaged: its checksum is not the one in {CHECKSUMS}. {advice}")
+    if damaged or not all(file.is_file() for file in files):
+        if not download:
+            raise MissingDataError(f"record {record} is not in {root}, and download=False. {advice}")
+        base = (mirror or os.environ.get("SIGBANDIT_MITBIH_MIRROR") or BASE_URL).rstrip("/")
+        with cache.lock_for(root / str(record)):
+            with_retries(lambda: _download(files, base), f"MIT-BIH record {record}", advice)
+    return files
+
+
+def load_record(files: list[Path]) -> Beats:
+    """The beats of the record whose files `obtain_record` gave."""
+    checksums = {suffix: cache.file_digest(file) for suffix, file in zip(SUFFIXES, files, strict=True)}
+
+    def load() -> Beats:
+        arrays = cache.cached("mitbih", checksums, lambda: _parsed(files))
+        return Beats(arrays["signal"], arrays["samples"], arrays["groups"], arrays["leads"].tolist(), checksums)
+
+    return cache.shared(["mitbih", checksums], load)
+
+
+def _files(root: Path, record: int) -> list[Path]:
+    return [root / f"{record}.{suffix}" for suffix in SUFFIXES]
+
+
+def _published(folder: Path) -> dict[str, str]:
+    if not (folder / CHECKSUMS).is_file():
+        return {}
+    lines = (line.split() for line in (folder / CHECKSUMS).read_text("utf-8", errors="replace").splitlines())
+    return {words[1].lstrip("*"): words[0] for words in lines if len(words) == 2}
+
+
+def _damaged(files: list[Path]) -> list[Path]:
+    published = _published(files[0].parent)
+    return [f for f in files if f.is_file() and f.name in published and cache.file_digest(f) != published[f.name]]
+
+
+def _download(files: list[Path], base: str) -> None:
+    root = files[0].parent
+    if any(file.name not in _published(root) for file in files):
+        fetch(f"{base}/{CHECKSUMS}", root / CHECKSUMS)
+    published, damaged = _published(root), _damaged(files)
+    for file in files:
+        if file.name not in published:
+            raise ValueError(f"{base}/{CHECKSUMS} does not list {file.name}")
+        if file in damaged or not file.is_file():
+            fetch(f"{base}/{file.name}", file, published[file.name])
+
+
+def _parsed(files: list[Path]) -> cache.Arrays:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="wfdb")  # of how it calls pandas
+        return _read(files)
+
+
+def _read(files: list[Path]) -> cache.Arrays:
+    try:
+        import wfdb
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"MITBIH-v0 needs the extra 'ecg' ({error}). Install sigbandit[ecg]: in a checkout, pip install '.[ecg]'"
+        ) from None
+    stem = str(files[0].resolve().with_suffix(""))
+    try:
+        record, notes = wfdb.rdrecord(stem, physical=False), wfdb.rdann(stem, "atr")
+        if [value % 2**16 for value in record.calc_checksum()] != [value % 2**16 for value in record.checksum]:
+            raise ValueError("the signal does not have its header's checksums")
+        if files[2].read_bytes()[-2:] != b"\0\0":
+            raise ValueError("the annotations lack their end mark")
+        signal = np.nan_to_num(carry_forward(record.dac()))
+    except (ValueError, IndexError, KeyError, TypeError, OSError) as error:
+        raise DataError(f"the record {stem} is damaged or truncated ({error}); get it again from {BASE_URL}/") from None
+    if (record.n_sig, record.fs, set(record.units)) != (2, RATE, {"mV"}):
+        raise DataError(
+            f"the record {stem} has {record.n_sig} leads in {', '.join(sorted(set(record.units)))} at {record.fs:g} Hz"
+            f", and MITBIH-v0 supports only two in mV at {RATE} Hz. PathBandit-v0 plays any windows= and labels="
+        )
+    # Annotations may have their own rate.
+    samples = np.rint(notes.sample * (RATE / (notes.fs or RATE))).astype(np.int64)
+    group_of = {symbol: index for index, symbols in enumerate(AAMI_GROUPS.values()) for symbol in symbols}
+    groups = np.array([group_of.get(symbol, -1) for symbol in notes.symbol], dtype=int)
+    return {
+        "signal": signal.astype(np.float32),
+        "samples": samples[groups >= 0],
+        "groups": groups[groups >= 0],
+        "leads": np.array(record.sig_name),
+    }

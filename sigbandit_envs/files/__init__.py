@@ -1,0 +1,1 @@
+"""Downloads and caches, which know no data set."""

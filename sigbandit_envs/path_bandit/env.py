@@ -1,0 +1,139 @@
+"""A bandit on the user's own arrays or table."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigbandit_envs import checks
+from sigbandit_envs.arguments import FileOrObject, KeyColumns
+from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.checks import BOUND
+from sigbandit_envs.errors import DataWarning
+from sigbandit_envs.files import cache
+from sigbandit_envs.files.contents import content_key, source_key
+from sigbandit_envs.path_bandit import user_arrays
+
+ONE_ACTION = (
+    "there is one column of rewards, so there is one action and every agent has regret 0. rewards= needs a "
+    "column for every action. For a log of decisions, which has only the reward of the action taken, use "
+    "`sigbandit evaluate` or sigbandit.offline.read_log"
+)
+LEAK = (
+    "lead={lead} is above stride={stride}, so a reward shows the future of the next window. sigbandit's runner holds "
+    "each reward back until its row's time. In a loop of your own, use DelayedReward(env, {delay})"
+)
+
+
+class PathBandit(WindowBandit):
+    """Your own windows and rewards.
+
+    From arrays: `windows` (T, points, channels), and `rewards` (T, K) or `labels` (T,).
+
+    From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
+    or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
+    the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row. No window mixes
+    two of the series that the columns `series` name, or spans a step longer than `max_gap`. `na_values` are read as
+    missing, and `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`,
+    `encoding` and `sheet` resolve ambiguities. Every repair is listed in `notes`, and uncertain ones are raised as a
+    `DataWarning`.
+
+    The first `tune_rounds` rounds are the tune split and the rest the eval split.
+    """
+
+    def __init__(
+        self,
+        *,
+        windows: ArrayLike | None = None,
+        rewards: ArrayLike | Sequence[str] | None = None,
+        labels: ArrayLike | None = None,
+        table: FileOrObject = None,
+        time: KeyColumns = None,
+        context: Sequence[str] | str | None = None,
+        label: str | None = None,
+        series: KeyColumns = None,
+        window: int | None = None,
+        stride: int = 1,
+        lead: int = 1,
+        max_gap: float | str | None = None,
+        na_values: Sequence[str | float] | None = None,
+        keep_default_na: bool = True,
+        duplicates: str | None = None,
+        dayfirst: bool | None = None,
+        yearfirst: bool | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        tune_rounds: int = 0,
+        channel_names: Sequence[str] | None = None,
+        action_names: Sequence[str] | None = None,
+        action_features: ArrayLike | None = None,
+        **common: Any,
+    ) -> None:
+        if (windows is None) == (table is None):
+            raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
+        if windows is not None:
+            is_named = channel_names is not None
+            own = cache.shared(
+                ["arrays", content_key([windows, rewards, labels]), is_named],
+                lambda: user_arrays.from_arrays(windows, rewards, labels, has_channel_names=is_named),
+            )
+        else:
+            from sigbandit_envs.path_bandit import user_table
+            from sigbandit_envs.tables.series import Reading
+
+            if labels is not None or (rewards is None) == (label is None):
+                raise ValueError(
+                    "with table=, give either rewards= (one column per action) or label= (a column of classes)"
+                )
+            how = Reading(duplicates, dayfirst, yearfirst, decimal, encoding, sheet, series, na_values, keep_default_na)
+            cutting = time, context, rewards, label, how, window, stride, lead, max_gap
+            own = cache.shared(
+                ["table", source_key(table), content_key(cutting)], lambda: user_table.from_table(table, *cutting)
+            )
+        self._own, self.notes = own, list(own.notes.lines)
+        channels = _names("channel", own.channel_names if channel_names is None else channel_names, own.values.shape[1])
+        actions = _names("action", own.action_names if action_names is None else action_names, own.n_actions)
+        super().__init__(own.points, channels, actions, (-BOUND, BOUND), **common)
+        self.data_description, self.data_checksums = own.description, own.checksums
+        self.is_classification = own.outcomes.ndim == 1
+        if action_features is not None:
+            self.action_features = _per_action(action_features, len(actions))
+        tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
+        self._rounds = self._split_of(np.arange(len(own.firsts)), tune_rounds, rows=own.rows)
+        advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
+        self._set_horizon(len(self._rounds), f"the data has {len(own.firsts)}", advice)
+        own.notes.warn(own.description)
+        if len(actions) == 1:
+            warnings.warn(ONE_ACTION, stacklevel=2)
+        self.reward_delay = own.reward_delay
+        if table is not None and lead > stride:
+            self.reward_delay = max(math.ceil(lead / stride) - 1, own.reward_delay)
+            warnings.warn(LEAK.format(lead=lead, stride=stride, delay=self.reward_delay), DataWarning, stacklevel=2)
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        pass
+
+    def _round(self, index: int) -> Round:
+        own, row = self._own, self._rounds[index]
+        first, outcome = own.firsts[row], own.outcomes[row]
+        return own.values[first : first + own.points], self._only(outcome) if self.is_classification else outcome
+
+
+def _names(kind: str, given: Sequence[str] | None, count: int) -> list[str]:
+    if given is None or not len(given):
+        return [f"{kind} {i}" for i in range(count)]
+    if len(given) != count:
+        raise ValueError(f"{kind}_names has {len(given)} names for {count} {kind}s")
+    return [str(name) for name in given]
+
+
+def _per_action(features: ArrayLike, count: int) -> np.ndarray:
+    array = np.asarray(features)
+    array = checks.finite_array("action_features", array[:, None] if array.ndim == 1 else array, ("K", "n"))
+    if len(array) != count:
+        raise ValueError(f"action_features has {len(array)} rows for {count} actions")
+    return array.astype(float)

@@ -1,0 +1,127 @@
+"""Cuts a user's table of time series into the rounds of a bandit."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs import checks
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.path_bandit.user_arrays import OwnRounds
+from sigbandit_envs.splits import Rows
+from sigbandit_envs.tables.columns import column_names, read_columns
+from sigbandit_envs.tables.series import Reading, Series
+
+GAP_FACTOR = 1.5
+UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}  # per second
+UNIX_SECONDS = 1e8, 1e10  # 1973 to 2286
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """In time order: the first row of each round's window, and the row of its rewards."""
+
+    firsts: np.ndarray
+    outcomes: np.ndarray
+    delay: int  # the most rounds that begin before an earlier round's rewards are known
+
+
+def from_table(
+    source: Any,
+    time: Any,
+    context: Any,
+    rewards: Any,
+    label: str | None,
+    how: Reading,
+    window: Any,
+    stride: int,
+    lead: int,
+    max_gap: Any,
+) -> OwnRounds:
+    """The rounds of `PathBandit`, whose arguments these are."""
+    points, channels = checks.whole_number("window", window), column_names("context", context)
+    checks.window_size(points, len(channels))
+    data = load_series(source, time, channels, rewards, label, how)
+    rounds = cut_rounds(data, points, stride, lead, max_gap, "a reward or label")
+    if label is None:
+        actions, outcomes = column_names("rewards", rewards), data.outcomes[rounds.outcomes]
+    else:
+        actions, outcomes = data.class_names, data.classes[rounds.outcomes].astype(int)
+    if rounds.delay and how.series is not None:
+        data.notes.record(f"the series overlap in time, so the runner holds each reward back by {rounds.delay} rounds")
+    about = data.description, data.notes, actions, channels, {"table": data.checksum}, rounds.delay
+    return OwnRounds(data.context, points, rounds.firsts, outcomes, Rows(rounds.firsts, rounds.outcomes), *about)
+
+
+def load_series(source: Any, time: Any, context: Any, outcomes: Any, label: str | None, how: Reading) -> Series:
+    """`read_series`, from arguments as users give them."""
+    targets = [] if outcomes is None else column_names("rewards", outcomes)
+    return read_columns(source, time, column_names("context", context), targets, label, how)
+
+
+def cut_rounds(
+    data: Series, window: int, stride: int, lead: int, max_gap: Any, lacking: str, only: np.ndarray | None = None
+) -> Rounds:
+    """No round spans two series. Those that are left out, such as for `lacking` an outcome, go into the notes.
+
+    With `only`, a round's outcomes must be in one of those rows.
+    """
+    reach = window - 1 + checks.whole_number("lead", lead, minimum=0)
+    edges = np.r_[0, np.flatnonzero(np.diff(data.series)) + 1, len(data.series)]
+    stride = checks.whole_number("stride", stride)
+    firsts = np.concatenate([np.arange(start, stop - reach, stride) for start, stop in pairwise(edges)])
+    if not len(firsts):
+        which = "the table" if len(edges) == 2 else "the longest series"
+        raise DataError(f"{which} has {np.diff(edges).max()} rows, and one round needs {reach + 1}; lower window")
+    if short := int((np.diff(edges) <= reach).sum()):
+        data.notes.record_warning(f"{short} series are too short for one round")
+    if only is not None:
+        if early := int(only.sum() - only[firsts + reach].sum()):
+            data.notes.record(f"{early} decisions come before a whole window, and are left out")
+        firsts = firsts[only[firsts + reach]]
+    steps, within = np.diff(data.times), np.diff(data.series) == 0
+    usable = {
+        "start before a channel's first value": ~np.isnan(data.context[firsts]).any(axis=1),
+        f"lack {lacking}": ~(np.isnan(data.outcomes).any(axis=1) | np.isnan(data.classes))[firsts + reach],
+    }
+    if max_gap is not None:
+        gaps_before = np.r_[0, np.cumsum(steps > _duration(max_gap, data))]
+        usable["span a step longer than max_gap"] = gaps_before[firsts] == gaps_before[firsts + reach]
+    elif data.has_times and within.any() and reach and steps[within].max() > GAP_FACTOR * steps[within].min():
+        long = np.flatnonzero(within & (steps > GAP_FACTOR * np.median(steps[within])))
+        if long.size:
+            data.notes.record_warning(
+                f"{len(long)} gaps in time, the first after line {data.lines[long[0]]}: "
+                "windows span them unless max_gap is set"
+            )
+    for why, is_usable in usable.items():
+        if not is_usable.all():
+            data.notes.record_warning(f"{(~is_usable).sum()} rounds {why} and are left out")
+    firsts = firsts[np.logical_and.reduce(list(usable.values()))]
+    if not len(firsts):
+        raise DataError(f"the table gives no rounds: {'; '.join(data.notes.lines)}")
+    if len(edges) == 2 and lead <= 1:
+        return Rounds(firsts, firsts + reach, 0)
+    firsts = firsts[np.argsort(data.times[firsts + window - 1], kind="stable")]
+    known_at = np.searchsorted(data.times[firsts + window - 1], data.times[firsts + reach])
+    return Rounds(firsts, firsts + reach, max(int((known_at - np.arange(len(firsts))).max()) - 1, 0))
+
+
+def _duration(max_gap: Any, data: Series) -> Any:
+    is_number = isinstance(max_gap, int | float | np.number) and not isinstance(max_gap, np.timedelta64)
+    if is_number and data.times.dtype.kind not in "Mm":
+        return checks.positive_number("max_gap", max_gap)
+    try:
+        if is_number or not (span := pd.Timedelta(max_gap)) > pd.Timedelta(0):
+            raise ValueError
+    except ValueError:
+        raise ValueError(f"max_gap must be a duration such as '2h' or '3D', not {max_gap!r}") from None
+    if data.times.dtype.kind in "Mm":
+        return span.to_timedelta64()
+    for unit, per_second in UNIX_UNITS.items():
+        if UNIX_SECONDS[0] < data.times.min() / per_second and data.times.max() / per_second < UNIX_SECONDS[1]:
+            data.notes.record(f"for max_gap, the times are read as Unix {unit}")
+            return span.total_seconds() * per_second
+    raise ValueError(f"the times are plain numbers, so max_gap must be a number in their unit, not {max_gap!r}")

@@ -1,0 +1,1 @@
+"""Decisions on any series: the environments, their simple rules, public series, and readers."""

@@ -1,0 +1,68 @@
+"""Finds or downloads a public series by name: a set of the Monash archive, or a day-ahead electricity market."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+
+from sigbandit_envs.arguments import choices
+from sigbandit_envs.errors import DataError, MissingDataError
+from sigbandit_envs.files import cache, zenodo
+from sigbandit_envs.files.download import fetch_once, keep, with_retries
+
+MARKETS = ("BE", "DE", "FR", "NP", "PJM")
+MARKET_COLUMNS = ("price", "forecast 1", "forecast 2")  # after the time; their headers differ from copy to copy
+
+
+def public_records() -> dict[str, int]:
+    """The Zenodo record of each name."""
+    return zenodo.records_in(Path(__file__).with_name("sets.csv"))
+
+
+def names_on_disk(path: str | Path | None = None) -> list[str]:
+    """The public sets in a folder."""
+    return [name for name in public_records() if _on_disk(name, _root(path))]
+
+
+def obtain_series(
+    name: str, path: str | Path | None = None, *, download: bool = True, mirror: str | None = None
+) -> Path:
+    """The file of `name` in the folder `path` (default: the data folder), downloaded if it is absent."""
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]*", name):
+        raise DataError(f"name must be a set's name, such as 'NP', not {name!r}; a file goes in table=")
+    root = _root(path)
+    if found := _on_disk(name, root):
+        return found
+    if name not in public_records():
+        raise DataError(f"{root} has no {name}.tsf, and there is no public series {choices(name, public_records())}")
+    file = root / f"{name}.{'csv' if name in MARKETS else 'zip'}"
+    advice = f"Get {file.name} from https://zenodo.org/records/{public_records()[name]} and put it in {root}."
+    if not download:
+        raise MissingDataError(f"the series {name} is not in {root}, and download=False. {advice}")
+    base = mirror or os.environ.get("SIGBANDIT_SERIES_MIRROR")
+    with cache.lock_for(file), tempfile.TemporaryDirectory(dir=root, prefix=".download-") as scratch:
+        if not file.exists():  # another process may have fetched it meanwhile
+            with_retries(lambda: _fetch(name, Path(scratch, file.name), base), f"the series {name}", advice)
+            keep(Path(scratch, file.name), file)
+    return file
+
+
+def _fetch(name: str, file: Path, mirror: str | None) -> None:
+    if not mirror:
+        zenodo.fetch_files(public_records()[name], [file], zenodo.RECORDS_URL)
+        return
+    fetch_once(f"{mirror.rstrip('/')}/{file.name}", file)
+    with file.open("rb") as content:  # a mirror publishes no checksum, and may answer with a web page
+        is_page = content.read(64).lstrip().startswith(b"<")
+    if is_page:
+        file.unlink()
+        raise ValueError(f"{mirror} answered with a web page")
+
+
+def _root(path: str | Path | None) -> Path:
+    return cache.folder(cache.data_home() / "series" if path is None else path, "series (a file goes in table=)")
+
+
+def _on_disk(name: str, root: Path) -> Path | None:
+    suffixes = (".csv", ".csv.gz") if name in MARKETS else (".tsf", ".zip")
+    return next((file for suffix in suffixes if (file := root / f"{name}{suffix}").is_file()), None)

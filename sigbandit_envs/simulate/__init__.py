@@ -1,1 +1,0 @@
-"""Simulators behind the `Sim` ids, and writers of simulated files in the official formats."""

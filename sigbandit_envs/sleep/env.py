@@ -1,0 +1,274 @@
+"""Sleep staging from EEG and EOG (paper, section 7.3)."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigbandit_envs import checks
+from sigbandit_envs.arguments import FileOrObject
+from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.files import cache
+from sigbandit_envs.sleep import sleep_edf
+from sigbandit_envs.sleep.night import CHANNELS, EPOCH_SAMPLES, RATE, load_night, read_hypnogram
+from sigbandit_envs.sleep.pairs import own_pairs
+from sigbandit_envs.sleep.simulator import NIGHT_EPOCHS, SimulatedSignal, simulate_stages
+from sigbandit_envs.sleep.stages import EPOCH_SECONDS, SLEEP_STAGES, STAGES, UNSCORED, Codes, HypnogramReading
+from sigbandit_envs.splits import ONE_PASS, Rows, training_count
+
+WAKE_MARGIN = 60  # epochs; a cassette recording also holds most of a day awake, which would fill a whole split
+
+Night = tuple[int, int]  # subject and night
+
+
+class SleepBandit(WindowBandit):
+    """See 30 seconds of a night; name the sleep stage.
+
+    Observation: (750, 3) samples at 25 Hz in µV: EEG Fpz-Cz, EEG Pz-Oz, horizontal EOG.
+    Actions: Wake, N1, N2, N3, REM, Movement. With `classes=5`, an epoch of Movement counts as unscored.
+    Reward: the share of the window that was scored as that stage.
+    Arguments: `tune_rounds` start after the first two consecutive sleep epochs, and `eval_rounds` (or what
+    is left) follow. `offset_seconds` moves the windows off the scoring grid. A window that touches an
+    unscored epoch is no round. "train" and "test" keep 30 minutes before the first sleep and after the last.
+    With a list as `subject`, each reset draws one of their nights, and "train" and "test" divide the subjects.
+    """
+
+    unit = "µV"
+    regret_unit = "epochs"
+    is_classification = True
+    view = "apart"
+
+    nights: list[Night]
+
+    _channels: Sequence[str] = CHANNELS
+    _epoch = EPOCH_SAMPLES
+
+    def __init__(
+        self,
+        *,
+        classes: int = 6,
+        offset_seconds: float = 0,
+        tune_rounds: int = 200,
+        eval_rounds: int = 1000,
+        **common: Any,
+    ) -> None:
+        if classes not in (5, 6):
+            raise ValueError(f"classes must be 6, or 5 without Movement, not {classes!r}")
+        offset = checks.real_number("offset_seconds", offset_seconds, minimum=0)
+        self._offset = round(offset * self._epoch / EPOCH_SECONDS)
+        self.tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
+        self.eval_rounds = checks.whole_number("eval_rounds", eval_rounds)
+        super().__init__(self._epoch, self._channels, STAGES[: int(classes)], (-1e7, 1e7), **common)
+
+    def _use(self, signal: np.ndarray | SimulatedSignal, stages: np.ndarray) -> None:
+        """`signal` starts on the scoring grid, and `stages` has the stage of each of its samples."""
+        shifted, classes = stages[self._offset :], len(self.action_names)
+        windows = shifted[: len(shifted) // self._epoch * self._epoch].reshape(-1, self._epoch)
+        scored = np.flatnonzero((windows.min(axis=1) > UNSCORED) & (windows.max(axis=1) < classes))
+        if self.split in ("tune", "eval"):
+            scored = scored[scored >= _first_epoch_after_onset(stages[:: self._epoch])]
+        elif self.split != "all" and len(asleep := np.flatnonzero(np.isin(stages[:: self._epoch], SLEEP_STAGES))):
+            scored = scored[(asleep[0] - WAKE_MARGIN <= scored) & (scored <= asleep[-1] + WAKE_MARGIN)]
+        self._epochs = self._split_of(scored, self.tune_rounds, self.eval_rounds, rows=Rows(scored, scored))
+        self._set_horizon(
+            len(self._epochs),
+            f"the recording has {len(scored)} scored epochs to play",
+            f"Tuning takes {self.tune_rounds}; use split='all' for a short recording",
+        )
+        played = windows[self._epochs]
+        counts = [(played == stage).sum(axis=1, dtype=np.int32) for stage in range(classes)]
+        self._shares = np.stack(counts, axis=1) / self._epoch
+        self._signal = signal
+
+    def _choose_nights(self, subject: Any, night: int | None, on_disk: Sequence[Night] = ()) -> list[Night]:
+        """The nights that a reset draws from. Of a listed subject with a night `on_disk`, only such nights count."""
+        if not np.ndim(subject):
+            return [sleep_edf.checked_night(subject, 1 if night is None else night)]
+        subjects = [checks.whole_number("subject", one, minimum=0) for one in subject]
+        if not subjects or len(set(subjects)) < len(subjects):
+            raise ValueError(f"subject must list one or more subjects, each once, not {subject!r}")
+        nights = {one: sleep_edf.nights_of(one, night) for one in subjects}
+        if self.split not in ONE_PASS:
+            self.divided_in_time = False
+            count = training_count(len(subjects), self.train_share)
+            if not (subjects := subjects[:count] if self.split == "train" else subjects[count:]):
+                raise DataError(
+                    f"the {self.split} split has none of the {len(nights)} subjects; list more, or change train_share"
+                )
+        return [found for one in subjects for found in [n for n in nights[one] if n in on_disk] or nights[one]]
+
+    def _drawn_night(self, rng: np.random.Generator) -> Night:
+        return self.nights[0] if len(self.nights) == 1 else self.nights[self._data_rng(rng).integers(len(self.nights))]
+
+    def _round(self, index: int) -> Round:
+        first = int(self._epochs[index]) * self._epoch + self._offset
+        return self._signal[first : first + self._epoch], self._shares[index]
+
+
+def _first_epoch_after_onset(stages: np.ndarray) -> int:
+    asleep = np.isin(stages, SLEEP_STAGES)
+    pairs = np.flatnonzero(asleep[:-1] & asleep[1:])
+    if not len(pairs):
+        raise DataError("the recording has no two consecutive sleep epochs to start after; use split='all'")
+    return int(pairs[0]) + 2
+
+
+class SleepEDF(SleepBandit):
+    """`SleepBandit` on a night of Sleep-EDF's cassette study, or on any lab's.
+
+    Give `subject` and `night` (default: 1, or both for a list of subjects), looked up in the folder `path` (default:
+    MNE's cache) and downloaded if absent. Or give `psg`: an `mne.io.Raw`, or any file that `mne.io.read_raw` opens. Its
+    stages are those of `hypnogram` (EDF+, XML, text or CSV), or else its own annotations.
+    The window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a signal
+    whose unit is not known. `stage_codes` gives the stage of each of a hypnogram's numbers, `epoch_seconds` (default:
+    30) is the length of an epoch in one that has no times, and `dayfirst` resolves its dates. `notes` lists what was
+    assumed.
+    """
+
+    def __init__(
+        self,
+        *,
+        subject: int | Sequence[int] = 0,
+        night: int | None = None,
+        path: str | Path | None = None,
+        psg: FileOrObject = None,
+        hypnogram: str | Path | None = None,
+        channels: Sequence[str] | str = CHANNELS,
+        rate: float = RATE,
+        signal_unit: str | None = None,
+        stage_codes: Codes | None = None,
+        epoch_seconds: float | None = None,
+        dayfirst: bool | None = None,
+        download: bool = True,
+        mirror: str | None = None,
+        **common: Any,
+    ) -> None:
+        self._channels = [channels] if isinstance(channels, str) else list(map(str, channels))
+        if not self._channels:
+            raise ValueError("channels must name one or more of the recording's channels")
+        self._epoch = round(checks.positive_number("rate", rate) * EPOCH_SECONDS)
+        if not np.isclose(self._epoch, rate * EPOCH_SECONDS, rtol=1e-9, atol=0):
+            raise ValueError(
+                f"rate must give a whole number of samples in {EPOCH_SECONDS} seconds, and {rate} does not"
+            )
+        super().__init__(**common)
+        self._reading = self._channels, float(rate), signal_unit, HypnogramReading(stage_codes, epoch_seconds, dayfirst)
+        if psg is None and hypnogram is not None:
+            raise ValueError("give psg and hypnogram together; SleepEDFSim-v0 plays a hypnogram alone")
+        if psg is not None:
+            if np.ndim(subject):
+                raise ValueError("psg and hypnogram are one night; for a list as subject, give their folder as path")
+            self.nights, self._files = [], {}
+            self._open(psg, hypnogram)
+            return
+        self.nights = self._choose_nights(subject, night, self.nights_on_disk(path) if np.ndim(subject) else ())
+        self._files = {n: sleep_edf.obtain_night(*n, path, download=download, mirror=mirror) for n in self.nights}
+        self._night = self.nights[0]
+        self._open(*self._files[self._night])
+        if np.ndim(subject):
+            self._describe_nights(night, is_own_folder=path is not None)
+
+    def _open(self, psg: Any, hypnogram: str | Path | None) -> None:
+        self._recording = recording = load_night(psg, hypnogram, *self._reading)
+        if not self.data_checksums:
+            self.data_checksums = recording.checksums
+            name = Path(psg).name if isinstance(psg, str | os.PathLike) else "given as a Raw"
+            self.data_description = f"{'Sleep-EDF file' if name[:3] == 'SC4' else 'recording'} {name}"
+        self.notes = list(recording.notes.lines)
+        recording.notes.warn(str(hypnogram or self.data_description))
+        self._use(recording.signal, recording.stages)
+
+    def _describe_nights(self, night: int | None, *, is_own_folder: bool) -> None:
+        subjects = list(dict.fromkeys(subject for subject, _ in self.nights))
+        self.data_checksums = {file.name: cache.file_digest(file) for pair in self._files.values() for file in pair}
+        self.data_description = f"Sleep-EDF, {len(self.nights)} nights of {len(subjects)} subjects"
+        absent = [n for subject in subjects for n in sleep_edf.nights_of(subject, night) if n not in self.nights]
+        if absent and not is_own_folder:
+            warnings.warn(
+                f"the nights {absent} (subject, night) are not on disk, and are left out; "
+                "`sigbandit data get sleep --subject S --night N` gets one",
+                DataWarning,
+                stacklevel=3,
+            )
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        if len(self.nights) > 1 and (night := self._drawn_night(rng)) != self._night:
+            self._open(*self._files[night])
+            self._night = night
+
+    @staticmethod
+    def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:
+        return sleep_edf.nights_on_disk(path)
+
+    @staticmethod
+    def pairs_on_disk(path: str | Path | None = None) -> list[tuple[Path, Path]]:
+        """The other recordings in the folder `path`, each with its hypnogram."""
+        return [] if path is None else own_pairs(sleep_edf.cache_root(path))
+
+
+class SleepEDFSim(SleepBandit):
+    """`SleepEDF` on a simulated signal, drawn at each reset unless `data_seed` fixes it.
+
+    The stages are simulated too, unless they come from a `hypnogram` file, or from the hypnogram of
+    `subject` and `night` in the folder `path`.
+    """
+
+    def __init__(
+        self,
+        *,
+        subject: int | Sequence[int] = 0,
+        night: int | None = None,
+        path: str | Path | None = None,
+        hypnogram: str | Path | None = None,
+        data_seed: int | None = None,
+        stage_codes: Codes | None = None,
+        epoch_seconds: float | None = None,
+        dayfirst: bool | None = None,
+        **common: Any,
+    ) -> None:
+        super().__init__(**common)
+        on_disk = self.nights_on_disk(path) if np.ndim(subject) else ()
+        if np.ndim(subject) and hypnogram is not None:
+            raise ValueError("hypnogram is one night; for a list as subject, give the hypnograms' folder as path")
+        self.nights = self._choose_nights(subject, night, on_disk)
+        self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
+        self._given_stages: dict[Night, np.ndarray] = {}
+        if hypnogram is not None or path is not None:
+            files = {night: hypnogram or sleep_edf.find_hypnogram(*night, path or "") for night in self.nights}
+            self._read_stages(files, HypnogramReading(stage_codes, epoch_seconds, dayfirst))
+        elif data_seed is None:
+            self.divided_in_time = False
+        self._simulate(self.nights[0], self._data_seed or 0)
+
+    @staticmethod
+    def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:
+        return [] if path is None else sleep_edf.nights_on_disk(path, need_signal=False)
+
+    def _read_stages(self, hypnograms: Mapping[Night, str | Path], how: HypnogramReading) -> None:
+        for night, file in hypnograms.items():
+            scoring = read_hypnogram(file, how)
+            self._given_stages[night] = scoring.stages_at(
+                np.arange(scoring.phase + 0.5, scoring.seconds, EPOCH_SECONDS)
+            )
+        files = [Path(file).expanduser() for file in hypnograms.values()]
+        self.data_checksums = {"hypnogram": " ".join(map(cache.file_digest, files))}
+        under = f"the hypnogram {files[0].name}" if len(files) == 1 else f"{len(files)} hypnograms"
+        self.data_description = f"simulated signal under {under}"
+
+    def _simulate(self, night: Night, seed: int) -> None:
+        rng = np.random.default_rng([seed, *night])
+        stages = self._given_stages.get(night)
+        if stages is None:
+            spare = max(self.tune_rounds + self.eval_rounds - 1200, 0) + self._offset // EPOCH_SAMPLES
+            stages = simulate_stages(NIGHT_EPOCHS + spare, seed=rng)
+        self._use(SimulatedSignal(stages, seed=rng), np.repeat(stages, EPOCH_SAMPLES))
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        if self._data_seed is None:
+            self._simulate(self._drawn_night(rng), int(self._data_rng(rng).integers(2**63)))
+        elif len(self.nights) > 1:
+            self._simulate(self._drawn_night(rng), self._data_seed)

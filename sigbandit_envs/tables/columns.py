@@ -1,0 +1,37 @@
+"""Reads a table's series from columns that are named as users name them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.files import cache
+from sigbandit_envs.tables.header import MissingColumnsError
+from sigbandit_envs.tables.series import Reading, Series, read_series
+
+
+def read_columns(
+    source: Any, time: Any, context: list[str], targets: list[str], label: str | None, how: Reading, **options: bool
+) -> Series:
+    """A command line lists columns with commas, so a `time` or `series` that names no column is split at them."""
+    if not isinstance(source, pd.DataFrame):
+        source = cache.existing_file(source, "table")
+    try:
+        times = [] if time is None else column_names("time", time)
+        return read_series(source, times, context, targets, label, how, **options)
+    except MissingColumnsError as error:
+        given = time, how.series
+        split = [v.split(",") if isinstance(v, str) and "," in v and repr(v) in str(error) else v for v in given]
+        if all(new is old for new, old in zip(split, given, strict=True)):
+            raise
+    return read_columns(source, split[0], context, targets, label, replace(how, series=split[1]), **options)
+
+
+def column_names(argument: str, names: Any) -> list[str]:
+    """One name or several, as a list."""
+    listed = [names] if isinstance(names, str | int) else names
+    if not isinstance(listed, Sequence | pd.Index | np.ndarray) or not len(listed):
+        raise ValueError(f"with table=, {argument}= must name one or more columns, not {names!r}")
+    return [str(name) for name in listed]

@@ -1,0 +1,178 @@
+"""Downloads against a loopback server, and the cache of parsed data."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import time
+from email.utils import formatdate
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from mne.datasets.sleep_physionet import age
+
+from helpers import ROOT, small_arguments, write_night
+from sigbandit_envs import DataError, DataWarning
+from sigbandit_envs.files import cache
+from sigbandit_envs.intel import intel_lab
+from sigbandit_envs.intel.simulator import mote_grid, simulate_temperatures, write_intel_file
+
+
+@pytest.fixture
+def lab(server, monkeypatch):
+    write_intel_file(server.folder / intel_lab.READINGS, simulate_temperatures("2004-02-28 01:00", 30))
+    np.savetxt(server.folder / intel_lab.LOCATIONS, np.c_[1:55, mote_grid()])
+    monkeypatch.setattr(intel_lab, "SHA256", {file.name: cache.file_digest(file) for file in server.folder.iterdir()})
+    monkeypatch.setenv("SIGBANDIT_INTEL_MIRROR", server.url)
+    return "IntelLabMean-v0", {}, intel_lab.official_file()
+
+
+@pytest.fixture
+def night(server, monkeypatch, tmp_path):
+    files = write_night(server.folder, [1, 1, 2, 2, 3, 4, 0])
+    rows = [
+        f"0,1,{kind},33,female,00:38:00,{hashlib.sha1(file.read_bytes()).hexdigest()},{file.name}\n"
+        for kind, file in zip(("PSG", "Hypnogram"), files.values(), strict=True)
+    ]
+    (tmp_path / "records.csv").write_text("header\n" + "".join(rows))
+    monkeypatch.setattr(age, "AGE_SLEEP_RECORDS", str(tmp_path / "records.csv"))
+    monkeypatch.setenv("SIGBANDIT_SLEEP_MIRROR", server.url)
+    return "SleepEDF-v0", {"tune_rounds": 0}, tmp_path / "mne/physionet-sleep-data" / files["psg"].name
+
+
+@pytest.fixture(params=["lab", "night"])
+def data_set(request):
+    name, arguments, file = request.getfixturevalue(request.param)
+    return (lambda **more: gym.make(name, **arguments, **more)), file
+
+
+def test_first_use_downloads_with_a_progress_bar_and_retries(data_set, server, capfd):
+    make, file = data_set
+    server.faults += ["error", "cut"]
+    assert make().unwrapped.horizon == 5
+    assert file.read_bytes() == (server.folder / file.name).read_bytes()
+    assert "%|" in capfd.readouterr().err
+    requests = len(server.requests)
+    make()
+    assert len(server.requests) == requests == 4
+
+
+def test_an_interrupted_download_leaves_no_file(data_set, server):
+    make, file = data_set
+    server.faults += ["cut"] * 3
+    with pytest.raises(DataError, match="could not download.*Get "):
+        make()
+    assert [path.name for path in file.parent.iterdir() if path.suffix != ".lock"] == []
+
+
+def test_a_wrong_checksum_is_refused(data_set, server):
+    make, file = data_set
+    (server.folder / file.name).write_bytes(b"something else")
+    with pytest.raises(DataError, match="hash"):
+        make()
+    assert not file.exists()
+
+
+def test_a_truncated_cached_file_is_never_used(data_set, server):
+    make, file = data_set
+    make()
+    whole = file.read_bytes()
+    file.write_bytes(whole[:-500])
+    with pytest.raises(DataError, match="truncated|incomplete"):
+        make(download=False)
+    make()
+    assert file.read_bytes() == whole
+
+
+def test_download_false_says_what_to_get(data_set, server):
+    make, file = data_set
+    with pytest.raises(DataError, match="Get .*https://") as raised:
+        make(download=False)
+    assert str(file.parent) in str(raised.value)
+    assert not server.requests
+
+
+def test_other_users_can_read_a_download(data_set):
+    make, file = data_set
+    before = os.umask(0o022)
+    try:
+        make()
+    finally:
+        os.umask(before)
+    assert file.stat().st_mode & 0o777 == 0o644
+
+
+@pytest.mark.parametrize("encoding", ["labels", "packs"])
+def test_a_mirror_may_send_a_content_encoding(lab, server, encoding):
+    server.encoding = encoding
+    assert gym.make("IntelLabMax-v0").unwrapped.action_features.shape == (54, 2)
+
+
+def test_readings_are_usable_without_the_locations(lab, server):
+    (server.folder / intel_lab.LOCATIONS).unlink()
+    with pytest.warns(DataWarning, match="action_features is None"):
+        assert gym.make("IntelLabMax-v0").unwrapped.action_features is None
+
+
+def test_the_cache_is_keyed_and_mends_itself():
+    calls = []
+
+    def get(key):
+        return cache.cached("test", key, lambda: calls.append(key) or {"x": np.full(500, key)})["x"][0]
+
+    assert [get(1), get(1), get(2)] == [1, 1, 2]
+    assert calls == [1, 2]
+    first, second = (cache.data_home() / "parsed").glob("*.npz")
+    first.write_bytes(first.read_bytes()[:100])
+    content = bytearray(second.read_bytes())
+    content[1000] ^= 1
+    second.write_bytes(content)
+    assert [get(1), get(2)] == [1, 2]
+    assert calls == [1, 2, 1, 2]
+
+
+def test_an_unwritable_cache_costs_no_result(monkeypatch):
+    Path("file").touch()
+    monkeypatch.setenv("SIGBANDIT_DATA", "file")
+    assert cache.cached("test", 1, lambda: {"x": np.ones(1)})["x"] == 1
+
+
+def test_processes_that_start_together_parse_once():
+    script = """
+import time, numpy as np
+from sigbandit_envs.files.cache import cached
+def parse():
+    print("parsed"); time.sleep(0.5); return {"x": np.arange(100_000)}
+assert cached("test", 1, parse)["x"][-1] == 99_999
+"""
+    processes = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) for _ in range(4)]
+    assert "".join(process.communicate()[0] for process in processes) == "parsed\n"
+    assert [process.returncode for process in processes] == [0] * 4
+
+
+def test_the_data_scripts_describe_their_data(tmp_path, cli):
+    write_night(tmp_path / "mne", [1, 2, 2])
+    for script, arguments, said in [
+        ("intel", ["--path", small_arguments("IntelLabMax-v0", tmp_path)["path"]], "motes from 2004-02-28"),
+        ("sleep", [], "3 epochs (0 Wake, 1 N1, 2 N2"),
+        ("nyc", [small_arguments("NYCNewsvendor-v0", tmp_path)["path"]], "2019-01-01 to 2019-04-30"),
+    ]:
+        command = [sys.executable, ROOT / f"data_scripts/{script}.py", *arguments]
+        assert said in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "1 of 153 nights" in cli("data").stdout
+
+
+def test_a_server_that_asks_to_wait_is_waited_for(data_set, server, monkeypatch):
+    pauses = []
+    monkeypatch.setattr("sigbandit_envs.files.download.time.sleep", pauses.append)
+    server.faults += [("busy", "7"), ("busy", formatdate(time.time() + 60, usegmt=True))]
+    data_set[0]()
+    assert pauses == pytest.approx([7, 59], abs=2)
+
+
+def test_a_wait_of_hours_is_an_error_that_names_it(data_set, server):
+    server.faults += [("busy", "7200")]
+    with pytest.raises(DataError, match="1 attempts.*429, and asks to wait 7200 s"):
+        data_set[0]()
