@@ -97,3 +97,10 @@ def test_a_rerun_that_fails_hides_no_finished_trial():
         compare("OUExtremes-v0", {"mine": broken}, SHORT, 3, out="out")
     pd.testing.assert_frame_equal(load_results("out").trials, expected)
     assert list(Path("out/failures").iterdir())
+
+
+def test_a_run_on_other_episodes_that_only_fails_hides_no_finished_trial():
+    expected = compare("OUExtremes-v0", "ucb1", SHORT, 2, out="out").trials
+    with pytest.raises(TrialsFailedError):
+        compare("OUExtremes-v0", lambda *spaces: 1 / 0, SHORT, 2, seed=1, out="out")
+    pd.testing.assert_frame_equal(load_results("out").trials, expected)

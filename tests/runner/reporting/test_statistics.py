@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from helpers import SHORT, Always, episode, random_rounds
+from helpers import SHORT, Always, episode, random_rounds, write_night
 from sigbandit import Results, compare, load_results
 
 SAMPLES = 150
@@ -123,3 +123,10 @@ def test_tables_that_the_user_has_sorted_give_the_same_figures():
     np.testing.assert_array_equal(results.by_trial("SleepEDFSim-v0", "random", "action"), actions)
     results.save("after")
     pd.testing.assert_frame_equal(load_results("after").rounds, load_results("before").rounds)
+
+
+def test_the_mean_reward_counts_each_round_once_in_trials_of_other_lengths(tmp_path):
+    write_night(tmp_path / "mne", [2] * 6, "SC4001")
+    write_night(tmp_path / "mne", [1, 1], "SC4011")
+    results = compare("SleepEDF-v0", partial(Always, arm=2), {"split": "all"}, nights="local")
+    assert results.summary()["mean_reward"][0] == 0.75

@@ -87,3 +87,10 @@ def test_an_earlier_format_is_shown_as_its_manifest_lists_it_before_and_after_a_
     assert set(load_results("out").trials["agent"]) == {"dissigucb", "random"}
     compare("LevyArea-v0", "ucb1", SHORT, 1, out="out")
     assert set(load_results("out").trials["agent"]) == {"dissigucb", "random", "ucb1"}
+
+
+def test_saved_agents_and_policies_in_an_earlier_format_are_pretrained():
+    manifest = shutil.copytree(ROOT / "tests/fixtures/v3/results", Path("out")) / "manifest.json"
+    text = manifest.read_text().replace('"is_fixed": false', '"is_fixed": true', 1)
+    manifest.write_text(text.replace('"random":', '"warm.npz":'))
+    assert load_results("out").summary()["protocol"].tolist() == ["pretrained"] * 2
