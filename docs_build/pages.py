@@ -52,7 +52,9 @@ def _api_page() -> str:
         + ["sigbandit.reporting.comparison.Comparison"],
         "Logs": [f"sigbandit.offline.{name}" for name in sigbandit.offline.__all__],
         "Agents and signatures": [f"sigbandit_agents.{name}" for name in (*agents, "theory", "models.kernels")],
-        "Environments": [f"sigbandit_envs.{name.replace(':', '.')}" for name in (*environments, "wrappers")],
+        "Environments": [
+            f"sigbandit_envs.{name.replace(':', '.')}" for name in (*environments, "tables.options.Reading", "wrappers")
+        ],
     }
     lines = [
         "# API",

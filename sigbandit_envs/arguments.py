@@ -13,18 +13,25 @@ KeyColumns = Annotated[Sequence[str] | str | None, "one column, whose name may h
 
 
 def show_all_arguments(cls: type) -> None:
-    """Make `help` and `inspect.signature` show the inherited arguments, with the base classes' descriptions."""
+    """Make `help` and `inspect.signature` show the inherited arguments, with the base classes' descriptions.
+
+    The fields of the dataclasses in `cls.option_groups` are arguments too.
+    """
+    groups = getattr(cls, "option_groups", ())
     found: dict[str, Parameter] = {}
+    takes_more = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(cls.__init__).parameters.values())  # type: ignore[misc]
     for depth, base in enumerate(base for base in cls.__mro__[:-1] if "__init__" in vars(base)):
         parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
         passed_on = [p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.kind is p.KEYWORD_ONLY or not depth)]
         found |= {parameter.name: parameter for parameter in passed_on if parameter.name not in found}
         if all(parameter.kind is not Parameter.VAR_KEYWORD for parameter in parameters):
             break
+    for group in groups if takes_more else ():
+        found |= {name: p for name, p in inspect.signature(group).parameters.items() if name not in found}
     cls.__signature__ = inspect.Signature(list(found.values()))  # type: ignore[attr-defined]
     cls._own_doc = cls.__doc__  # type: ignore[attr-defined]
     if cls.__doc__:
-        texts = [vars(base).get("_own_doc") for base in cls.__mro__]
+        texts = [vars(base).get("_own_doc") for base in cls.__mro__] + [group.__doc__ for group in groups]
         cls.__doc__ = "\n\n".join(inspect.cleandoc(text) for text in texts if text)
 
 

@@ -4,7 +4,6 @@ import re
 import shlex
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,8 +17,9 @@ from sigbandit_envs.files import cache
 from sigbandit_envs.path_bandit import user_table
 from sigbandit_envs.tables import diagnostics
 from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.options import Reading
 from sigbandit_envs.tables.reading import read_table
-from sigbandit_envs.tables.series import Reading, Series
+from sigbandit_envs.tables.series import Series
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import holds_clocks, part_named
 
@@ -44,7 +44,7 @@ class Described(NamedTuple):
 
 def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
     """`given` are arguments of PathBandit-v0. They resolve ambiguities, and replace the guessed columns."""
-    how = Reading(**{field.name: given[field.name] for field in fields(Reading) if field.name in given})
+    how = Reading.taken_from(dict(given))
     path = cache.existing_file(path, "table")
     table = read_table(path, (), optional=None, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet)
     table.decimal = how.decimal
@@ -130,7 +130,7 @@ def _outcome(path: Path, arguments: dict[str, Any], table: Table, columns: dict[
     if "context" not in arguments:
         yield "No column holds only numbers, so there is nothing for a window to show."
         return
-    how = Reading(**{field.name: arguments[field.name] for field in fields(Reading) if field.name in arguments})
+    how = Reading.taken_from(dict(arguments))
     notes, data = table.notes, None
     try:
         time, rewards, label = (arguments.get(name) for name in ("time", "rewards", "label"))
@@ -168,7 +168,7 @@ def _decisions(
     demands = [name for name in amounts if DEMAND_NAME.fullmatch(folded(name))]
     prices = [name for name in varied if PRICE_NAME.fullmatch(folded(name))]
     has_label = "label" in arguments or "rewards" in arguments
-    reading = {name: v for name, v in arguments.items() if name == "time" or name in Reading.__annotations__}
+    reading = {name: v for name, v in arguments.items() if name == "time" or name in Reading.names()}
     one = reading | ({"item": data.series_names[0]} if data.series_names else {})
     step = np.median(np.abs(np.diff(data.times))) if data.times.dtype.kind == "M" and len(data.times) > 1 else None
     period = round(np.timedelta64(1, "D") / step) if step else 0

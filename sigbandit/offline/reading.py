@@ -1,7 +1,6 @@
 """A log from a table."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from sigbandit_envs.path_bandit import user_table
 from sigbandit_envs.tables.classes import class_key
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.notes import Notes
-from sigbandit_envs.tables.series import Reading
+from sigbandit_envs.tables.options import Reading
 
 MAX_VALUES = 2**29
 
@@ -44,15 +43,16 @@ def read_log(
         reward_delay: how many further decisions were taken before a decision's reward was known.
         reading: `series`, `na_values`, `dayfirst` and the other arguments by which PathBandit-v0 reads a table.
     """
-    for name in reading.keys() - {field.name for field in fields(Reading)}:
-        raise unknown("read_log has no argument", name, [field.name for field in fields(Reading)])
+    for name in reading.keys() - set(Reading.names()):
+        raise unknown("read_log has no argument", name, Reading.names())
     points, channels = checks.whole_number("window", window), user_table.column_names("context", context)
     if not lead and (
         shown := [name for name in channels if folded(name) in (folded(str(action)), folded(str(reward)))]
     ):
         raise ValueError(f"the context has {shown[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
     outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
-    data = user_table.load_series(table, time, channels, outcomes, action, replace(Reading("keep"), **reading))
+    how = Reading(**({"duplicates": "keep"} | reading))
+    data = user_table.load_series(table, time, channels, outcomes, action, how)
     rounds = user_table.cut_rounds(
         data, points, 1, lead, max_gap, "a reward or a propensity", only=~np.isnan(data.classes)
     )

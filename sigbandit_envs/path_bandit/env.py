@@ -16,6 +16,7 @@ from sigbandit_envs.errors import DataWarning
 from sigbandit_envs.files import cache
 from sigbandit_envs.files.contents import content_key, source_key
 from sigbandit_envs.path_bandit import user_arrays
+from sigbandit_envs.tables.options import Reading
 
 ONE_ACTION = (
     "there is one column of rewards, so there is one action and every agent has regret 0. rewards= needs a "
@@ -36,13 +37,13 @@ class PathBandit(WindowBandit):
     From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
     or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
     the `rewards` columns, or 1 for the class in the `label` column, `lead` rows after its last row. No window mixes
-    two of the series that the columns `series` name, or spans a step longer than `max_gap`. `na_values` are read as
-    missing, and `keep_default_na=False` keeps a label such as NA. `duplicates`, `dayfirst`, `yearfirst`, `decimal`,
-    `encoding` and `sheet` resolve ambiguities. Every repair is listed in `notes`, and uncertain ones are raised as a
-    `DataWarning`.
+    two of the series that the columns `series` name, or spans a step longer than `max_gap`. Every repair is
+    listed in `notes`, and uncertain ones are raised as a `DataWarning`.
 
     The first `tune_rounds` rounds are the tune split and the rest the eval split.
     """
+
+    option_groups = (Reading,)
 
     def __init__(
         self,
@@ -54,25 +55,17 @@ class PathBandit(WindowBandit):
         time: KeyColumns = None,
         context: Sequence[str] | str | None = None,
         label: str | None = None,
-        series: KeyColumns = None,
         window: int | None = None,
         stride: int = 1,
         lead: int = 1,
         max_gap: float | str | None = None,
-        na_values: Sequence[str | float] | None = None,
-        keep_default_na: bool = True,
-        duplicates: str | None = None,
-        dayfirst: bool | None = None,
-        yearfirst: bool | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
         tune_rounds: int = 0,
         channel_names: Sequence[str] | None = None,
         action_names: Sequence[str] | None = None,
         action_features: ArrayLike | None = None,
         **common: Any,
     ) -> None:
+        how = Reading.taken_from(common)
         if (windows is None) == (table is None):
             raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
         if windows is not None:
@@ -83,13 +76,11 @@ class PathBandit(WindowBandit):
             )
         else:
             from sigbandit_envs.path_bandit import user_table
-            from sigbandit_envs.tables.series import Reading
 
             if labels is not None or (rewards is None) == (label is None):
                 raise ValueError(
                     "with table=, give either rewards= (one column per action) or label= (a column of classes)"
                 )
-            how = Reading(duplicates, dayfirst, yearfirst, decimal, encoding, sheet, series, na_values, keep_default_na)
             cutting = time, context, rewards, label, how, window, stride, lead, max_gap
             own = cache.shared(
                 ["table", source_key(table), content_key(cutting)], lambda: user_table.from_table(table, *cutting)

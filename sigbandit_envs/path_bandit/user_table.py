@@ -12,7 +12,8 @@ from sigbandit_envs.errors import DataError
 from sigbandit_envs.path_bandit.user_arrays import OwnRounds
 from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.columns import column_names, read_columns
-from sigbandit_envs.tables.series import Reading, Series
+from sigbandit_envs.tables.options import Reading
+from sigbandit_envs.tables.series import Series
 
 GAP_FACTOR = 1.5
 UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}  # per second

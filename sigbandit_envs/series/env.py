@@ -24,7 +24,7 @@ from sigbandit_envs.series.rules import OrderPayoff, Payoff, rules_for
 from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.columns import column_names
 from sigbandit_envs.tables.notes import Notes
-from sigbandit_envs.tables.series import Reading
+from sigbandit_envs.tables.options import Reading
 
 DEFAULT_LEVELS, HEADROOM = 41, 1.5
 OFTEN = 0.05  # of the rounds
@@ -49,12 +49,14 @@ class SeriesBandit(WindowBandit):
 
     The series is one of these:
         values: an array with a row per step, and NaN where a value is missing.
-        table: a DataFrame or a file, read as by PathBandit-v0 (`time`, `series`, `dayfirst` and so on), or a .tsf file.
+        table: a DataFrame or a file, whose rows the columns `time` order; or a .tsf file.
         name: a set of the Monash archive or a day-ahead market, in the folder `path` or downloaded.
     Where that has many series, `item` names the one to play. `season` is the number of steps in a season, and `window`
     is max(28, 2 × season) by default. The first `tune_rounds` rounds are the tune split, and the next `eval_rounds`
     (default: all) the eval split. `rules` has the simple rules by name, and `notes` lists every repair.
     """
+
+    option_groups = (Reading,)
 
     _takes_many_series = False
 
@@ -75,26 +77,17 @@ class SeriesBandit(WindowBandit):
         path: str | Path | None = None,
         download: bool = True,
         mirror: str | None = None,
-        series: KeyColumns = None,
-        na_values: Sequence[str | float] | None = None,
-        keep_default_na: bool = True,
-        duplicates: str | None = None,
-        dayfirst: bool | None = None,
-        yearfirst: bool | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
         **common: Any,
     ) -> None:
+        how = Reading.taken_from(common)
         if sum(source is not None for source in (values, table, name)) != 1:
             raise ValueError(f"{type(self).__name__}-v0 needs one of values= (an array), table= (a file) and name=")
-        if table is None and (time is not None or series is not None):
+        if table is None and (time is not None or how.series is not None):
             raise ValueError("time= and series= name columns, so they need table=")
         self.season = checks.whole_number("season", season)
         self.window = max(28, 2 * self.season) if window is None else checks.whole_number("window", window)
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
         eval_rounds = None if eval_rounds is None else checks.whole_number("eval_rounds", eval_rounds)
-        how = Reading(duplicates, dayfirst, yearfirst, decimal, encoding, sheet, series, na_values, keep_default_na)
         if values is not None:
             source = regular_series.from_values(values)
         elif name is not None:

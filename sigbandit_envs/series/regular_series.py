@@ -17,8 +17,8 @@ from sigbandit_envs.gaps import carry_forward
 from sigbandit_envs.series import public_series, tsf
 from sigbandit_envs.tables.columns import column_names, read_columns
 from sigbandit_envs.tables.notes import Notes
+from sigbandit_envs.tables.options import Reading
 from sigbandit_envs.tables.reading import read_table
-from sigbandit_envs.tables.series import Reading
 
 MOST_STEPS_PER_ROW = 10
 MAX_VALUES = 2**27

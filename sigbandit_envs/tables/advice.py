@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.options import Reading
 
-ARGUMENTS = {"dayfirst", "yearfirst", "decimal", "encoding", "sheet", "duplicates", "series", "time", "na_values"}
+ARGUMENTS = {"time", *Reading.names()} - {"keep_default_na"}
 WITHOUT_ARGUMENTS = "correct that, and save the file as UTF-8 with decimal points and dates as 2024-01-31"
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from sigbandit_envs.files import cache
 from sigbandit_envs.tables.header import MissingColumnsError
-from sigbandit_envs.tables.series import Reading, Series, read_series
+from sigbandit_envs.tables.options import Reading
+from sigbandit_envs.tables.series import Series, read_series
 
 
 def read_columns(

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,38 +14,11 @@ from sigbandit_envs.tables import clock_changes, diagnostics
 from sigbandit_envs.tables.classes import classes_of
 from sigbandit_envs.tables.duplicates import one_row_per_time
 from sigbandit_envs.tables.notes import CellError, Notes
+from sigbandit_envs.tables.options import Reading
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import combined_times
 from sigbandit_envs.tables.times import TimeHints
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The arguments that resolve a file's ambiguities."""
-
-    duplicates: str | None = None
-    dayfirst: bool | None = None
-    yearfirst: bool | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    series: Sequence[str] | str | None = None
-    na_values: Any = None
-    keep_default_na: bool = True
-
-    @property
-    def series_columns(self) -> list[str]:
-        names = self.series if isinstance(self.series, list | tuple) else [self.series]
-        return [str(name) for name in names if name is not None]
-
-    @property
-    def missing_marks(self) -> list[str | float]:
-        marks = [] if self.na_values is None else self.na_values
-        marks = list(marks) if isinstance(marks, list | tuple | set | np.ndarray) else [marks]
-        if not all(isinstance(mark, str | int | float | np.number) for mark in marks):
-            raise ValueError(f"na_values must be a list of numbers or words, not {self.na_values!r}")
-        return marks
 
 
 @dataclass(frozen=True)
