@@ -7,10 +7,11 @@ import sys
 
 import gymnasium
 
+from sigbandit_envs.base import WindowBandit
 from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.released_paths import MovedModules
 
-__all__ = ["ENVIRONMENTS", "DataError", "DataWarning"]
+__all__ = ["ENVIRONMENTS", "DataError", "DataWarning", "WindowBandit"]
 __version__ = "0.3.0"
 
 # id: (module and class, description)

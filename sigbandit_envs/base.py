@@ -3,15 +3,16 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
-from sigbandit_envs import checks, splits
+from sigbandit_envs import checks
 from sigbandit_envs.arguments import choices, show_all_arguments
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.splits import ONE_PASS, SPLITS, Rows
+from sigbandit_envs.splits import SPLITS, InTimeOrder, Rows, Simulated, Split
 
 Round = tuple[np.ndarray, np.ndarray]  # the window, and every action's noise-free reward
 
@@ -39,11 +40,10 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     is_classification = False
     reward_delay = 0  # rounds by which a reward must be held back, because it shows data beyond the next window
     view = "lines"  # how `render` draws a window: "lines", "apart" (a lane per channel) or "plane"
-    divided_in_time = True  # False if `_begin` gives "train" and "test" their own data, as a simulator does
+    split_kind: type[Split] = InTimeOrder  # how "train" and "test" are kept apart; set it before any round is chosen
+    divided_in_time: bool | None = None  # if set, it chooses between `InTimeOrder` and `Simulated` in its place
 
-    _split_length: int | None = None  # set by `_set_horizon`; a "train" episode may be shorter
     _first_round = 0  # of the episode, within its split
-    _default_division: tuple[int, np.ndarray] | None = None  # the number of all rounds, and those of this split
     _last_reward = 0.0
     _own_doc = __doc__
 
@@ -113,24 +113,24 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         """The keys of a step's `info`, with zeros of their types and shapes."""
         return {"regret": 0.0, "optimal_action": 0, "expected_rewards": np.zeros(len(self.action_names))}
 
+    @cached_property
+    def _split(self) -> Any:
+        kind = {None: self.split_kind, True: InTimeOrder, False: Simulated}[self.divided_in_time]
+        return kind(self.split, self.train_share, self.train_horizon, self.task_seed)
+
     def _split_of(
         self, rounds: np.ndarray, n_tune: int, n_eval: int | None = None, *, rows: Rows | None = None
     ) -> np.ndarray:
         """Those of `rounds` that belong to this split. With `rows`, "train" and "test" are divided by them."""
-        if self.split in ("tune", "eval"):
-            return rounds[:n_tune] if self.split == "tune" else rounds[n_tune:][:n_eval]
-        if self.split == "all" or rows is None or not self.divided_in_time:
-            return rounds
-        return rounds[splits.divide_in_time(rows, self.train_share)[self.split]]
+        return self._split.select(rounds, n_tune, n_eval, rows)
 
     def _set_horizon(self, rounds: int, data_has: str, advice: str = "") -> None:
         """Record that the split has `rounds` rounds. The texts are for the error if it has none."""
         if not rounds:
-            if self.split not in ONE_PASS:
+            if not self._split.is_one_pass:
                 advice = "Test rounds may share no row with training rounds, so change train_share or give more data"
             raise DataError(f"the {self.split} split has no rounds: {data_has}. {advice}")
-        self._split_length = rounds
-        self.horizon = min(rounds, self.train_horizon) if self.split == "train" and self.divided_in_time else rounds
+        self.horizon = self._split.horizon_for(rounds)
 
     def _only(self, action: int) -> np.ndarray:
         """The rewards of a round in which one class is right."""
@@ -138,41 +138,11 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
 
     def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator that follows the reset's seed, and whose draws are independent in each split."""
-        source = rng if self.split in ONE_PASS else self.np_random
-        stream = {"eval": 0, "all": 0, "tune": 1, "train": 2, "test": 3}[self.split]
-        return np.random.default_rng([int(source.integers(2**63)), stream])
+        return self._split.own_rng(rng, self.np_random)
 
     def _data_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator for simulated data. "tune" and "eval" share that data; "train" and "test" draw their own."""
-        return rng if self.split in ONE_PASS else self._split_rng(rng)
-
-    def _begin_episode(self) -> int:
-        """Call `_begin`, and return the index of the episode's first round."""
-        if self.split in ONE_PASS:
-            self._begin(self.np_random)
-            return 0
-        if self.divided_in_time and (self._default_division or self._split_length is None):
-            return self._begin_by_default_division()
-        self._begin(np.random.default_rng(self.task_seed))
-        return self._random_start()
-
-    def _random_start(self) -> int:
-        return int(self.np_random.integers((self._split_length or self.horizon) - self.horizon + 1))
-
-    def _begin_by_default_division(self) -> int:
-        """For a task that names no rows: the one episode of `task_seed` is its data, and is divided in time."""
-        if self._default_division is None:
-            self._begin(np.random.default_rng(self.task_seed))
-            sample = [np.array(self._round(index)[0]) for index in range(min(self.horizon, splits.SAMPLED_WINDOWS))]
-            rows = splits.rows_of_windows(sample, self.horizon, self.reward_delay)
-            self._default_division = self.horizon, splits.divide_in_time(rows, self.train_share)[self.split]
-        self.horizon, own = self._default_division
-        self._begin(np.random.default_rng(self.task_seed))
-        self._set_horizon(len(own), f"the task has {self.horizon}")
-        first = int(own[self._random_start()])
-        for index in range(first):  # `_round` is called in order
-            self._round(index)
-        return first
+        return rng if self._split.is_one_pass else self._split_rng(rng)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -182,7 +152,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise ValueError(f"reset takes no options, and got {options!r}; pass such arguments to gym.make")
         super().reset(seed=seed)
         self._noise_rng = self._split_rng(self.np_random)
-        self._first_round = self._begin_episode()
+        self._first_round = self._split.begin(self)
         self._window, self._rewards = self._round(self._first_round)
         self._played = 0
         self._shown = (self._window, None, None)

@@ -1,10 +1,13 @@
-"""Divides rounds in time order into a training part and a test part that share no row of the data."""
+"""Which rounds a split plays. Each kind of data has a class that keeps "train" and "test" apart."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from sigbandit_envs.errors import DataError
 
 ONE_PASS, TRAIN_AND_TEST = ("eval", "tune", "all"), ("train", "test")
 SPLITS = (*ONE_PASS, *TRAIN_AND_TEST)
@@ -16,6 +19,113 @@ class Rows(NamedTuple):
 
     first: np.ndarray
     last: np.ndarray
+
+
+@dataclass
+class Split:
+    """The splits of one online pass, which are the same for every kind of data. `WindowBandit` describes the fields."""
+
+    name: str
+    train_share: float
+    train_horizon: int
+    task_seed: int
+
+    @property
+    def is_one_pass(self) -> bool:
+        return self.name in ONE_PASS
+
+    @property
+    def is_tune_or_eval(self) -> bool:
+        """These two play the stretch of the data that the task prescribes. The others take all of it."""
+        return self.name in ("tune", "eval")
+
+    def select(self, rounds: np.ndarray, n_tune: int, n_eval: int | None, rows: Rows | None) -> np.ndarray:
+        """Those of `rounds` that belong to this split."""
+        return {"tune": rounds[:n_tune], "eval": rounds[n_tune:][:n_eval]}.get(self.name, rounds)
+
+    def horizon_for(self, rounds: int) -> int:
+        """The length of an episode, if the split has so many rounds."""
+        return rounds
+
+    def begin(self, env: Any) -> int:
+        """Let `env` begin an episode, and return the index of its first round."""
+        env._begin(env.np_random if self.is_one_pass else np.random.default_rng(self.task_seed))
+        return 0
+
+    def own_rng(self, rng: np.random.Generator, of_reset: np.random.Generator) -> np.random.Generator:
+        """A generator whose draws are independent in each split. `rng` is the one that `_begin` was given."""
+        stream = {"eval": 0, "all": 0, "tune": 1, "train": 2, "test": 3}[self.name]
+        return np.random.default_rng([int((rng if self.is_one_pass else of_reset).integers(2**63)), stream])
+
+
+class Simulated(Split):
+    """Each reset draws new data from `own_rng`, so "train" and "test" both play all of their rounds."""
+
+
+class InTimeOrder(Split):
+    """The first rounds are for training, and the later ones that use none of their rows are for testing."""
+
+    _length: int | None = None  # of the split, if the task has named its rounds; a "train" episode may be shorter
+    _divided_episode: tuple[int, np.ndarray] | None = None  # its horizon, and the rounds of this split
+
+    def select(self, rounds: np.ndarray, n_tune: int, n_eval: int | None, rows: Rows | None) -> np.ndarray:
+        if self.is_one_pass or rows is None:
+            return super().select(rounds, n_tune, n_eval, rows)
+        return rounds[divide_in_time(rows, self.train_share)[self.name]]
+
+    def horizon_for(self, rounds: int) -> int:
+        self._length = rounds
+        return min(rounds, self.train_horizon) if self.name == "train" else rounds
+
+    def begin(self, env: Any) -> int:
+        if not self.is_one_pass and (self._divided_episode or self._length is None):
+            return self._begin_within_one_episode(env)
+        super().begin(env)
+        return 0 if self.is_one_pass else self._random_start(env)
+
+    def _random_start(self, env: Any) -> int:
+        return int(env.np_random.integers((self._length or env.horizon) - env.horizon + 1))
+
+    def _begin_within_one_episode(self, env: Any) -> int:
+        """For a task that names no rows, the one episode of `task_seed` is the data."""
+        if self._divided_episode is None:
+            super().begin(env)
+            sample = [np.array(env._round(index)[0]) for index in range(min(env.horizon, SAMPLED_WINDOWS))]
+            rows = rows_of_windows(sample, env.horizon, env.reward_delay)
+            self._divided_episode = env.horizon, divide_in_time(rows, self.train_share)[self.name]
+        env.horizon, own = self._divided_episode
+        super().begin(env)
+        env._set_horizon(len(own), f"the task has {env.horizon}")
+        first = int(own[self._random_start(env)])
+        for index in range(first):  # `_round` is called in order
+            env._round(index)
+        return first
+
+
+class FixedFiles(Split):
+    """The data comes as a training file and a test file. The splits of one online pass pool them."""
+
+    def cases(self, order: np.ndarray, also_in_test: np.ndarray) -> np.ndarray:
+        """The cases of "train" in the given order, or those of "test" in their file's.
+
+        The training file's cases are numbered first, and `also_in_test` marks those that the test file repeats.
+        """
+        if self.name == "test":
+            return np.arange(len(also_in_test), len(order))
+        return order[np.isin(order, np.flatnonzero(~also_in_test))]
+
+
+class BySubject(Split):
+    """The first subjects are for training, and the others for testing. An episode is a whole recording."""
+
+    def subjects(self, listed: list[Any]) -> list[Any]:
+        """Those of the listed subjects that belong to this split."""
+        count = training_count(len(listed), self.train_share)
+        if not (own := {"train": listed[:count], "test": listed[count:]}.get(self.name, listed)):
+            raise DataError(
+                f"the {self.name} split has none of the {len(listed)} subjects; list more, or change train_share"
+            )
+        return own
 
 
 def training_count(total: int, share: float) -> int:

@@ -51,7 +51,8 @@ def read_log(
     ):
         raise ValueError(f"the context has {shown[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
     outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
-    how = Reading(**({"duplicates": "keep"} | reading))
+    reading.setdefault("duplicates", "keep")
+    how = Reading(**reading)
     data = user_table.load_series(table, time, channels, outcomes, action, how)
     rounds = user_table.cut_rounds(
         data, points, 1, lead, max_gap, "a reward or a propensity", only=~np.isnan(data.classes)

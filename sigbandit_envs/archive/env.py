@@ -10,6 +10,7 @@ from sigbandit_envs import checks
 from sigbandit_envs.archive.sets import SIMULATED, load_set, obtain_set, zenodo_records
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.errors import DataError, DataWarning, RedrawnSplitWarning
+from sigbandit_envs.splits import FixedFiles
 
 REDRAWN = (
     "each reset of split='tune' divides the cases anew, so over several episodes a learner sees the cases of "
@@ -31,7 +32,7 @@ class TimeSeriesArchive(WindowBandit):
 
     regret_unit = "wrong classes"
     is_classification = True
-    divided_in_time = False
+    split_kind = FixedFiles
 
     _first_tune_cases: frozenset[int] | None = None
     _has_warned = False
@@ -74,13 +75,10 @@ class TimeSeriesArchive(WindowBandit):
 
     def _of_split(self, order: np.ndarray) -> np.ndarray:
         """The cases of this split, given an order of all cases."""
-        also_in_test = self._data.also_in_test
-        if self.split == "test":
-            return np.arange(len(also_in_test), len(order))
-        if self.split == "train":
-            return order[np.isin(order, np.flatnonzero(~also_in_test))]
+        if not self._split.is_one_pass:
+            return self._split.cases(order, self._data.also_in_test)
         chosen = self._split_of(order, round(self.tune_share * len(order)))
-        return chosen if self.split == "all" else chosen[: self.max_rounds]
+        return chosen[: self.max_rounds] if self._split.is_tune_or_eval else chosen
 
     def _begin(self, rng: np.random.Generator) -> None:
         shuffling = self._split_rng(rng) if self.split == "train" else rng

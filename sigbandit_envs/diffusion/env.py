@@ -9,6 +9,7 @@ import numpy as np
 from sigbandit_envs import checks
 from sigbandit_envs.autoregression import autoregression
 from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.splits import Simulated
 
 
 class DiffusionBandit(WindowBandit):
@@ -18,7 +19,7 @@ class DiffusionBandit(WindowBandit):
     Each split has independent paths; "all" is the same as "eval".
     """
 
-    divided_in_time = False
+    split_kind = Simulated
     channels: tuple[str, ...] = ("X",)
     actions: tuple[str, ...]
 

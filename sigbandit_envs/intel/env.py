@@ -16,7 +16,7 @@ from sigbandit_envs.gaps import carry_forward
 from sigbandit_envs.intel.intel_lab import load_intel
 from sigbandit_envs.intel.simulator import mote_grid, simulate_temperatures
 from sigbandit_envs.intel.temperatures import BIN, N_MOTES, VALID_CELSIUS, Temperatures
-from sigbandit_envs.splits import ONE_PASS, Rows
+from sigbandit_envs.splits import InTimeOrder, Rows, Simulated
 
 PAPER_START = "2004-02-28 01:00"
 BINS_PER_HOUR = 12
@@ -76,7 +76,7 @@ class SensorBandit(WindowBandit):
         """Play `data`. `source` is whatever decides its values."""
         start = self._start
         if start is None:
-            is_papers = self.split in ("tune", "eval")
+            is_papers = self._split.is_tune_or_eval
             start = checks.timestamp("start", PAPER_START) if is_papers else data.start.astype("datetime64[h]")
 
         def by_hour() -> _Hours:
@@ -97,7 +97,7 @@ class SensorBandit(WindowBandit):
         first, stop = {"tune": (0, self.tune_hours), "eval": (self.tune_hours, last)}.get(self.split, (0, np.inf))
         in_split = (first <= hour_numbers) & (hour_numbers < stop)
         self._windows = hours = np.flatnonzero(in_split[:-1] & has_report[1:])
-        if self.split not in ONE_PASS:
+        if not self._split.is_one_pass:
             self._windows = self._split_of(hours, 0, rows=Rows(hours, hours + 1))
         advice = "Set start, tune_hours and eval_hours within them, or use split='all'"
         self._set_horizon(len(self._windows), f"the readings run from {data.start} to {data.end}", advice)
@@ -192,19 +192,19 @@ class _Simulated(SensorBandit):
         self._first_hour = checks.timestamp("start", start)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
         self.action_features = mote_grid()
-        self.divided_in_time = data_seed is not None
+        self.split_kind = Simulated if data_seed is None else InTimeOrder
         self._simulate(self._data_seed or 0)
         self._task_candidates = self._candidates
 
     def _simulate(self, seed: int) -> None:
         hours = self.tune_hours + self.eval_hours + 1
-        office = None if self.split in ONE_PASS or self.divided_in_time else self.task_seed
+        office = None if self._split.is_one_pass or self._data_seed is not None else self.task_seed
         self._use(simulate_temperatures(self._first_hour, hours, seed=seed, office_seed=office), [hours, seed, office])
 
     def _begin(self, rng: np.random.Generator) -> None:
         if self._data_seed is None:
             self._simulate(int(self._data_rng(rng).integers(2**63)))
-        if self.split not in ONE_PASS:  # the same anchors at every reset, whichever motes fall silent
+        if not self._split.is_one_pass:  # the same anchors at every reset, whichever motes fall silent
             self._candidates = self._task_candidates
         super()._begin(rng)
 

@@ -13,7 +13,7 @@ from sigbandit_envs.nyc.epiquery import load_visits
 from sigbandit_envs.nyc.simulator import simulate_visits
 from sigbandit_envs.nyc.visits import DAY, MAX_DAILY_VISITS, DailyVisits
 from sigbandit_envs.series.rules import OrderPayoff
-from sigbandit_envs.splits import Rows
+from sigbandit_envs.splits import InTimeOrder, Rows, Simulated
 
 PAPER_START, PAPER_END = "2019-01-01", "2025-12-31"
 PAPER_LEVELS = range(200, 1250, 10)
@@ -57,7 +57,7 @@ class NewsvendorBandit(WindowBandit):
         self.overage = checks.real_number("overage", overage, minimum=0)
         self._payoff = OrderPayoff(self.levels, self.underage, self.overage)
         self.rules = {"rule-last": self._last_weeks_best}
-        whole = self.split not in ("tune", "eval")
+        whole = not self._split.is_tune_or_eval
         self._start = _day("start", start or ("0001-01-01" if whole else PAPER_START))
         self._end = _day("end", end or ("9999-12-31" if whole else PAPER_END))
         if self._end < self._start:
@@ -145,9 +145,9 @@ class NYCNewsvendorSim(NewsvendorBandit):
     def __init__(
         self, *, data_seed: int | None = None, start: str = PAPER_START, end: str = PAPER_END, **common: Any
     ) -> None:
+        self.split_kind = Simulated if data_seed is None else InTimeOrder
         super().__init__(start=start, end=end, **common)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
-        self.divided_in_time = data_seed is not None
         self._use(simulate_visits(self._start, self._end, seed=self._data_seed or 0))
 
     def _begin(self, rng: np.random.Generator) -> None:

@@ -18,7 +18,7 @@ from sigbandit_envs.sleep.night import CHANNELS, EPOCH_SAMPLES, RATE, load_night
 from sigbandit_envs.sleep.pairs import own_pairs
 from sigbandit_envs.sleep.simulator import NIGHT_EPOCHS, SimulatedSignal, simulate_stages
 from sigbandit_envs.sleep.stages import EPOCH_SECONDS, SLEEP_STAGES, STAGES, UNSCORED, Codes, HypnogramReading
-from sigbandit_envs.splits import ONE_PASS, Rows, training_count
+from sigbandit_envs.splits import BySubject, Rows, Simulated
 
 WAKE_MARGIN = 60  # epochs; a cassette recording also holds most of a day awake, which would fill a whole split
 
@@ -69,9 +69,11 @@ class SleepBandit(WindowBandit):
         shifted, classes = stages[self._offset :], len(self.action_names)
         windows = shifted[: len(shifted) // self._epoch * self._epoch].reshape(-1, self._epoch)
         scored = np.flatnonzero((windows.min(axis=1) > UNSCORED) & (windows.max(axis=1) < classes))
-        if self.split in ("tune", "eval"):
+        if self._split.is_tune_or_eval:
             scored = scored[scored >= _first_epoch_after_onset(stages[:: self._epoch])]
-        elif self.split != "all" and len(asleep := np.flatnonzero(np.isin(stages[:: self._epoch], SLEEP_STAGES))):
+        elif not self._split.is_one_pass and len(
+            asleep := np.flatnonzero(np.isin(stages[:: self._epoch], SLEEP_STAGES))
+        ):
             scored = scored[(asleep[0] - WAKE_MARGIN <= scored) & (scored <= asleep[-1] + WAKE_MARGIN)]
         self._epochs = self._split_of(scored, self.tune_rounds, self.eval_rounds, rows=Rows(scored, scored))
         self._set_horizon(
@@ -92,13 +94,8 @@ class SleepBandit(WindowBandit):
         if not subjects or len(set(subjects)) < len(subjects):
             raise ValueError(f"subject must list one or more subjects, each once, not {subject!r}")
         nights = {one: sleep_edf.nights_of(one, night) for one in subjects}
-        if self.split not in ONE_PASS:
-            self.divided_in_time = False
-            count = training_count(len(subjects), self.train_share)
-            if not (subjects := subjects[:count] if self.split == "train" else subjects[count:]):
-                raise DataError(
-                    f"the {self.split} split has none of the {len(nights)} subjects; list more, or change train_share"
-                )
+        self.split_kind = BySubject
+        subjects = self._split.subjects(subjects)
         return [found for one in subjects for found in [n for n in nights[one] if n in on_disk] or nights[one]]
 
     def _drawn_night(self, rng: np.random.Generator) -> Night:
@@ -240,8 +237,8 @@ class SleepEDFSim(SleepBandit):
         if hypnogram is not None or path is not None:
             files = {night: hypnogram or sleep_edf.find_hypnogram(*night, path or "") for night in self.nights}
             self._read_stages(files, HypnogramReading(stage_codes, epoch_seconds, dayfirst))
-        elif data_seed is None:
-            self.divided_in_time = False
+        elif data_seed is None and not np.ndim(subject):
+            self.split_kind = Simulated
         self._simulate(self.nights[0], self._data_seed or 0)
 
     @staticmethod

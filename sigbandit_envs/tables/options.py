@@ -50,7 +50,7 @@ class Reading:
 
     @property
     def missing_marks(self) -> list[str | float]:
-        marks = [] if self.na_values is None else self.na_values
+        marks: Any = [] if self.na_values is None else self.na_values
         marks = list(marks) if isinstance(marks, list | tuple | set | np.ndarray) else [marks]
         if not all(isinstance(mark, str | int | float | np.number) for mark in marks):
             raise ValueError(f"na_values must be a list of numbers or words, not {self.na_values!r}")
