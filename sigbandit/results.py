@@ -109,7 +109,8 @@ class Results(Comparison):
         if self.trials.empty:
             return None
         overviews = [suite.overview() for suite in suites_of(self)]
-        return html_tables([*overviews, *tables.summary_tables(self, self.summary()).values()])
+        by_env = tables.summary_tables(self, self.summary()).values()
+        return html_tables([*overviews, *by_env, *tables.subject_tables(self).values()])
 
 
 def load_results(folder: str | Path, run: int | None = None) -> Results:

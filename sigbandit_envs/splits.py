@@ -139,10 +139,11 @@ def training_count(total: int, share: float) -> int:
 
 def divide_in_time(rows: Rows, share: float) -> dict[str, np.ndarray]:
     """The rounds of "train", which are the first `share`, and of "test": the later ones that use none of their rows."""
-    count, size = training_count(len(rows.first), share), rows.last.max(initial=0) + 2
-    begun, ended = (np.bincount(edges[:count], minlength=size) for edges in (rows.first, rows.last + 1))
-    used_before = np.r_[0, np.cumsum((begun - ended).cumsum() > 0)]  # rows of training before each row
-    is_apart = used_before[rows.last[count:] + 1] == used_before[rows.first[count:]]
+    count = training_count(len(rows.first), share)
+    order = np.argsort(rows.first[:count], kind="stable")
+    # A later round shares a row if, of the training rounds that start before its end, one ends after its start.
+    latest_end = np.r_[np.iinfo(np.int64).min, np.maximum.accumulate(rows.last[order])]
+    is_apart = latest_end[np.searchsorted(rows.first[order], rows.last[count:], "right")] < rows.first[count:]
     return {"train": np.arange(count), "test": count + np.flatnonzero(is_apart)}
 
 

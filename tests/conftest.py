@@ -83,7 +83,10 @@ def cli():
 
 @pytest.fixture
 def server(tmp_path):
-    """Serves `server.folder` on loopback. Each of `server.faults` spoils a request; ("busy", WHEN) answers 429."""
+    """Serves `server.folder` on loopback. Each of `server.faults` spoils a request; ("busy", WHEN) answers 429.
+
+    It ignores `Range` unless `server.takes_ranges` is set. `server.sent` then lists the size of each body.
+    """
 
     class Handler(SimpleHTTPRequestHandler):
         def do_GET(self):
@@ -97,6 +100,8 @@ def server(tmp_path):
                 self.end_headers()
             elif fault == "error":
                 self.send_error(503)
+            elif httpd.takes_ranges:
+                self.send_range(300 if fault == "cut" else None)
             elif fault == "cut":
                 with self.send_head() as file:
                     self.wfile.write(file.read(300))
@@ -111,6 +116,16 @@ def server(tmp_path):
             else:
                 super().do_GET()
 
+        def send_range(self, limit):
+            content = (folder / self.path.lstrip("/")).read_bytes()
+            first = int(self.headers.get("Range", "bytes=0-")[6:-1])
+            self.send_response(416 if first >= len(content) else 206 if first else 200)
+            self.send_header("Content-Range", f"bytes {first}-{len(content) - 1}/{len(content)}")
+            self.send_header("Content-Length", str(len(content[first:])))
+            self.end_headers()
+            httpd.sent.append(len(content[first:][:limit]))
+            self.wfile.write(content[first:][:limit])
+
         def log_message(self, *args):
             pass
 
@@ -118,6 +133,7 @@ def server(tmp_path):
     folder.mkdir()
     httpd = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder))
     httpd.folder, httpd.faults, httpd.requests, httpd.encoding = folder, [], [], None
+    httpd.takes_ranges, httpd.sent = False, []
     httpd.url = f"http://127.0.0.1:{httpd.server_port}"
     threading.Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
     yield httpd

@@ -99,12 +99,13 @@ def write_set(folder, name, cases=16, seed=0):
     return values.transpose(0, 2, 1), slopes
 
 
-def write_record(folder, record, symbols):
+def write_record(folder, record, symbols, stored=None):
     """A beat every 400 samples, from sample 100 on. Returns the signal in mV."""
     import wfdb
 
     folder.mkdir(parents=True, exist_ok=True)
-    stored = np.random.default_rng(record).integers(-400, 400, (400 * len(symbols) - 250, 2))
+    if stored is None:
+        stored = np.random.default_rng(record).integers(-400, 400, (400 * len(symbols) - 250, 2))
     scales = {"fmt": ["212"] * 2, "adc_gain": [200.0] * 2, "baseline": [0] * 2}
     wfdb.wrsamp(str(record), 360, ["mV"] * 2, ["MLII", "V1"], d_signal=stored, write_dir=str(folder), **scales)
     wfdb.wrann(str(record), "atr", 100 + 400 * np.arange(len(symbols)), list(symbols), write_dir=str(folder))

@@ -92,6 +92,9 @@ def run(
     ] = None,
     budget: Annotated[int, Option(help="The most grid points that tuning tries for an agent.")] = 27,
     nights: Annotated[str | None, Option(help="Sleep-EDF: a trial per night, for 'all' or the 'local' ones.")] = None,
+    folds: Annotated[
+        int | None, Option(help="Sleep-EDF: test this many groups of subjects in turn, after training on the others.")
+    ] = None,
     out: Annotated[Path | None, Option(help="Store the trials in this folder, and reuse built-in ones.")] = None,
     resume: Annotated[
         bool, Option("--resume", help="Your own code is unchanged: reuse its stored trials too.")
@@ -125,6 +128,7 @@ def run(
             train_steps=train_steps,
             resume=resume,
             reference=reference,
+            folds=folds,
             **options,
         )
     except TrialsFailedError as failure:

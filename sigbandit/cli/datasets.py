@@ -31,8 +31,8 @@ def prepare_sleep(
     nights: Sequence[tuple[int, int]], path: Path | None = None, mirror: str | None = None
 ) -> Iterator[str]:
     """Get each night, and describe it."""
-    for subject, night in nights:
-        recording = load_night(*sleep_edf.obtain_night(subject, night, path, mirror=mirror))
+    for (subject, night), files in zip(nights, sleep_edf.obtain_nights(nights, path, mirror=mirror), strict=True):
+        recording = load_night(*files)
         epochs = recording.stages[::EPOCH_SAMPLES]
         counts = ", ".join(f"{(epochs == stage).sum()} {name}" for stage, name in enumerate(STAGES))
         yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"

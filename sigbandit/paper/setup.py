@@ -61,4 +61,4 @@ class Part:
     def add_summary(self, stem: str, results: Results) -> "Part":
         summary = results.summary()
         shown = list(tables.summary_tables(results, summary).values())
-        return self.add_tables(stem, shown, tables.with_data(results, summary, summary))
+        return self.add_tables(stem, shown, tables.with_data(results, summary))

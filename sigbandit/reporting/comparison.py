@@ -52,6 +52,14 @@ class Comparison:
         rows = [row for _, trials in tasks for row in summaries.task_summary(trials, baseline, averaged)]
         return pd.DataFrame(rows, columns=[*summaries.SUMMARY_COLUMNS, *averaged])
 
+    def subject_summary(self) -> pd.DataFrame:
+        """For sweeps of nights: the scores of all a subject's rounds, with a row per environment, agent and subject.
+
+        Each agent's last row, whose subject is None, has the scores of all its rounds together.
+        """
+        played = self.described([env for env, about in self.about.items() if about.is_sweep])
+        return summaries.subject_summary(played[[*PLACE, "subject"]].dropna().merge(self.rounds, on=PLACE))
+
     def contrast(self, env: str, agent: str, rival: str) -> dict[str, Any]:
         """The summary's paired columns, such as `wins`, `pairs` and `sign_p`, for any two agents."""
         agents = summaries.by_agent(self.described([env]))

@@ -21,7 +21,7 @@ def on_same_episodes(trials: pd.DataFrame, rivals: pd.DataFrame) -> tuple[pd.Dat
 
 
 def regret_per_sample(trials: pd.DataFrame) -> np.ndarray:
-    """The mean regret of each independent sample: a trial or, in a sweep, a night."""
+    """The mean regret of each independent sample: a trial; in a sweep, a night; with folds, a subject."""
     return trials.groupby("sample")["regret"].mean().to_numpy()
 
 

@@ -49,15 +49,21 @@ def write_report(results: Comparison, folder: str | Path, baseline: str | None =
     shown = tables.summary_tables(results, summary).values()
     suites = list(suites_of(results, baseline))
     sections = [_suite_section(results, suite) for suite in suites]
-    sections += [_section(results, env, summary) for env in results.about]
+    of_envs = {env: _section(results, env, summary) for env in results.about}
+    by_subject = tables.subject_tables(results)
+    for env, table in by_subject.items():
+        of_envs[env].tables.insert(0, table)
+    sections += of_envs.values()
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
         "regret.png": png(regret_figure(results)),
-        **table_files("summary", shown, tables.with_data(results, summary, summary)),
+        **table_files("summary", shown, tables.with_data(results, summary)),
     }
     if suites:
         overviews = [table for suite in suites for table in (suite.overview(), suite.pairwise())]
         files |= table_files("suite", overviews, pd.concat([s.summary.assign(suite=s.title) for s in suites]))
+    if by_subject:
+        files |= table_files("subjects", by_subject.values(), tables.with_data(results, results.subject_summary()))
     return write_files(Path(folder).expanduser(), files)
 
 

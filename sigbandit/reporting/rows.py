@@ -19,19 +19,20 @@ def protocol_of(about: EnvRecord) -> str:
 def described_trials(trials: pd.DataFrame, environments: Environments) -> pd.DataFrame:
     """`trials` in the order in which they were listed, then the published ones, with these further columns.
 
-    `sample` names the independent sample that a trial belongs to, and `unit` says whether samples are trials or nights.
+    `sample` names the independent sample that a trial belongs to, and `unit` says what those are.
     `task_protocol` is the environment's protocol, and `protocol` the agent's. `suite_baseline` may be empty.
     """
     order = {place: position for position, (place, _) in enumerate(listed_trials(environments))}
-    rows = []
+    rows, units = [], {env: about.unit for env, about in environments.items()}
     for env, label, trial in trials[PLACE].itertuples(index=False):
         about = environments[env]
         agent, episode = about.agents.get(label), about.episodes[trial]
+        night = str([episode.subject, episode.night, episode.recording])
         rows.append(
             {
                 "position": order.get(Place(env, label, trial), len(order)),
-                "sample": str([episode.subject, episode.night, episode.recording]) if about.is_sweep else trial,
-                "unit": "nights" if about.is_sweep else "trials",
+                "sample": {"subjects": str(episode.subject), "nights": night, "trials": trial}[units[env]],
+                "unit": units[env],
                 "task_protocol": protocol_of(about),
                 "protocol": PRETRAINED if agent and agent.is_pretrained else protocol_of(about),
                 "knows_costs": agent.knows_costs if agent else label.startswith("rule-"),

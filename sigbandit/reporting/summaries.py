@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sigbandit.reporting import across_tasks, intervals, pairing
+from sigbandit.reporting import across_tasks, intervals, metrics, pairing
 from sigbandit.reporting.rows import PRETRAINED
 from sigbandit.settings import unknown
 
@@ -49,6 +49,18 @@ def task_summary(rows: pd.DataFrame, baseline: str | None, scores: Sequence[str]
         row["mean_reward"] = (trials["mean_reward"] * trials["rounds"]).sum(min_count=1) / trials["rounds"].sum()
         summary.append(row | _marks(trials) | trials[list(scores)].mean().to_dict())
     return summary
+
+
+def subject_summary(rounds: pd.DataFrame) -> pd.DataFrame:
+    """The classification scores of each subject, and then of all. `rounds` has the column `subject`."""
+    summary = []
+    for (env, agent), played in rounds.groupby(["env", "agent"], sort=False):
+        for subject, own in [*played.groupby("subject", sort=False), (None, played)]:
+            scores = metrics.classification_scores(*own[["optimal_action", "action"]].to_numpy().T)
+            summary.append({"env": env, "agent": agent, "subject": subject, "rounds": len(own), **scores})
+    if not summary:
+        raise ValueError("no trial has a subject; play the sleep environments with nights=")
+    return pd.DataFrame(summary).assign(subject=pd.Series([row["subject"] for row in summary], dtype=object))
 
 
 def suite_summary(rows: pd.DataFrame, baseline: str | None) -> SuiteSummary:

@@ -94,6 +94,24 @@ def classification_table(rows: pd.DataFrame) -> Table:
     return Table(cells, "Classification", ["'Majority' is the accuracy of always naming the commonest class."])
 
 
+def subject_tables(results: Comparison) -> dict[str, Table]:
+    """For each environment that was played in folds, the scores of every subject."""
+    if not (envs := [env for env, about in results.about.items() if about.folds and results.agents_of(env)]):
+        return {}
+    summary, shown = results.subject_summary(), {}
+    for env in envs:
+        rows = summary[summary["env"] == env]
+        cells = {
+            "agent": list(rows["agent"]),
+            "subject": ["all subjects" if subject is None else str(subject) for subject in rows["subject"]],
+            "epochs": [f"{count:,}" for count in rows["rounds"]],
+            **_scores(rows, {key: SCORES[key] for key in ("accuracy", "kappa", "macro_f1")}),
+        }
+        note = "Each row pools its epochs. The scores in the other tables are means over nights."
+        shown[env] = Table(pd.DataFrame(cells), f"{env} by subject ({caption(results, env)})", [note], ["subject"])
+    return shown
+
+
 def means_table(rows: pd.DataFrame) -> Table:
     """The cautious intervals of the mean regret, and of its difference from the baseline's."""
     cells = [
@@ -128,11 +146,9 @@ def confusion_table(counts: pd.DataFrame) -> Table:
     return Table(cells, notes=["Rounds of all trials. Rows are the true classes, and columns the chosen ones."])
 
 
-def with_data(results: Comparison, summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """`table`, whose rows are those of `summary`, led by the environment and ended by its data."""
-    data = [results.about[env].data for env in summary["env"]]
-    table = table.assign(env=summary["env"].to_numpy(), data=data)
-    return table[["env", *table.columns.drop("env")]]
+def with_data(results: Comparison, summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary with a last column that names each environment's data."""
+    return summary.assign(data=[results.about[env].data for env in summary["env"]])
 
 
 def caption(results: Comparison, env: str) -> str:
@@ -143,7 +159,7 @@ def caption(results: Comparison, env: str) -> str:
     if all(agent.is_pretrained for agent in about.agents.values()):
         how = PRETRAINED + split
     elif about.train_steps:
-        how = protocol_of(about)
+        how = protocol_of(about) + (f" on other subjects, in {about.folds} folds" if about.folds else "")
     else:
         how = f"{protocol_of(about)}{split}; {'tuned' if about.tuning_budget else 'not tuned'}"
     return f"data: {about.data}{unit}; {how}"
@@ -159,7 +175,7 @@ def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
         return lead
     if "pairs" not in found:
         return f"{lead} It met other episodes than {second}."
-    unit = "nights" if results.about[env].is_sweep else "trials"
+    unit = results.about[env].unit
     is_clear = found["sign_p"] < SIGNIFICANT and found["wins"] > found["losses"]
     p = p_value(found["sign_p"])
     test = f"sign test, p < {p[1:]}" if p.startswith("<") else f"sign test, p = {p}"
@@ -174,7 +190,8 @@ def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     about = results.about[env]
     if len(rows) > 1:
         yield verdict(results, env, rows)
-        yield f"'Won' counts the episodes with lower regret than {rows['baseline'].iloc[0]}'s."
+        counted = "subjects" if about.folds else "episodes"
+        yield f"'Won' counts the {counted} with lower regret than {rows['baseline'].iloc[0]}'s."
     yield from _training_notes(results, env)
     if about.reference:
         yield from _reference_notes(results, env, rows)
@@ -210,7 +227,8 @@ def summary_tables(results: Comparison, summary: pd.DataFrame, *, full: bool = F
 
 def summary_text(results: Comparison) -> str:
     """What the command line prints."""
-    return "\n\n".join(table.terminal() for table in summary_tables(results, results.summary()).values())
+    shown = [*summary_tables(results, results.summary()).values(), *subject_tables(results).values()]
+    return "\n\n".join(table.terminal() for table in shown)
 
 
 def _won(wins: float, losses: float, pairs: float) -> str:

@@ -1,8 +1,8 @@
-"""An environment and its arguments, and the nights that a sweep plays."""
+"""An environment and its arguments."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,21 @@ from sigbandit.settings import name_of, unknown
 from sigbandit.storing.digests import digest, is_data, plain
 from sigbandit.storing.identity import Identity, built_in_task_key, without_locations
 from sigbandit_envs import ENVIRONMENTS
-from sigbandit_envs.errors import MissingDataError
-from sigbandit_envs.sleep.sleep_edf import NIGHTS
 
 EnvLike = str | Callable[..., gym.Env]
 Envs = EnvLike | Sequence[EnvLike] | Mapping[str, EnvLike]
-Nights = str | Sequence[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Night:
+    """One night of a sweep: the arguments that choose it, and what the results say of it."""
+
+    arguments: dict[str, Any]
+    subject: Any = None
+    night: Any = None
+    recording: str | None = None
+    fold: int | None = None
+    training: dict[str, Any] | None = None  # the arguments that choose the other folds' nights, for the train split
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Task:
     name: str
     source: EnvSpec | Callable[..., gym.Env]
     arguments: dict[str, Any]
-    night: dict[str, Any] = field(default_factory=dict)  # the arguments that a sweep adds
+    night: Night | None = None
 
     @property
     def id(self) -> str:
@@ -57,7 +66,10 @@ class Task:
 
     def make(self, **overrides: Any) -> gym.Env:
         """A new environment."""
-        arguments = self.arguments | self.night | overrides
+        arguments = self.arguments
+        if night := self.night:
+            arguments = arguments | ((overrides.get("split") == "train" and night.training) or night.arguments)
+        arguments = arguments | overrides
         if isinstance(self.source, EnvSpec):
             return gym.make(self.source, disable_env_checker=True, **arguments)
         try:
@@ -131,25 +143,3 @@ def resolve_task(env: EnvLike, arguments: dict[str, Any]) -> Task:
             if argument not in known:
                 raise unknown(f"{name} has no argument", argument, known)
     return task
-
-
-def one_per_night(task: Task, nights: Nights) -> list[Task]:
-    """`nights` is "all" (153), "local" (those on disk), or (subject, night) pairs."""
-    if not hasattr(task.creator, "nights_on_disk") and (isinstance(task.source, EnvSpec) or nights == "local"):
-        raise ValueError(f"nights is for the sleep environments, not {task.id}")
-    if clash := sorted({"subject", "night", "psg", "hypnogram"} & set(task.arguments)):
-        raise ValueError(f"nights chooses the recordings, so leave out {' and '.join(clash)}")
-    pairs = []
-    if isinstance(nights, str):
-        if nights not in ("all", "local"):
-            raise ValueError(f"nights must be 'all' or 'local', not {nights!r}")
-        if nights == "local" and hasattr(task.creator, "pairs_on_disk"):
-            pairs = task.creator.pairs_on_disk(task.arguments.get("path"))
-        nights = NIGHTS if nights == "all" else task.creator.nights_on_disk(task.arguments.get("path"))
-    if not nights and not pairs:
-        raise MissingDataError(
-            "no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`"
-        )
-    official: list[dict[str, Any]] = [{"subject": subject, "night": night} for subject, night in nights]
-    own = [{"psg": str(psg), "hypnogram": str(hypnogram)} for psg, hypnogram in pairs]
-    return [replace(task, night=night) for night in official + own]

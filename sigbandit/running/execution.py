@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import cloudpickle
 
 from sigbandit.running import user_code
-from sigbandit.running.trials import Trial, close_environments, run_on_worker, run_trial
+from sigbandit.running.trials import Trial, close_environments, in_batches, run_batch, run_on_worker
 from sigbandit.running.worker_start import start_worker
 from sigbandit.storing.identity import OWN_CODE_DIGEST
 from sigbandit.storing.records import Failed, Outcome
@@ -25,14 +25,14 @@ CONNECT_SECONDS = 15
 QUEUED_PER_THREAD = 4
 
 Answers = Generator[Outcome, None, None]
-Jobs = Iterator[tuple[str, Callable[[], Outcome]]]
+Jobs = Iterator[tuple[list[str], Callable[[], list[Outcome]]]]  # the keys of a batch's trials, and what plays them
 
 
 def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Answers:
     """Play the trials. A run with any code of the user's gets local workers of its own."""
     if not trials or (scheduler is None and jobs == 1):
         try:
-            yield from map(run_trial, trials)
+            yield from chain.from_iterable(map(run_batch, in_batches(trials)))
         finally:
             close_environments()
         return
@@ -40,7 +40,8 @@ def execute(trials: Sequence[Trial], jobs: int, scheduler: str | None) -> Answer
     # The code of __main__ is sent with the trial; a worker imports any other module.
     modules = {name for trial in of_user for name in (trial.agent.source.module, trial.task.module)} - {"__main__"}
     code = OWN_CODE_DIGEST, {name: user_code.source_digest(name) for name in modules}
-    sent = ((trial.key, partial(run_on_worker, trial.key, cloudpickle.dumps(trial), run, *code)) for trial in trials)
+    keyed = (([trial.key for trial in batch], batch) for batch in in_batches(trials))
+    sent = ((keys, partial(run_on_worker, keys, cloudpickle.dumps(batch), run, *code)) for keys, batch in keyed)
     yield from _on_cluster(sent, scheduler) if scheduler else _in_processes(sent, jobs, run if of_user else "")
 
 
@@ -54,7 +55,7 @@ def _in_processes(sent: Jobs, jobs: int, edition: str) -> Answers:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **start)
         try:
-            yield from parallel(joblib.delayed(job)() for _, job in sent)
+            yield from chain.from_iterable(parallel(joblib.delayed(job)() for _, job in sent))
         except TerminatedWorkerError:
             raise ChildProcessError(
                 "a worker process died (a crash in native code, or too little memory); "
@@ -68,7 +69,7 @@ def _on_cluster(sent: Jobs, address: str) -> Answers:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError as error:
         raise ConnectionError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
-    running: dict[Any, str] = {}
+    running: dict[Any, list[str]] = {}
     finished: queue.Queue[Any] = queue.Queue()
     had_workers = True
     with _unlogged("distributed"), _unlogged("distributed.client"), client:
@@ -81,9 +82,9 @@ def _on_cluster(sent: Jobs, address: str) -> Answers:
                 )
             had_workers = bool(threads)
             # A short queue keeps the scheduler's memory flat, and still feeds workers that join later.
-            for key, job in islice(sent, max(QUEUED_PER_THREAD * max(threads, 1) - len(running), 0)):
+            for keys, job in islice(sent, max(QUEUED_PER_THREAD * max(threads, 1) - len(running), 0)):
                 future = client.submit(job, pure=False)
-                running[future] = key
+                running[future] = keys
                 future.add_done_callback(finished.put)
             if not running:
                 return
@@ -94,9 +95,9 @@ def _on_cluster(sent: Jobs, address: str) -> Answers:
                 continue
             except Exception as error:  # a trial catches its own errors, so this one comes from the cluster
                 _threads(client, address)
-                answer = Failed(running[future], f"{type(error).__name__}: {error}")
+                answer = [Failed(key, f"{type(error).__name__}: {error}") for key in running[future]]
             del running[future]
-            yield answer
+            yield from answer
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """Gives each trial of a comparison its fingerprint, and describes them for the manifest."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import product
 
 import gymnasium as gym
 
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.checking import check_agent, check_task, suits_as_default
-from sigbandit.running.env_specs import Task, data_checksums
+from sigbandit.running.env_specs import Night, Task, data_checksums
+from sigbandit.running.playing import Seeds
 from sigbandit.running.probing import conditions_of
-from sigbandit.running.trials import Protocol, Trial, seeds
+from sigbandit.running.trials import Data, Protocol, Training, Trial, seeds
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.identity import Identity
 from sigbandit.storing.records import AgentRecord, EnvRecord, EpisodeRecord
@@ -35,7 +37,6 @@ def plan(
 ) -> Plan:
     """`repeats` trials of each task: of the one environment, or of each night of a sweep."""
     tasks = [_with_scored_split(task, protocol) for task in tasks]
-    training = [{"split": "train"}] if protocol.train_steps else []
     with tasks[0].make() as env:
         check_task(tasks[0], env, [agent for agent, _ in agents], protocol)
         if are_defaults:
@@ -45,26 +46,27 @@ def plan(
                 check_agent(agent, tasks[0], env, protocol)
         env_identity = tasks[0].identity(env, conditions_of(tasks[0], protocol))
         record = _record(tasks, env, env_identity.key, seed, protocol)
-        checksums = [data_checksums(env) | _checksums(tasks[0], training)]
-    checksums += [_checksums(task, [{}, *training]) for task in tasks[1:]]
+        first_checksums = data_checksums(env)
+    nights = _data_of_nights(tasks, env_identity.key, first_checksums, protocol)
     trials: dict[str, Trial] = {}
-    episodes: dict[int, EpisodeRecord] = {}
-    keys: dict[tuple[str, int], str] = {}
-    for position, (task, found) in enumerate(zip(tasks, checksums, strict=True)):
-        night = plain({name: v for name, v in (task.arguments | task.night).items() if name in ("subject", "night")})
-        task_key = digest([env_identity.key, night, found])
-        night |= {"recording": Path(task.night["psg"]).name} if "psg" in task.night else {}
-        # Every night has its first trial before any has its second, so more trials only lengthen the list.
-        for number in range(position, repeats * len(tasks), len(tasks)):
-            trial_seeds = seeds(seed, number)
-            episodes[number] = EpisodeRecord(*trial_seeds, found, **night)
-            for agent, agent_identity in agents:
-                identity = env_identity | agent_identity
-                keys[agent.label, number] = key = digest([task_key, identity.key, *trial_seeds, protocol.train_steps])
-                trials[key] = Trial(key, identity, task, task_key, found, agent, trial_seeds, protocol)
-    numbers = sorted(episodes)
-    entered = {a.label: _agent_record(a, [keys[a.label, number] for number in numbers], protocol) for a, _ in agents}
-    return Plan(trials, replace(record, episodes=[episodes[number] for number in numbers], agents=entered))
+    episodes, keys = [], {agent.label: list[str]() for agent, _ in agents}
+    # Every night has its first trial before any has its second, so more trials only lengthen the list.
+    for number, (repeat, (task, night, data, train_data)) in enumerate(product(range(repeats), nights)):
+        trial_seeds = seeds(seed, number)
+        train_seeds = trial_seeds if night.fold is None else seeds(seed, repeat, night.fold + 1)
+        episodes.append(_episode_record(trial_seeds, night, data, train_data))
+        for agent, agent_identity in agents:
+            identity, training = env_identity | agent_identity, None
+            if train_data and protocol.train_steps and not agent.source.is_fixed:
+                shared = digest([train_data.key, identity.key, *train_seeds, protocol.train_steps])
+                training = Training(shared, train_data, train_seeds, protocol.train_steps)
+            key = digest([data.key, identity.key, *trial_seeds, protocol.train_steps, training and training.key])
+            trials[key] = Trial(key, identity, task, data, agent, trial_seeds, protocol, training)
+            keys[agent.label].append(key)
+    entered = {agent.label: _agent_record(agent, keys[agent.label], protocol) for agent, _ in agents}
+    places = {id(task): place for place, task in enumerate(tasks)}
+    order = sorted(trials.values(), key=lambda trial: places[id(trial.task)])  # so that a night is opened once
+    return Plan({trial.key: trial for trial in order}, replace(record, episodes=episodes, agents=entered))
 
 
 def _with_scored_split(task: Task, protocol: Protocol) -> Task:
@@ -76,12 +78,35 @@ def _with_scored_split(task: Task, protocol: Protocol) -> Task:
     return replace(task, arguments=task.arguments | {"split": "test"}) if protocol.train_steps else task
 
 
-def _checksums(task: Task, splits: Sequence[dict[str, str]]) -> dict[str, str]:
-    checksums: dict[str, str] = {}
-    for split in splits:
-        with task.make(**split) as env:
-            checksums |= data_checksums(env)
-    return checksums
+def _data_of_nights(
+    tasks: Sequence[Task], task_key: str, first_checksums: dict[str, str], protocol: Protocol
+) -> list[tuple[Task, Night, Data, Data | None]]:
+    """Each task with its night, the data that is scored, and the data that is trained on."""
+    nights, of_folds = [], dict[int | None, Data]()
+    for task in tasks:
+        night = task.night or Night({}, task.arguments.get("subject"), task.arguments.get("night"))
+        checksums = first_checksums if task is tasks[0] else _checksums(task)
+        data, train_data = Data(digest([task_key, plain([night.subject, night.night]), checksums]), checksums), None
+        if protocol.train_steps and (train_data := of_folds.get(night.fold)) is None:
+            checksums = _checksums(task, split="train")
+            chosen = night.training or [night.subject, night.night]
+            train_data = Data(digest([task_key, plain(chosen), checksums]), checksums)
+            if night.fold is not None:
+                of_folds[night.fold] = train_data
+        nights.append((task, night, data, train_data))
+    return nights
+
+
+def _checksums(task: Task, **split: str) -> dict[str, str]:
+    with closing(task.make(**split)) as env:
+        return data_checksums(env)
+
+
+def _episode_record(trial_seeds: Seeds, night: Night, data: Data, train_data: Data | None) -> EpisodeRecord:
+    checksums = data.checksums
+    if train_data:  # a fold's would list most of the files again for every night
+        checksums = checksums | (train_data.checksums if night.fold is None else {"other folds": train_data.key})
+    return EpisodeRecord(*trial_seeds, checksums, plain(night.subject), plain(night.night), night.recording, night.fold)
 
 
 def _record(tasks: Sequence[Task], env: gym.Env, key: str, seed: int, protocol: Protocol) -> EnvRecord:

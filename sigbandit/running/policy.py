@@ -17,6 +17,10 @@ from sigbandit.settings import name_of
 from sigbandit_agents import Agent
 
 
+class CannotCopyError(TypeError):
+    """A policy holds something that cannot be pickled, such as a lock."""
+
+
 @dataclass(frozen=True)
 class Policy:
     """A fixed policy: `compare(env, {"ppo": Policy(model)}, {"split": "test"})`.
@@ -46,7 +50,11 @@ class Policy:
         return hasattr(self.policy, "predict") or hasattr(self.policy, "act")
 
     def __call__(self, observation_space: Any, action_space: Any, *, seed: int | None = None) -> "FixedAgent":
-        policy = ready_for_trial(_copied(self.policy), observation_space, action_space, seed)
+        try:
+            policy = ready_for_trial(copied(self.policy), observation_space, action_space, seed)
+        except CannotCopyError as error:
+            warnings.warn(f"{error}, so whatever it remembers passes from trial to trial", stacklevel=2)
+            policy = self.policy
         return Policy(policy).shared_agent(observation_space, action_space)
 
     def shared_agent(self, observation_space: Any, action_space: Any) -> "FixedAgent":
@@ -117,7 +125,7 @@ class _Predictions:
         return action
 
 
-def _copied(policy: Any) -> Any:
+def copied(policy: Any) -> Any:
     """A copy as a worker would get it: unlike `deepcopy`, this also copies the variables that a function uses."""
     shared: list[Any] = []
 
@@ -136,6 +144,4 @@ def _copied(policy: Any) -> Any:
         Writer(file := io.BytesIO()).dump(policy)
         return Reader(io.BytesIO(file.getvalue())).load()
     except Exception as error:  # an object may raise anything when it is pickled
-        message = f"{name_of(policy)} cannot be copied ({error}), so whatever it remembers passes from trial to trial"
-        warnings.warn(message, stacklevel=2)
-        return policy
+        raise CannotCopyError(f"{name_of(policy)} cannot be copied ({error})") from None

@@ -13,8 +13,9 @@ from tqdm import tqdm
 from sigbandit.results import Results
 from sigbandit.running import user_code
 from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, resolve_agents
-from sigbandit.running.env_specs import Envs, Nights, one_per_night, resolve_tasks
+from sigbandit.running.env_specs import Envs, resolve_tasks
 from sigbandit.running.execution import execute
+from sigbandit.running.nights import Nights, one_per_night
 from sigbandit.running.planning import plan
 from sigbandit.running.suites import Suite
 from sigbandit.running.trials import Protocol, Trial
@@ -58,6 +59,7 @@ def compare(
     train_steps: int | None = None,
     resume: bool = False,
     reference: bool = False,
+    folds: int | None = None,
 ) -> Results:
     """Play every agent on the same episodes of every environment.
 
@@ -77,11 +79,17 @@ def compare(
         resume: says that your own code is unchanged, so that its stored trials are reused too.
         reference: add the published trials of the same episodes, without playing them.
         nights: for the sleep environments, "all", "local" (those on disk), or (subject, night) pairs.
+        folds: divide the subjects of `nights` into so many groups, and score each night by an agent that was trained
+            for `train_steps` on the other groups.
         jobs: local processes (-1: one per core). `scheduler` is the address of a Dask scheduler instead.
         progress: draw a bar on a terminal, and say which trials were reused.
 
     Raises `TrialsFailedError` if an agent raised, after all the other trials have run.
     """
+    if folds is not None:
+        folds, nights = whole_number("folds", folds, minimum=2), nights or "local"
+        if train_steps is None:
+            raise ValueError("folds trains on some subjects and tests on the others, so it needs train_steps")
     repeats = whole_number("trials", (1 if nights else DEFAULT_TRIALS) if trials is None else trials)
     seed, budget = whole_number("seed", seed, minimum=0), whole_number("budget", budget)
     if not isinstance(jobs, Integral) or not (jobs == -1 or jobs > 0):
@@ -102,7 +110,7 @@ def compare(
     identified = [(spec, spec.identity(protocol.budget)) for spec in specs]
     plans = {
         task.name: plan(
-            [task] if nights is None else one_per_night(task, nights),
+            [task] if nights is None else one_per_night(task, nights, folds),
             identified,
             repeats,
             seed,

@@ -4,11 +4,12 @@ import inspect
 import io
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 
@@ -17,7 +18,7 @@ from sigbandit.running.own_loop import OwnLoop
 from sigbandit.running.playing import Episode, Seeds, one_thread, play, quiet_reset
 from sigbandit.running.policy import FixedAgent, Policy, ready_for_trial, without_exploring
 from sigbandit.running.rules import NamedRule
-from sigbandit.running.training import TrainingEnv, train_agent
+from sigbandit.running.training import TrainingEnv, training_rounds
 from sigbandit.running.tuning import Grid
 from sigbandit.running.user_code import AgentFile
 from sigbandit.settings import name_of
@@ -28,6 +29,13 @@ from sigbandit_agents import AGENTS, load
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
 
 Settings = dict[str, Any]
+
+
+class Trained(NamedTuple):
+    """What training has made of an agent so far, and the steps that it took."""
+
+    policy: Policy
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -101,16 +109,19 @@ class Source:
 
     def play(self, env: gym.Env, seeds: Seeds, settings: Settings) -> Episode:
         """One online pass."""
-        return play_alone(env, self.build(env, seeds.agent, settings), seeds.env)
-
-    def train(self, env: gym.Env, test: gym.Env, steps: int, seeds: Seeds, settings: Settings) -> tuple[Any, int]:
-        """Learn on `env`. Returns the agent as it plays `test`, and the number of steps that it took."""
-        if self.is_fixed:
-            return self.build(test, seeds.agent, settings), 0
         agent = self.build(env, seeds.agent, settings)
-        with one_thread():
-            train_agent(env, agent, steps, seeds.env)
-        return FixedAgent(without_exploring(agent), test.action_space), steps
+        with one_thread():  # entered after the agent is built, which may load a library with threads of its own
+            return play(env, agent, seeds.env)
+
+    def train(self, env: gym.Env, points: Sequence[int], seeds: Seeds, settings: Settings) -> Iterator[Trained]:
+        """Learn on `env`, and pause after each of the rising numbers of steps in `points`."""
+        agent = self.build(env, seeds.agent, settings)
+        rounds = training_rounds(env, agent, seeds.env)
+        for taken, steps in pairwise([0, *points]):
+            with one_thread():
+                for _ in range(steps - taken):
+                    next(rounds)
+            yield Trained(Policy(without_exploring(agent)), steps)
 
     def _fixed_keywords(self) -> set[str]:
         return set(self.given.keywords if isinstance(self.given, partial) else ())
@@ -234,13 +245,13 @@ class Loop(Source):
         with one_thread():
             return self.loop.play(env, *seeds, settings)
 
-    def train(self, env: gym.Env, test: gym.Env, steps: int, seeds: Seeds, settings: Settings) -> tuple[Any, int]:
+    def train(self, env: gym.Env, points: Sequence[int], seeds: Seeds, settings: Settings) -> Iterator[Trained]:
+        (steps,) = points  # a loop cannot be paused, and may plan for its number of steps
         offered = TrainingEnv(env, steps, *seeds)
         with one_thread():
             policy = self.loop.trained(offered, seeds.agent, settings)
         stable_baselines.check_updated(policy.policy)
-        stable_baselines.warn_of_missing_preprocessing(policy.policy, test)
-        return policy.shared_agent(test.observation_space, test.action_space), offered.steps_taken
+        yield Trained(policy, offered.steps_taken)
 
 
 class Algorithm(Loop):
@@ -282,12 +293,6 @@ def source_of(given: Any, file: AgentFile | None = None) -> Source:
 def source_in(file: AgentFile) -> Source:
     """The source that a Python file defines."""
     return source_of(file.load(), file)
-
-
-def play_alone(env: gym.Env, agent: Any, seed: int) -> Episode:
-    """Play with one thread. The agent is built before, since building it may load a library with threads of its own."""
-    with one_thread():
-        return play(env, agent, seed)
 
 
 def _keywords(function: Callable[..., Any]) -> list[str] | None:

@@ -17,7 +17,7 @@ BUILT_IN = Path(__file__).with_name("suite_files")
 FORMAT = 1
 SUITE_KEYS = {"format": int, "name": str, "version": int, "baseline": str, "tasks": list}
 TASK_KEYS = {"name": str, "env": str, "arguments": dict}
-FILE_ARGUMENTS = ("path", "table", "psg", "hypnogram")
+FILE_ARGUMENTS = ("path", "table", "psg", "hypnogram", "recordings")
 
 
 @dataclass(frozen=True)

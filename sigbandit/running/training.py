@@ -1,5 +1,6 @@
 """Training on the train split, before an agent is scored on the test split."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
@@ -11,14 +12,14 @@ from sigbandit.running.playing import RewardTracker
 SPARE_STEPS = 10_000  # a library finishes its rollout, so a loop may overshoot; far beyond that, it is stopped
 
 
-def train_agent(env: gym.Env, agent: Any, steps: int, env_seed: int) -> None:
-    """Let `agent` play and learn for `steps` rounds. Every agent of a trial meets the same episodes."""
+def training_rounds(env: gym.Env, agent: Any, env_seed: int) -> Iterator[None]:
+    """Lets `agent` play and learn one more round at each `next`. Every agent of a trial meets the same episodes."""
     seeds = _episode_seeds(env_seed)
-    while steps:
+    while True:
         tracker = RewardTracker(env, int(seeds.integers(2**32)))
-        while steps and not tracker.done:
+        while not tracker.done:
             tracker.play_round(agent)
-            steps -= 1
+            yield
 
 
 class TrainingEnv(gym.Env):

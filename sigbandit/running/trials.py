@@ -1,4 +1,4 @@
-"""One trial of one agent: the unit that is sent to a worker and stored."""
+"""Plays trials. Those that share a training are played together, and are sent to a worker together."""
 
 import pickle
 import random
@@ -6,7 +6,7 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,11 +16,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sigbandit.running import user_code
+from sigbandit.running import stable_baselines, user_code
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.env_specs import Task, data_checksums
-from sigbandit.running.playing import Episode, Seeds, one_thread
-from sigbandit.running.sources import play_alone
+from sigbandit.running.playing import Episode, Seeds, one_thread, play
+from sigbandit.running.policy import CannotCopyError, Policy, copied
 from sigbandit.running.tuning import candidates, highest_earning, side_by_side
 from sigbandit.storing.digests import plain
 from sigbandit.storing.identity import OWN_CODE_DIGEST, Identity
@@ -29,7 +29,7 @@ from sigbandit_envs.errors import DataError, RedrawnSplitWarning
 
 # Global generators and thread limits belong to the process, so its trials take turns.
 _TURN = threading.RLock()
-_OPEN: dict[tuple[str, str | None], gym.Env] = {}  # by task and split
+_OPEN: dict[str | None, tuple[str, gym.Env]] = {}  # by split: the latest environment, and the key of its data
 _IMPORTED_ON_WORKER: set[str] = set()
 
 
@@ -42,51 +42,84 @@ class Protocol:
 
 
 @dataclass(frozen=True)
+class Data:
+    """The data of one split of a task. `key` is a digest of the task and of the `checksums`."""
+
+    key: str
+    checksums: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Training:
+    """What an agent learns from before it is tested. Trials with the same `key` are served by one training."""
+
+    key: str
+    data: Data
+    seeds: Seeds
+    steps: int
+
+
+@dataclass(frozen=True)
 class Trial:
     """`key` is its fingerprint: a digest of the environment, its data, the agent, the protocol and the seeds."""
 
     key: str
     identity: Identity
     task: Task
-    task_key: str
-    checksums: dict[str, str]
+    data: Data
     agent: AgentSpec
     seeds: Seeds
     protocol: Protocol
+    training: Training | None = None
 
 
-def seeds(seed: int, trial: int) -> Seeds:
-    """The seeds of a trial's environment and of its agents."""
-    return Seeds(*np.random.SeedSequence([seed, trial]).generate_state(2).tolist())
+def seeds(seed: int, *trial: int) -> Seeds:
+    """The seeds of a trial's environment and of its agents. A fold's training is numbered by its repeat and itself."""
+    return Seeds(*np.random.SeedSequence([seed, *trial]).generate_state(2).tolist())
 
 
-def run_trial(trial: Trial) -> Outcome:
-    """Play a trial in this process."""
+def in_batches(trials: Sequence[Trial]) -> list[list[Trial]]:
+    """The trials of one training together, and any other alone."""
+    batches: dict[str, list[Trial]] = {}
+    for trial in trials:
+        batches.setdefault(trial.training.key if trial.training else trial.key, []).append(trial)
+    return list(batches.values())
+
+
+def run_batch(batch: Sequence[Trial]) -> list[Outcome]:
+    """Play a batch in this process. An exception fails those of its trials that have not finished."""
+    outcomes: dict[str, Outcome] = {}
     try:
         with _TURN:
-            had_torch, episode = "torch" in sys.modules, _seeded_play(trial)
-            if not had_torch and "torch" in sys.modules and not trial.agent.source.is_built_in:  # too late to be seeded
-                episode = _seeded_play(trial)
-        return Finished(trial.key, episode.columns, episode.figures, trial.identity.provenance())
+            had_torch = "torch" in sys.modules
+            for trial, episode in _episodes(batch):
+                outcomes[trial.key] = Finished(trial.key, episode.columns, episode.figures, trial.identity.provenance())
+            # Code of the user's that imported torch as it played was too late to have it seeded, and plays again.
+            is_unseeded = not had_torch and "torch" in sys.modules and not batch[0].agent.source.is_built_in
+        return run_batch(batch) if is_unseeded else list(outcomes.values())
+    except CannotCopyError:  # then each test needs a training of its own
+        return [outcome for trial in batch for outcome in run_batch([trial])]
     except (Exception, SystemExit):
-        return Failed(trial.key, traceback.format_exc())
+        return [outcomes.get(trial.key) or Failed(trial.key, traceback.format_exc()) for trial in batch]
 
 
-def run_on_worker(key: str, pickled: bytes, run: str, own_code: str, sources: dict[str, str | None]) -> Outcome:
-    """Play a trial in another process than the run's. The digests are those of the run's code."""
+def run_on_worker(
+    keys: list[str], pickled: bytes, run: str, own_code: str, sources: dict[str, str | None]
+) -> list[Outcome]:
+    """Play a batch in another process than the run's. The digests are those of the run's code."""
     with _TURN:
         _begin_run(run)
         before = set(sys.modules)
         try:
             if own_code != OWN_CODE_DIGEST:
                 raise RuntimeError("this worker has another version of sigbandit than the run; install the same one")
-            trial = pickle.loads(pickled)
-            for name in {trial.agent.source.module, trial.task.module} & sources.keys() & sys.modules.keys():
+            batch = pickle.loads(pickled)
+            for name in {batch[0].agent.source.module, batch[0].task.module} & sources.keys() & sys.modules.keys():
                 if user_code.source_digest(name) != sources[name]:
                     raise RuntimeError(f"this worker has another version of {name} than the run; reload or copy it")
-            return run_trial(trial)
+            return run_batch(batch)
         except (Exception, SystemExit):
-            return Failed(key, traceback.format_exc())
+            return [Failed(key, traceback.format_exc()) for key in keys]
         finally:
             _IMPORTED_ON_WORKER.update(set(sys.modules) - before)
 
@@ -95,7 +128,8 @@ def close_environments() -> None:
     """Close the environments that this process has kept for further trials."""
     with _TURN:
         while _OPEN:
-            _OPEN.popitem()[1].close()
+            _, (_, env) = _OPEN.popitem()
+            env.close()
 
 
 @lru_cache(maxsize=1)
@@ -107,18 +141,36 @@ def _begin_run(run: str) -> None:
     invalidate_caches()
 
 
-def _seeded_play(trial: Trial) -> Episode:
-    source, settings, steps = trial.agent.source, trial.agent.settings, trial.protocol.train_steps
-    with seeded_globals(trial.seeds.agent):
-        tuned, ties = _tuned(trial) if trial.protocol.budget and trial.agent.grid else ({}, 0)
-        with _environment(trial) as env:
-            if steps:
-                with _environment(trial, "train") as train_env:
-                    agent, steps = source.train(train_env, env, steps, trial.seeds, settings)
-                episode = play_alone(env, agent, trial.seeds.env)
-            else:
-                episode = source.play(env, trial.seeds, settings | tuned)
-    return replace(episode, figures=replace(episode.figures, tuned=plain(tuned), tuning_ties=ties, train_steps=steps))
+def _episodes(batch: Sequence[Trial]) -> Iterator[tuple[Trial, Episode]]:
+    first = batch[0]
+    if first.training:
+        with seeded_globals(first.training.seeds.agent), _environment(first, "train") as env:
+            yield from _tested(batch, env, first.training.seeds)
+        return
+    with seeded_globals(first.seeds.agent):
+        tuned, ties = _tuned(first) if first.protocol.budget and first.agent.grid else ({}, 0)
+        with _environment(first) as env:
+            episode = first.agent.source.play(env, first.seeds, first.agent.settings | tuned)
+    steps = 0 if first.protocol.train_steps else None  # a fixed policy is not trained
+    yield first, _with(episode, tuned=plain(tuned), tuning_ties=ties, train_steps=steps)
+
+
+def _tested(batch: Sequence[Trial], train_env: gym.Env, seeds: Seeds) -> Iterator[tuple[Trial, Episode]]:
+    """Train once, and test a copy in each trial, so that no test changes the training or another test."""
+    agent, steps = batch[0].agent, {trial.key: trial.training.steps for trial in batch if trial.training}
+    points, tests_left = sorted(set(steps.values())), len(batch)
+    for point, trained in zip(points, agent.source.train(train_env, points, seeds, agent.settings), strict=False):
+        for trial in (trial for trial in batch if steps[trial.key] == point):
+            tests_left -= 1
+            policy = Policy(copied(trained.policy.policy)) if tests_left else trained.policy
+            with _environment(trial) as env, seeded_globals(None), one_thread():
+                stable_baselines.warn_of_missing_preprocessing(policy.policy, env)
+                episode = play(env, policy.shared_agent(env.observation_space, env.action_space), trial.seeds.env)
+            yield trial, _with(episode, tuning_ties=0, train_steps=trained.steps)
+
+
+def _with(episode: Episode, **figures: Any) -> Episode:
+    return replace(episode, figures=replace(episode.figures, **figures))
 
 
 def _tuned(trial: Trial) -> tuple[dict[str, Any], int]:
@@ -141,28 +193,31 @@ def _environment(trial: Trial, split: str | None = None) -> Any:
 
     Consecutive trials share a plain environment; a wrapper might carry state from one to the next.
     """
-    if any(key != trial.task_key for key, _ in _OPEN):  # only the latest task's is kept, so memory stays flat
-        close_environments()
-    if (trial.task_key, split) not in _OPEN:
+    data = trial.training.data if trial.training and split == "train" else trial.data
+    if split in _OPEN and _OPEN[split][0] != data.key:  # only the latest is kept, so memory stays flat
+        _OPEN.pop(split)[1].close()
+    if split not in _OPEN:
         with warnings.catch_warnings(action="ignore"):  # planning has shown them once
             env = trial.task.make(split=split) if split else trial.task.make()
-        if split != "tune" and not data_checksums(env).items() <= trial.checksums.items():
+        if split != "tune" and not data_checksums(env).items() <= data.checksums.items():
             raise DataError(f"the data of {trial.task.name} here differs from the data that the run started with")
         if not trial.task.is_plain:
             return env
-        _OPEN[trial.task_key, split] = env
-    return nullcontext(_OPEN[trial.task_key, split])
+        _OPEN[split] = data.key, env
+    return nullcontext(_OPEN[split][1])
 
 
 @contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Makes agents that draw from the global generators reproducible, and puts the caller's back."""
+def seeded_globals(seed: int | None) -> Iterator[None]:
+    """Puts the global generators back as they were. A `seed` makes agents that draw from them reproducible."""
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())
-        random.seed(seed)
-        np.random.seed(seed)
-        if generator := getattr(sys.modules.get("torch"), "default_generator", None):
-            stack.callback(generator.set_state, generator.get_state())
-            generator.manual_seed(seed)
+        if torch_generator := getattr(sys.modules.get("torch"), "default_generator", None):
+            stack.callback(torch_generator.set_state, torch_generator.get_state())
+        if seed is not None:
+            random.seed(seed)
+            np.random.seed(seed)
+            if torch_generator:
+                torch_generator.manual_seed(seed)
         yield

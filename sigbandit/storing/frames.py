@@ -12,7 +12,7 @@ from sigbandit.storing.records import ROUND_VALUES, Environments, Failed, Figure
 
 PLACE = list(Place._fields)  # the columns by which the tables are joined
 FIGURES = [field.name for field in fields(Figures)]
-TRIAL_COLUMNS = [*PLACE, "env_seed", "rounds", "regret", *FIGURES, "published"]
+TRIAL_COLUMNS = [*PLACE, "env_seed", "rounds", "regret", *FIGURES, "published", "subject", "night"]
 
 
 class Frames(NamedTuple):
@@ -34,7 +34,8 @@ def as_frames(environments: Environments, outcomes: Mapping[str, Outcome]) -> Fr
             regrets = outcome.columns["regret"]
             row = place._asdict() | {name: value for name, value in vars(outcome.figures).items() if value is not None}
             row["episode"] = outcome.figures.episode or NO_DIGEST + about.agents[place.agent].run_id
-            row["env_seed"] = about.episodes[place.trial].env_seed
+            episode = about.episodes[place.trial]
+            row |= {"env_seed": episode.env_seed, "subject": episode.subject, "night": episode.night}
             rows.append(row | {"rounds": len(regrets), "regret": regrets.sum(), "published": False})
             played.append(outcome.columns)
     trials = pd.DataFrame(rows, columns=TRIAL_COLUMNS)

@@ -22,7 +22,7 @@ LIBRARIES = (
     "stable-baselines3", "torch", "wfdb",
 )  # fmt: skip
 # These arguments only locate the data. Checksums identify it, so moving a file repeats no trial.
-LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "table", "download", "mirror"}
+LOCATION_ARGUMENTS = {"path", "psg", "hypnogram", "recordings", "table", "download", "mirror"}
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class EpisodeRecord:
     subject: Any = None
     night: Any = None
     recording: str | None = None
+    fold: int | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,16 @@ class EnvRecord:
     reference: bool = False
     suites: list[SuiteRecord] = field(default_factory=list)  # the latest comes last
     versions: Versions = field(default_factory=dict)
+
+    @property
+    def folds(self) -> int:
+        """The number of groups of subjects that were tested in turn; 0 if they were not."""
+        return len({episode.fold for episode in self.episodes} - {None})
+
+    @property
+    def unit(self) -> str:
+        """What its independent samples are."""
+        return "subjects" if self.folds else "nights" if self.is_sweep else "trials"
 
 
 Environments = dict[str, EnvRecord]  # by their names in the tables

@@ -52,7 +52,7 @@ def _without_padding(case: Case, path: Path) -> Case:
 
 def _differ_only_in_case(labels: Iterable[str]) -> bool:
     distinct = set(labels)
-    return len({class_key(label) for label in distinct}) < len({class_key(label, True) for label in distinct})
+    return len({label_order(label) for label in distinct}) < len({label_order(label, True) for label in distinct})
 
 
 def _ts_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
@@ -72,11 +72,11 @@ def _ts_cases(lines: list[tuple[int, str]], path: Path) -> Iterator[Case]:
     if not says("@classlabel"):
         raise DataError(f"{path} has no classes (its header lacks '@classLabel true'); a bandit needs one per case")
     keeps_case = _differ_only_in_case(header["@classlabel"][1:])
-    declared = {class_key(label, keeps_case) for label in header["@classlabel"][1:]}
+    declared = {label_order(label, keeps_case) for label in header["@classlabel"][1:]}
     length = header.get("@serieslength", [""])[:1] if says("@equallength") else []
     for number, line in remaining:
         body, _, label = line.rpartition(":")
-        if not body or not label.strip() or (declared and class_key(label, keeps_case) not in declared):
+        if not body or not label.strip() or (declared and label_order(label, keeps_case) not in declared):
             raise _damaged(path, number, "it does not end in ':' and one of the header's classes")
         if says("@timestamps"):
             channels = _on_one_time_axis([_stamped(channel, path, number) for channel in BETWEEN_CHANNELS.split(body)])
@@ -142,8 +142,8 @@ def _on_one_time_axis(channels: list[tuple[np.ndarray, np.ndarray]]) -> list[np.
     return [np.interp(axis, times, values) if len(times) else axis * np.nan for times, values in known]
 
 
-def class_key(label: str, keeps_case: bool = False) -> tuple[int, Decimal, str, str]:
-    """Numbers sort by value and before words, and 1 and 1.0 are one class."""
+def label_order(label: str, keeps_case: bool = False) -> tuple[int, Decimal, str, str]:
+    """A sort key: numbers by value, and before words. Unlike in a table, 1.1 and 1.10 are one class."""
     with suppress(InvalidOperation):
         if (number := Decimal(label)).is_finite():
             return 0, number, "", ""

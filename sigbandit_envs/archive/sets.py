@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sigbandit_envs import checks
-from sigbandit_envs.archive.reader import Case, class_key, read_cases
+from sigbandit_envs.archive.reader import Case, label_order, read_cases
 from sigbandit_envs.errors import DataError, MissingDataError
 from sigbandit_envs.files import cache, zenodo
 from sigbandit_envs.files.download import fetch_once, keep, with_retries
@@ -155,7 +155,7 @@ def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:
     if (size := len(cases) * points * widths[0]) > MAX_VALUES:
         raise DataError(f"{files[0].parent} makes {size:,} values, past the limit of {MAX_VALUES:,}; lower points")
     keeps_case = any(case.keeps_case for case in cases)
-    spellings = {class_key(case.label, keeps_case): case.label for case in reversed(cases)}
+    spellings = {label_order(case.label, keeps_case): case.label for case in reversed(cases)}
     if len(spellings) > MAX_CLASSES:
         raise DataError(
             f"{files[0]} has {len(spellings):,} classes, past the limit of {MAX_CLASSES:,}; is the class first?"
@@ -166,7 +166,7 @@ def _equal_windows(files: list[Path], points: int | None) -> cache.Arrays:
     return {
         "windows": windows,
         "also_in_test": np.array([window.tobytes() in in_test for window in windows[: len(parts[0])]]),
-        "labels": np.array([order[class_key(case.label, keeps_case)] for case in cases]),
+        "labels": np.array([order[label_order(case.label, keeps_case)] for case in cases]),
         "empty_channels": np.array(sum(np.isnan(values).all() for case in cases for values in case.channels)),
         "classes": np.array([spellings[key] for key in order]),
     }

@@ -1,6 +1,5 @@
 """The MIT-BIH Arrhythmia Database: find or download a record, and read its beats through wfdb."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +8,11 @@ import numpy as np
 
 from sigbandit_envs.errors import DataError, MissingDataError
 from sigbandit_envs.files import cache
-from sigbandit_envs.files.download import fetch, with_retries
+from sigbandit_envs.files.download import Mirror, from_mirrors, mirrors_for
 from sigbandit_envs.gaps import carry_forward
 
 BASE_URL = "https://physionet.org/files/mitdb/1.0.0"
+MIRRORS = ("https://physionet-open.s3.amazonaws.com/mitdb/1.0.0", BASE_URL)  # the cloud copy is much faster
 CHECKSUMS = "SHA256SUMS.txt"
 RATE = 360
 SUFFIXES = ("hea", "dat", "atr")
@@ -60,9 +60,9 @@ def obtain_record(
     if damaged or not all(file.is_file() for file in files):
         if not download:
             raise MissingDataError(f"record {record} is not in {root}, and download=False. {advice}")
-        base = (mirror or os.environ.get("SIGBANDIT_MITBIH_MIRROR") or BASE_URL).rstrip("/")
+        urls = mirrors_for(mirror, "SIGBANDIT_MITBIH_MIRROR", MIRRORS)
         with cache.lock_for(root / str(record)):
-            with_retries(lambda: _download(files, base), f"MIT-BIH record {record}", advice)
+            from_mirrors(urls, lambda source: _download(files, source), f"MIT-BIH record {record}", advice)
     return files
 
 
@@ -93,16 +93,17 @@ def _damaged(files: list[Path]) -> list[Path]:
     return [f for f in files if f.is_file() and f.name in published and cache.file_digest(f) != published[f.name]]
 
 
-def _download(files: list[Path], base: str) -> None:
+def _download(files: list[Path], mirror: Mirror) -> None:
     root = files[0].parent
-    if any(file.name not in _published(root) for file in files):
-        fetch(f"{base}/{CHECKSUMS}", root / CHECKSUMS)
+    with cache.lock_for(root / CHECKSUMS):  # all records share it
+        if any(file.name not in _published(root) for file in files):
+            mirror.fetch(root / CHECKSUMS)
     published, damaged = _published(root), _damaged(files)
     for file in files:
         if file.name not in published:
-            raise ValueError(f"{base}/{CHECKSUMS} does not list {file.name}")
+            raise ValueError(f"{mirror.url}/{CHECKSUMS} does not list {file.name}")
         if file in damaged or not file.is_file():
-            fetch(f"{base}/{file.name}", file, published[file.name])
+            mirror.fetch(file, published[file.name])
 
 
 def _parsed(files: list[Path]) -> cache.Arrays:

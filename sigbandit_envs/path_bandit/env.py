@@ -16,6 +16,9 @@ from sigbandit_envs.errors import DataWarning
 from sigbandit_envs.files import cache
 from sigbandit_envs.files.contents import content_key, source_key
 from sigbandit_envs.path_bandit import user_arrays
+from sigbandit_envs.path_bandit.overlap import rows_without_starts
+from sigbandit_envs.splits import Rows
+from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.options import Reading
 
 ONE_ACTION = (
@@ -32,7 +35,9 @@ LEAK = (
 class PathBandit(WindowBandit):
     """Your own windows and rewards.
 
-    From arrays: `windows` (T, points, channels), and `rewards` (T, K) or `labels` (T,).
+    From arrays: `windows` (T, points, channels), and `rewards` (T, K) or `labels` (T,). If the windows were cut
+    from one series, `starts` (T,) has the row at which each starts, and its reward is known `lead` rows after its last.
+    "train" and "test" are then in the order of `starts`, and share no row.
 
     From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
     or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are
@@ -51,6 +56,7 @@ class PathBandit(WindowBandit):
         windows: ArrayLike | None = None,
         rewards: ArrayLike | Sequence[str] | None = None,
         labels: ArrayLike | None = None,
+        starts: ArrayLike | None = None,
         table: FileOrObject = None,
         time: KeyColumns = None,
         context: Sequence[str] | str | None = None,
@@ -68,6 +74,8 @@ class PathBandit(WindowBandit):
         how = Reading.taken_from(common)
         if (windows is None) == (table is None):
             raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
+        if starts is not None and windows is None:
+            raise ValueError("starts= is for windows=; a table's rows are known")
         if windows is not None:
             is_named = channel_names is not None
             own = cache.shared(
@@ -94,7 +102,11 @@ class PathBandit(WindowBandit):
         if action_features is not None:
             self.action_features = _per_action(action_features, len(actions))
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
-        self._rounds = self._split_of(np.arange(len(own.firsts)), tune_rounds, rows=own.rows)
+        rounds, rows = np.arange(len(own.firsts)), own.rows
+        starts = None if starts is None else user_arrays.checked_starts(starts, len(rounds))
+        if rows is None and not self._split.is_one_pass:
+            rounds, rows = self._rounds_of_arrays(starts, checks.whole_number("lead", lead, minimum=0))
+        self._rounds = self._split_of(rounds, tune_rounds, rows=rows)
         advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
         self._set_horizon(len(self._rounds), f"the data has {len(own.firsts)}", advice)
         own.notes.warn(own.description)
@@ -104,6 +116,17 @@ class PathBandit(WindowBandit):
         if table is not None and lead > stride:
             self.reward_delay = max(math.ceil(lead / stride) - 1, own.reward_delay)
             warnings.warn(LEAK.format(lead=lead, stride=stride, delay=self.reward_delay), DataWarning, stacklevel=2)
+
+    def _rounds_of_arrays(self, starts: np.ndarray | None, lead: int) -> tuple[np.ndarray, Rows]:
+        """The rounds in time order, and the rows that each uses."""
+        own, notes = self._own, Notes()
+        if starts is not None:
+            order = np.argsort(starts, kind="stable")
+            return order, Rows(starts[order], starts[order] + own.points - 1 + lead)
+        rows = rows_without_starts(own.values.reshape(len(own.firsts), own.points, -1), notes)
+        self.notes += notes.lines
+        notes.warn(own.description)
+        return np.arange(len(own.firsts)), rows
 
     def _begin(self, rng: np.random.Generator) -> None:
         pass

@@ -7,7 +7,7 @@ import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.checks import BOUND
-from sigbandit_envs.splits import SAMPLED_WINDOWS, Rows, rows_of_windows
+from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.notes import Notes
 
 MANY_CHANNELS = 10
@@ -21,7 +21,7 @@ class OwnRounds:
     points: int
     firsts: np.ndarray
     outcomes: np.ndarray
-    rows: Rows
+    rows: Rows | None  # of the series that the windows were cut from; arrays do not tell
     description: str
     notes: Notes
     action_names: list[str] | None = None
@@ -55,8 +55,16 @@ def from_arrays(windows: Any, rewards: Any, labels: Any, *, has_channel_names: b
         names, outcomes = _classes(labels)
     if len(outcomes) != count:
         raise ValueError(f"{count} windows but {len(outcomes)} {'rows of rewards' if labels is None else 'labels'}")
-    firsts, rows = np.arange(count) * points, rows_of_windows(list(stack[:SAMPLED_WINDOWS]), count)
-    return OwnRounds(stack.reshape(-1, channels), points, firsts, outcomes, rows, "the user's arrays", notes, names)
+    firsts = np.arange(count) * points
+    return OwnRounds(stack.reshape(-1, channels), points, firsts, outcomes, None, "the user's arrays", notes, names)
+
+
+def checked_starts(starts: Any, count: int) -> np.ndarray:
+    """The row at which each of `count` windows starts."""
+    rows = checks.finite_array("starts", starts, ("T",))
+    if len(rows) != count or (rows % 1).any():
+        raise ValueError(f"starts must be {count} whole numbers: for each window, the row at which it starts")
+    return rows.astype(np.int64)
 
 
 def _classes(labels: Any) -> tuple[list[str], np.ndarray]:

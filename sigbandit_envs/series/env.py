@@ -16,10 +16,8 @@ from sigbandit_envs.arguments import FileOrObject, KeyColumns
 from sigbandit_envs.base import Round, WindowBandit
 from sigbandit_envs.checks import BOUND
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.files import cache
-from sigbandit_envs.files.contents import content_key
 from sigbandit_envs.series import public_series, regular_series
-from sigbandit_envs.series.regular_series import RegularSeries, filled
+from sigbandit_envs.series.regular_series import RegularSeries
 from sigbandit_envs.series.rules import OrderPayoff, Payoff, rules_for
 from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.columns import column_names
@@ -32,7 +30,7 @@ OFTEN = 0.05  # of the rounds
 
 @dataclass(frozen=True)
 class SeriesTask:
-    """A series after its repairs, with its rounds and payoff. Copies of an environment share it."""
+    """A series after its repairs, with its rounds and payoff."""
 
     source: RegularSeries
     values: np.ndarray  # without gaps
@@ -63,7 +61,7 @@ class SeriesBandit(WindowBandit):
     def __init__(
         self,
         columns: Any,
-        settings: Any,
+        settings: Any = None,  # unused; subclasses of earlier releases pass it
         *,
         values: ArrayLike | None = None,
         table: FileOrObject = None,
@@ -96,8 +94,7 @@ class SeriesBandit(WindowBandit):
         else:
             table = Path(table).expanduser() if isinstance(table, str | os.PathLike) else table
             source = regular_series.from_table(table, time, columns, item, how, many=self._takes_many_series)
-        key = [type(self), id(source), content_key(settings), self.season, self.window]
-        self._task = task = cache.shared(key, lambda: self._task_on(source, deepcopy(source.notes)))
+        self._task = task = self._task_on(source, deepcopy(source.notes))
         super().__init__(self.window, task.channel_names, task.action_names, (-BOUND, BOUND), **common)
         self.data_description, self.data_checksums = source.description, {"series": source.checksum}
         self.rules, self.notes = rules_for(task.payoff, self.window, self.season), list(task.notes.lines)
@@ -113,7 +110,13 @@ class SeriesBandit(WindowBandit):
 
     @abstractmethod
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
-        """Called once for all the environments that have the same source and `settings`."""
+        """The rounds and the payoff on this series."""
+
+    def _repair(self, source: RegularSeries, season: int, notes: Notes, is_demand: bool = False) -> list[np.ndarray]:
+        """The values without gaps, and which were missing. Environments on the same series share both arrays."""
+        self._repaired = regular_series.repaired(source, season, is_demand=is_demand)
+        notes.take(self._repaired.notes)
+        return [self._repaired.values, self._repaired.missing]
 
     def _targets(self, missing: np.ndarray, first: int, notes: Notes, advice: str) -> np.ndarray:
         """The rows from `first` on that decide a round. `missing` has a column per channel that rewards depend on."""
@@ -178,18 +181,13 @@ class Newsvendor(SeriesBandit):
         self.overage = checks.real_number("overage", overage, minimum=0)
         self.warm_up = checks.whole_number("warm_up", warm_up, minimum=0)
         columns = [str(demand), *([] if context is None else column_names("context", context))]
-        super().__init__(columns, [self._given_levels, underage, overage, warm_up], **common)
+        super().__init__(columns, **common)
         self.levels = cast(OrderPayoff, self._task.payoff).levels.copy()
         self.action_features = self.levels[:, None].copy()
 
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
-        values, missing, first = source.values.copy(), np.isnan(source.values), max(self.warm_up, self.window)
-        if negative := int((values[:, 0] < 0).sum()):
-            notes.record_warning(
-                f"{negative} negative values of demand, as low as {np.nanmin(values[:, 0]):g}, are taken as 0"
-            )
-            values[:, 0] = values[:, 0].clip(0)
-        values = filled(values, self.season, notes)
+        values, missing = self._repair(source, self.season, notes, is_demand=True)
+        first = max(self.warm_up, self.window)
         targets = self._targets(missing[:, :1], first, notes, "Lower warm_up and window, or give more data")
         levels = _default_levels(values[:first, 0]) if self._given_levels is None else self._given_levels
         if (above := (values[targets, 0] > levels.max()).mean()) > OFTEN:
@@ -224,7 +222,7 @@ class BestChannel(SeriesBandit):
         if goal not in ("high", "low"):
             raise ValueError(f"goal must be 'high' or 'low', not {goal!r}")
         self.goal, self.period = goal, None if period is None else checks.whole_number("period", period, minimum=2)
-        super().__init__(context, [goal, period], **common)
+        super().__init__(context, **common)
 
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
         channels = source.values.shape[1]
@@ -232,7 +230,7 @@ class BestChannel(SeriesBandit):
             raise ValueError("there is one channel, so nothing to choose. Give several; for hours, pass period=24")
         if self.period and channels > 1:
             raise ValueError(f"period folds one series, and there are {channels}; choose one with context= or item=")
-        values, missing, names = filled(source.values, self.period or 1, notes), np.isnan(source.values), source.names
+        (values, missing), names = self._repair(source, self.period or 1, notes), source.names
         if self.period:
             rows, names = _days(source, self.period)
             values, missing = values[rows, 0], missing[rows, 0]

@@ -113,6 +113,30 @@ def from_public_set(name: str, file: Path, item: Any, *, many: bool) -> RegularS
     return _joined(pieces, [pieces[0].name], description, data.notes)
 
 
+@dataclass(frozen=True)
+class RepairedSeries:
+    """A series without gaps. `missing` marks the values that were filled, and `notes` lists the repairs."""
+
+    source: RegularSeries  # held, since its id is part of the key by which this is shared
+    values: np.ndarray
+    missing: np.ndarray
+    notes: Notes
+
+
+def repaired(source: RegularSeries, season: int, *, is_demand: bool = False) -> RepairedSeries:
+    """Environments with the same source share the result. With `is_demand`, the first channel is kept from below 0."""
+
+    def repair() -> RepairedSeries:
+        values, notes = source.values.copy(), Notes()
+        if is_demand and (negative := int((values[:, 0] < 0).sum())):
+            lowest = np.nanmin(values[:, 0])
+            notes.record_warning(f"{negative} negative values of demand, as low as {lowest:g}, are taken as 0")
+            values[:, 0] = values[:, 0].clip(0)
+        return RepairedSeries(source, filled(values, season, notes), np.isnan(values), notes)
+
+    return cache.shared(["repaired", id(source), season, is_demand], repair)
+
+
 def filled(values: np.ndarray, season: int, notes: Notes) -> np.ndarray:
     """A missing value takes the one a season before if that was observed, and otherwise the last one."""
     result, missing = values.copy(), np.isnan(values)

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ from sigbandit_envs.splits import BySubject, Rows, Simulated
 
 WAKE_MARGIN = 60  # epochs; a cassette recording also holds most of a day awake, which would fill a whole split
 
-Night = tuple[int, int]  # subject and night
+Night = tuple[Any, Any]  # subject and night: Sleep-EDF's numbers, or a lab's names
+NightsOf = Callable[[Any, Any], Sequence[Night]]  # all of a subject's nights, or the one that is named
 
 
 class SleepBandit(WindowBandit):
@@ -35,6 +37,7 @@ class SleepBandit(WindowBandit):
     is left) follow. `offset_seconds` moves the windows off the scoring grid. A window that touches an
     unscored epoch is no round. "train" and "test" keep 30 minutes before the first sleep and after the last.
     With a list as `subject`, each reset draws one of their nights, and "train" and "test" divide the subjects.
+    A (subject, night) pair in that list stands for one night alone.
     """
 
     unit = "µV"
@@ -87,16 +90,24 @@ class SleepBandit(WindowBandit):
         self._signal = signal
 
     def _choose_nights(self, subject: Any, night: int | None, on_disk: Sequence[Night] = ()) -> list[Night]:
-        """The nights that a reset draws from. Of a listed subject with a night `on_disk`, only such nights count."""
-        if not np.ndim(subject):
+        """The nights of Sleep-EDF that a reset draws from. Of a subject with a night `on_disk`, only such count."""
+        if not _is_list(subject):
             return [sleep_edf.checked_night(subject, 1 if night is None else night)]
-        subjects = [checks.whole_number("subject", one, minimum=0) for one in subject]
-        if not subjects or len(set(subjects)) < len(subjects):
-            raise ValueError(f"subject must list one or more subjects, each once, not {subject!r}")
-        nights = {one: sleep_edf.nights_of(one, night) for one in subjects}
+
+        def nights_of(one: Any, named: Any) -> list[Night]:
+            every = sleep_edf.nights_of(checks.whole_number("subject", one, minimum=0), named)
+            return [found for found in every if found in on_disk] or every
+
+        return self._nights_of_split(subject, night, nights_of)
+
+    def _nights_of_split(self, listed: Any, night: Any, nights_of: NightsOf) -> list[Night]:
+        """The nights of those `listed` subjects that belong to this split."""
+        nights = [found for one in listed for found in (nights_of(*one) if _is_list(one) else nights_of(one, night))]
+        if not nights or len(set(nights)) < len(nights):
+            raise ValueError(f"subject must list one or more subjects, each once, not {listed!r}")
         self.split_kind = BySubject
-        subjects = self._split.subjects(subjects)
-        return [found for one in subjects for found in [n for n in nights[one] if n in on_disk] or nights[one]]
+        subjects = self._split.subjects(list(dict.fromkeys(subject for subject, _ in nights)))
+        return [found for found in nights if found[0] in subjects]
 
     def _drawn_night(self, rng: np.random.Generator) -> Night:
         return self.nights[0] if len(self.nights) == 1 else self.nights[self._data_rng(rng).integers(len(self.nights))]
@@ -104,6 +115,10 @@ class SleepBandit(WindowBandit):
     def _round(self, index: int) -> Round:
         first = int(self._epochs[index]) * self._epoch + self._offset
         return self._signal[first : first + self._epoch], self._shares[index]
+
+
+def _is_list(subject: Any) -> bool:
+    return isinstance(subject, list | tuple) or np.ndim(subject) > 0
 
 
 def _first_epoch_after_onset(stages: np.ndarray) -> int:
@@ -117,9 +132,12 @@ def _first_epoch_after_onset(stages: np.ndarray) -> int:
 class SleepEDF(SleepBandit):
     """`SleepBandit` on a night of Sleep-EDF's cassette study, or on any lab's.
 
-    Give `subject` and `night` (default: 1, or both for a list of subjects), looked up in the folder `path` (default:
-    MNE's cache) and downloaded if absent. Or give `psg`: an `mne.io.Raw`, or any file that `mne.io.read_raw` opens. Its
+    Give `subject` (default: 0) and `night` (default: 1, or both for a list of subjects), looked up in the folder `path`
+    (default: MNE's cache) and downloaded if absent.
+    Or give `psg`: an `mne.io.Raw`, or any file that `mne.io.read_raw` opens. Its
     stages are those of `hypnogram` (EDF+, XML, text or CSV), or else its own annotations.
+    Or give `recordings`: a table or a DataFrame with a row per night of your own, and the columns `subject`, `psg`, and
+    optionally `night` and `hypnogram`. `subject` (default: all) and `night` then choose among them.
     The window has the `channels`, in that order, averaged to `rate` samples a second. `signal_unit` is for a signal
     whose unit is not known. `stage_codes` gives the stage of each of a hypnogram's numbers, `epoch_seconds` (default:
     30) is the length of an epoch in one that has no times, and `dayfirst` resolves its dates. `notes` lists what was
@@ -129,9 +147,10 @@ class SleepEDF(SleepBandit):
     def __init__(
         self,
         *,
-        subject: int | Sequence[int] = 0,
-        night: int | None = None,
+        subject: Any = None,
+        night: Any = None,
         path: str | Path | None = None,
+        recordings: FileOrObject = None,
         psg: FileOrObject = None,
         hypnogram: str | Path | None = None,
         channels: Sequence[str] | str = CHANNELS,
@@ -157,17 +176,44 @@ class SleepEDF(SleepBandit):
         if psg is None and hypnogram is not None:
             raise ValueError("give psg and hypnogram together; SleepEDFSim-v0 plays a hypnogram alone")
         if psg is not None:
-            if np.ndim(subject):
-                raise ValueError("psg and hypnogram are one night; for a list as subject, give their folder as path")
-            self.nights, self._files = [], {}
+            if _is_list(subject) or recordings is not None:
+                raise ValueError("psg and hypnogram are one night; for several, list them in the table recordings=")
+            self.nights = []
             self._open(psg, hypnogram)
             return
-        self.nights = self._choose_nights(subject, night, self.nights_on_disk(path) if np.ndim(subject) else ())
-        self._files = {n: sleep_edf.obtain_night(*n, path, download=download, mirror=mirror) for n in self.nights}
+        self._files: Mapping[Night, tuple[Path, Path | None]]
+        if recordings is None:
+            self._files = self._sleep_edf_files(subject, night, path, download=download, mirror=mirror)
+        else:
+            self._files = self._own_files(recordings, subject, night)
+        self.nights = list(self._files)
         self._night = self.nights[0]
         self._open(*self._files[self._night])
-        if np.ndim(subject):
-            self._describe_nights(night, is_own_folder=path is not None)
+        if len(self.nights) > 1:
+            self._describe_nights("Sleep-EDF" if recordings is None else "the user's recordings")
+
+    def _sleep_edf_files(self, subject: Any, night: Any, path: Any, **options: Any) -> dict[Night, tuple[Path, Path]]:
+        on_disk = self.nights_on_disk(path) if _is_list(subject) else ()
+        nights = self._choose_nights(0 if subject is None else subject, night, on_disk)
+        whole_subjects = [one for one in subject if not _is_list(one) and one in dict(nights)] if on_disk else []
+        absent = [n for one in whole_subjects for n in sleep_edf.nights_of(one, night) if n not in nights]
+        if absent and path is None:
+            warnings.warn(
+                f"the nights {absent} (subject, night) are not on disk, and are left out; "
+                "`sigbandit data get sleep --subject S --night N` gets one",
+                DataWarning,
+                stacklevel=3,
+            )
+        return dict(zip(nights, sleep_edf.obtain_nights(nights, path, **options), strict=True))
+
+    def _own_files(self, recordings: Any, subject: Any, night: Any) -> dict[Night, tuple[Path, Path | None]]:
+        from sigbandit_envs.sleep.own_nights import read_own_nights  # it needs pandas
+
+        own = read_own_nights(recordings)
+        subject = own.subjects if subject is None else subject
+        if _is_list(subject):
+            return {key: own.files[key] for key in self._nights_of_split(subject, night, own.nights_of)}
+        return {key: own.files[key] for key in own.nights_of(subject, night)[:1]}
 
     def _open(self, psg: Any, hypnogram: str | Path | None) -> None:
         self._recording = recording = load_night(psg, hypnogram, *self._reading)
@@ -179,18 +225,13 @@ class SleepEDF(SleepBandit):
         recording.notes.warn(str(hypnogram or self.data_description))
         self._use(recording.signal, recording.stages)
 
-    def _describe_nights(self, night: int | None, *, is_own_folder: bool) -> None:
-        subjects = list(dict.fromkeys(subject for subject, _ in self.nights))
-        self.data_checksums = {file.name: cache.file_digest(file) for pair in self._files.values() for file in pair}
-        self.data_description = f"Sleep-EDF, {len(self.nights)} nights of {len(subjects)} subjects"
-        absent = [n for subject in subjects for n in sleep_edf.nights_of(subject, night) if n not in self.nights]
-        if absent and not is_own_folder:
-            warnings.warn(
-                f"the nights {absent} (subject, night) are not on disk, and are left out; "
-                "`sigbandit data get sleep --subject S --night N` gets one",
-                DataWarning,
-                stacklevel=3,
-            )
+    def _describe_nights(self, source: str) -> None:
+        self.data_description = f"{source}, {len(self.nights)} nights of {len(dict(self.nights))} subjects"
+        files = [file for pair in self._files.values() for file in pair if file and file.is_file()]
+        digests = defaultdict(list)  # files in different folders may have one name
+        for file in files:
+            digests[file.name].append(cache.file_digest(file))
+        self.data_checksums = {name: " ".join(found) for name, found in digests.items()}
 
     def _begin(self, rng: np.random.Generator) -> None:
         if len(self.nights) > 1 and (night := self._drawn_night(rng)) != self._night:
@@ -228,8 +269,8 @@ class SleepEDFSim(SleepBandit):
         **common: Any,
     ) -> None:
         super().__init__(**common)
-        on_disk = self.nights_on_disk(path) if np.ndim(subject) else ()
-        if np.ndim(subject) and hypnogram is not None:
+        on_disk = self.nights_on_disk(path) if _is_list(subject) else ()
+        if _is_list(subject) and hypnogram is not None:
             raise ValueError("hypnogram is one night; for a list as subject, give the hypnograms' folder as path")
         self.nights = self._choose_nights(subject, night, on_disk)
         self._data_seed = None if data_seed is None else checks.whole_number("data_seed", data_seed, 0)
@@ -237,7 +278,7 @@ class SleepEDFSim(SleepBandit):
         if hypnogram is not None or path is not None:
             files = {night: hypnogram or sleep_edf.find_hypnogram(*night, path or "") for night in self.nights}
             self._read_stages(files, HypnogramReading(stage_codes, epoch_seconds, dayfirst))
-        elif data_seed is None and not np.ndim(subject):
+        elif data_seed is None and not _is_list(subject):
             self.split_kind = Simulated
         self._simulate(self.nights[0], self._data_seed or 0)
 

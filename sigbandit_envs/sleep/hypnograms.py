@@ -1,6 +1,7 @@
 """Reads a hypnogram: EDF+ annotations, the XML of the National Sleep Research Resource or Profusion, or text."""
 
 import re
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -49,21 +50,25 @@ def _from_xml(text: str, path: Path, how: HypnogramReading) -> Hypnogram:
         raise DataError(f"{path} declares XML entities, which no hypnogram needs; remove them") from None
     except ElementTree.ParseError as error:
         raise DataError(f"{path} is truncated, or is not valid XML ({error})") from None
+    given = {str(code).lower(): str(name) for code, name in (how.codes or {}).items()}
+
+    def stage(label: str) -> int | None:  # both formats fix their numbers, so those need no stage_codes
+        return stage_of(given.get(label.strip().lower(), label))
+
     labels = [element.text or "" for element in root.iterfind(".//{*}SleepStages/{*}SleepStage")]
     try:
         if labels:  # Profusion lists a stage per epoch
             epoch = float(root.findtext(".//{*}EpochLength") or how.epoch_seconds or EPOCH_SECONDS)
             onsets, durations = epoch * np.arange(len(labels)), np.full(len(labels), epoch)
         else:
-            events = list(filter(_is_stage_event, root.iterfind(".//{*}ScoredEvent")))
+            events = [event for event in root.iterfind(".//{*}ScoredEvent") if _is_stage_event(event, stage)]
             labels = [event.findtext("{*}EventConcept", "") for event in events]
             onsets, durations = (
                 np.array([float(event.findtext(name, "")) for event in events]) for name in ("{*}Start", "{*}Duration")
             )
     except ValueError as error:
         raise DataError(f"{path} has a time that is no number of seconds ({error})") from None
-    given = {str(code): str(name) for code, name in (how.codes or {}).items()}
-    stages = {label: stage_of(given.get(label.strip(), label)) for label in set(labels)}  # both formats fix their codes
+    stages = {label: stage(label) for label in set(labels)}
     if unknown := sorted(label for label, stage in stages.items() if stage is None):
         raise no_stages(path, f"has the unknown stages {unknown}")
     if not labels:
@@ -71,6 +76,6 @@ def _from_xml(text: str, path: Path, how: HypnogramReading) -> Hypnogram:
     return from_runs(None, onsets, durations, np.array([stages[label] for label in labels]), path, Notes())
 
 
-def _is_stage_event(event: Any) -> bool:
+def _is_stage_event(event: Any, stage: Callable[[str], int | None]) -> bool:
     kind, concept = (event.findtext(name, "") for name in ("{*}EventType", "{*}EventConcept"))
-    return kind.lower().startswith("stage") if kind.strip() else stage_of(concept) is not None
+    return kind.lower().startswith("stage") if kind.strip() else stage(concept) is not None

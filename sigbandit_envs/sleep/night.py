@@ -88,6 +88,12 @@ def _aligned(
         if hypnogram is None:
             scoring = _own_stages(recording, how.codes)
         else:
+            if recording.is_joined and hypnogram != psg:
+                raise DataError(
+                    f"{recording.name} was joined from pieces (it has an 'EDGE boundary' annotation), so the times of "
+                    f"{hypnogram} do not fit it. Pass one piece, or annotate each piece with its stages before you "
+                    "join them, and leave out hypnogram="
+                )
             seconds = recording.whole_seconds or recording.cropped + recording.seconds
             scoring = read_hypnogram(hypnogram, how, recording.start, seconds)
             _check_length(scoring, seconds, hypnogram, is_whole=recording.whole_seconds is not None)

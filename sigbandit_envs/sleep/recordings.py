@@ -18,6 +18,7 @@ MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "μv": 1.0, "microv": 1.0, "mv": 1e3, "mill
 MAX_MICROVOLTS = 1e7
 MAX_UNSTATED_MICROVOLTS = 1e6  # in a Raw, whose numbers may not be the volts that MNE takes them for
 BLOCK = 2**16  # means at a time, so that memory does not grow with the night
+JOIN = "EDGE boundary"  # the annotation by which MNE marks where it joined two recordings
 UNIT_ADVICE = "if you know it, pass signal_unit='uV', 'mV' or 'V'"
 
 
@@ -41,6 +42,7 @@ class Recording:
     whole_seconds: float | None  # before any cropping, if that is known
     groups: list[Group]
     limit: float = MAX_MICROVOLTS
+    is_joined: bool = False  # from pieces, which may have lain apart
 
     def means(self, skipped: float, rate: float, count: int) -> np.ndarray:
         """(count, channels): the mean of each 1 / `rate` seconds, from `skipped` seconds after the first sample on."""
@@ -119,7 +121,8 @@ def _of_edf(edf: Edf, channels: Sequence[str], unit: str | None, stack: ExitStac
         applied = raw._raw_extras[0]["units"][picks]  # MNE's own factors, which are 1 for a unit that it does not know
         wanted = [_microvolts(signals[column].unit) or _microvolts(unit or "") for column in columns]
         groups.append(Group(raw, picks, columns, (wanted / applied).tolist()))
-    return Recording(str(edf.path), start, 0.0, edf.seconds, edf.seconds, groups)
+    is_joined = JOIN in raw.annotations.description
+    return Recording(str(edf.path), start, 0.0, edf.seconds, edf.seconds, groups, is_joined=is_joined)
 
 
 def _of_raw(raw: Any, name: str, channels: Sequence[str], unit: str | None) -> Recording:
@@ -143,7 +146,8 @@ def _of_raw(raw: Any, name: str, channels: Sequence[str], unit: str | None) -> R
                 )
     group = Group(raw, picks, list(range(len(picks))), [_microvolts(unit or "V") or 1] * len(picks))
     whole_seconds = edf.seconds if edf else None
-    return Recording(name, start, raw.first_time, raw.n_times / hertz, whole_seconds, [group], MAX_UNSTATED_MICROVOLTS)
+    seconds, is_joined = raw.n_times / hertz, JOIN in raw.annotations.description
+    return Recording(name, start, raw.first_time, seconds, whole_seconds, [group], MAX_UNSTATED_MICROVOLTS, is_joined)
 
 
 def _source_edf(raw: Any) -> Edf | None:

@@ -1,16 +1,19 @@
 """Finds and downloads the nights of Sleep-EDF's cassette study, in MNE's cache layout."""
 
 import csv
-import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from sigbandit_envs import checks
 from sigbandit_envs.errors import DataError, MissingDataError
 from sigbandit_envs.files import cache
-from sigbandit_envs.files.download import fetch_once, with_retries
+from sigbandit_envs.files.download import Mirror, from_mirrors, is_whole, mirrors_for, side_by_side
 from sigbandit_envs.sleep.edf import open_edf
 
 BASE_URL = "https://physionet.org/files/sleep-edfx/1.0.0/sleep-cassette"
+CLOUD_URL = "https://physionet-open.s3.amazonaws.com/sleep-edfx/1.0.0/sleep-cassette"
+MIRRORS = (CLOUD_URL, BASE_URL)  # the cloud copy is much faster
 MNE_FOLDER = "physionet-sleep-data"
 NIGHTS = [
     (subject, night)
@@ -72,37 +75,50 @@ def obtain_night(
     subject, night = checked_night(subject, night)
     root = cache_root(path)
     stem, folder = _stem(subject, night), root / MNE_FOLDER
-    advice = f"Get {stem}*-PSG.edf and {stem}*-Hypnogram.edf from {BASE_URL}/ and put them in {folder}."
+    advice = (
+        f"Get {stem}*-PSG.edf and {stem}*-Hypnogram.edf from {BASE_URL}/ and put them in {folder}. "
+        "SleepEDFSim-v0 plays a simulated night, and needs no data."
+    )
     try:
         return _complete_pair(root, subject, night)
     except DataError as error:
         if not download:
             raise MissingDataError(f"{error}, and download=False. {advice}") from None
-        problem = error
-    base = (mirror or os.environ.get("SIGBANDIT_SLEEP_MIRROR") or BASE_URL).rstrip("/")
+        if not isinstance(error, MissingDataError):
+            advice = f"It is needed because {error}. {advice}"
+    urls = mirrors_for(mirror, "SIGBANDIT_SLEEP_MIRROR", MIRRORS)
     with cache.lock_for(folder / stem):
-        try:
-            return _complete_pair(root, subject, night)  # another process may have fetched it meanwhile
-        except DataError:
-            with_retries(lambda: _fetch(subject, night, folder, base), stem, f"It is needed as {problem}. {advice}")
+        what = f"Sleep-EDF's night {stem}"
+        from_mirrors(urls, lambda source: _fetch(subject, night, folder, source), what, advice)
     return _complete_pair(root, subject, night)
 
 
-def _fetch(subject: int, night: int, folder: Path, base: str) -> None:
+def obtain_nights(
+    nights: Sequence[tuple[int, int]], path: str | Path | None = None, **options: Any
+) -> Iterator[tuple[Path, Path]]:
+    """`obtain_night` for each, in order. Several download at once."""
+    root = cache_root(path)
+    if len(nights) == 1:
+        return iter([obtain_night(*nights[0], root, **options)])
+    return side_by_side(lambda night: obtain_night(night[0], night[1], root, **options), nights)
+
+
+def _fetch(subject: int, night: int, folder: Path, mirror: Mirror) -> None:
     """MNE lists the files and their checksums. Its own download accepts any existing file, and sets no user agent."""
     from mne.datasets.sleep_physionet import age
 
     with Path(age.AGE_SLEEP_RECORDS).open(encoding="utf-8") as file:
         for listed_subject, listed_night, *_, checksum, name in list(csv.reader(file))[1:]:
-            if (int(listed_subject), int(listed_night)) == (subject, night):
-                fetch_once(f"{base}/{name}", folder / name, f"sha1:{checksum}")
+            is_wanted = (int(listed_subject), int(listed_night)) == (subject, night)
+            if is_wanted and not is_whole(folder / name, f"sha1:{checksum}"):  # another process may have fetched it
+                mirror.fetch(folder / name, f"sha1:{checksum}")
 
 
 def _complete_pair(root: Path, subject: int, night: int) -> tuple[Path, Path]:
     files = _files(root)
     psg, hypnogram = _find(files, subject, night, "PSG"), _find(files, subject, night, "Hypnogram")
     if psg is None or hypnogram is None:
-        raise DataError(f"night {night} of subject {subject} is not in {root}")
+        raise MissingDataError(f"night {night} of subject {subject} is not in {root}")
     open_edf(psg)  # refuses a truncated file
     open_edf(hypnogram)
     return psg, hypnogram

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -30,6 +31,8 @@ from sigbandit_envs.tables.times import TimeHints
 
 SECOND = np.timedelta64(1, "s")
 FILLER = re.compile(r"[\s,;]*|```\w*\s*")
+QUOTED_CELL = r'(?<![^\n,;\t])"(?:[^"]|"")*+"(?![^\r\n,;\t])'
+LINE = re.compile(rf"^(?:{QUOTED_CELL}|.)*+", re.MULTILINE)
 COLUMN_NAMES = {
     "stage": r"stage|hypno|scor|label|descr|annot|event",
     "duration": r"dur|length",
@@ -56,7 +59,7 @@ class Timing(NamedTuple):
 
 def from_text(text: str, path: Path, how: HypnogramReading, start: datetime | None, seconds: float | None) -> Hypnogram:
     """`start` and `seconds` are the recording's. They resolve clock times, dates, and whether times are end times."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if not FILLER.fullmatch(line)]
+    lines = [(number, line.strip()) for number, line in _whole_lines(text) if not FILLER.fullmatch(line)]
     table = _table([(number, line) for number, line in lines if not line.startswith("*")], path)
     if stated := STATED_LENGTH.search(text):
         seconds = float(stated[1].replace(",", "."))
@@ -67,6 +70,14 @@ def from_text(text: str, path: Path, how: HypnogramReading, start: datetime | No
         timing = timing._replace(start=datetime.fromisoformat(origin[1]))
     scoring = from_runs(timing.start, timing.onsets, timing.durations, stages, table.source, table.notes)
     return replace(scoring, assumes_epochs=timing.counts_epochs and how.epoch_seconds is None)
+
+
+def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number. A line break within a cell in quotation marks becomes a space."""
+    number = 1
+    for line in LINE.findall(text):
+        yield number, re.sub(r"\r?\n", " ", line)
+        number += 1 + line.count("\n")
 
 
 def _table(lines: list[tuple[int, str]], path: Path) -> Table:

@@ -5,15 +5,30 @@ import pickle
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.utils.env_checker import check_env
 
-from helpers import ROOT, episode, small_arguments
+from helpers import ROOT, episode, small_arguments, write_night, write_record
+from sigbandit_envs import WindowBandit
+from sigbandit_envs.intel.simulator import write_intel_file
+from sigbandit_envs.intel.temperatures import Temperatures
+from sigbandit_envs.nyc.simulator import write_epiquery_export
+from sigbandit_envs.nyc.visits import DailyVisits
+from sigbandit_envs.splits import InTimeOrder
 
 IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("sigbandit_envs")]
+# The ids that end in Sim divide a fixed `data_seed` with the code of their real ones.
+IN_TIME_ORDER = [
+    name
+    for name in IDS
+    if load_env_creator(gym.spec(name).entry_point).split_kind is InTimeOrder and not name.endswith("Sim-v0")
+]
 
 
 @pytest.fixture(params=IDS)
@@ -71,6 +86,56 @@ def test_train_and_test_share_no_window_whatever_the_seeds(make):
     assert (train.observation_space, train.action_space) == (test.observation_space, test.action_space)
     assert train.unwrapped.channel_names == test.unwrapped.channel_names  # Intel's anchors
     np.testing.assert_array_equal(episode(train, 2).expected, episode(make(split="train", train_horizon=3), 2).expected)
+
+
+class Delayed(WindowBandit):
+    """A user's task that names no rows, and whose reward shows the third row after its window."""
+
+    reward_delay = 2
+
+    def __init__(self, **common):
+        self.horizon = 50
+        super().__init__(4, ["x"], ["a", "b"], (0, 99), **common)
+
+    def _begin(self, rng):
+        pass
+
+    def _round(self, index):
+        return index + np.arange(4.0)[:, None], np.array([index + 6.0, 0])
+
+
+def on_numbered_rows(name, folder):
+    """A task whose data counts its rows, what a value is worth in rows, and how far past a window its reward looks."""
+    rows, arguments, scale, reach = np.arange(400.0), {}, 1, 1
+    if name.startswith("IntelLab"):
+        start = np.datetime64("2004-02-28T01:00:00")
+        write_intel_file(folder / "intel.txt", Temperatures(start, np.tile(1 + rows[:360, None] / 10, 54)))
+        arguments, scale, reach = {"path": folder / "intel.txt"}, 10, 12
+    elif name == "SleepEDF-v0":
+        arguments, reach = write_night(folder, [2] * 10, signal=np.tile(rows[:300].repeat(100)[:, None], 3)), 0
+    elif name == "NYCNewsvendor-v0":
+        write_epiquery_export(folder / "nyc.csv", DailyVisits(np.datetime64("2019-01-01"), rows, "Vomiting"))
+        arguments, reach = {"path": folder / "nyc.csv"}, 7
+    elif name == "MITBIH-v0":
+        write_record(folder, 200, "N" * 10, np.tile(np.arange(-1875, 1875)[:, None], 2))
+        arguments, scale, reach = {"path": folder}, 200, 0
+    elif name in ("Newsvendor-v0", "BestChannel-v0"):
+        arguments = {"values": np.c_[rows, rows]} | ({"levels": [400]} if name == "Newsvendor-v0" else {})
+    elif name == "PathBandit-v0":
+        table = pd.DataFrame({"x": rows, "y": rows})
+        arguments = {"table": table, "context": "x", "rewards": ["x", "y"], "window": 9, "stride": 3, "lead": 3}
+        reach = 3
+    else:
+        assert name == "a user's task", f"give {name} numbered rows here"
+        return Delayed, 1, 3
+    return partial(gym.make, name, **arguments), scale, reach
+
+
+@pytest.mark.parametrize("name", [*IN_TIME_ORDER, "a user's task"])
+def test_train_and_test_share_no_value_of_rows_in_time_order(name, tmp_path):
+    make, scale, reach = on_numbered_rows(name, tmp_path)
+    train, test = (np.rint(scale * episode(make(split=s, train_horizon=999)).windows) for s in ("train", "test"))
+    assert 0 < test.min() - (train.max() + reach) <= np.ptp(test[0]) + 1
 
 
 RELEASED = json.loads((ROOT / "tests/fixtures/released_episodes.json").read_text())  # played by release 0.2.0

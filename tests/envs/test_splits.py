@@ -200,3 +200,12 @@ def test_stable_baselines_makes_copies_that_share_their_data(tmp_path):
     copies = make_vec_env("TimeSeriesArchive-v0", 6, seed=0, env_kwargs=arguments)
     assert len({id(env.unwrapped._data) for env in copies.envs}) == 1
     assert len(np.unique(copies.reset(), axis=0)) > 1
+
+
+def test_a_subclass_may_still_say_that_it_is_not_divided_in_time():
+    class InTheClass(Recipe):
+        divided_in_time = False
+
+    in_the_instance = Recipe("sliding", split="test")
+    in_the_instance.divided_in_time = False
+    assert [len(episode(env).windows) for env in (InTheClass("sliding", split="test"), in_the_instance)] == [50, 50]

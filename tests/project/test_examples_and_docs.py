@@ -112,7 +112,8 @@ def test_a_guide_can_be_followed_and_prints_what_it_shows(guide):
         else:
             code.append(block)
     said = printed(sys.executable, "-c", "\n".join(code)) + printed("bash", "-ec", "".join(blocks(guide, "sh")))
-    (shown,) = blocks(guide, "text")
+    shown = "".join(blocks(guide, "text"))
+    assert shown
     assert set(re.findall(r"[A-Za-z_]+", shown)) <= set(re.findall(r"[A-Za-z_]+", said))  # digits vary by processor
 
 

@@ -2,22 +2,30 @@
 
 import hashlib
 import os
+import re
+import socket
 import subprocess
 import sys
+import threading
 import time
 from email.utils import formatdate
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import requests
 from mne.datasets.sleep_physionet import age
 
 from helpers import ROOT, small_arguments, write_night
+from sigbandit import compare
 from sigbandit_envs import DataError, DataWarning
-from sigbandit_envs.files import cache
+from sigbandit_envs.ecg import mitbih
+from sigbandit_envs.files import cache, download
 from sigbandit_envs.intel import intel_lab
 from sigbandit_envs.intel.simulator import mote_grid, simulate_temperatures, write_intel_file
+from sigbandit_envs.sleep import sleep_edf
 
 
 @pytest.fixture
@@ -29,17 +37,21 @@ def lab(server, monkeypatch):
     return "IntelLabMean-v0", {}, intel_lab.official_file()
 
 
-@pytest.fixture
-def night(server, monkeypatch, tmp_path):
-    files = write_night(server.folder, [1, 1, 2, 2, 3, 4, 0])
+def publish_nights(server, monkeypatch, tmp_path, subjects):
     rows = [
-        f"0,1,{kind},33,female,00:38:00,{hashlib.sha1(file.read_bytes()).hexdigest()},{file.name}\n"
-        for kind, file in zip(("PSG", "Hypnogram"), files.values(), strict=True)
+        f"{subject},1,{kind},33,female,00:38:00,{hashlib.sha1(file.read_bytes()).hexdigest()},{file.name}\n"
+        for subject in subjects
+        for kind, file in write_night(server.folder, [1, 1, 2, 2, 3, 4, 0], f"SC4{subject:02d}1").items()
     ]
     (tmp_path / "records.csv").write_text("header\n" + "".join(rows))
     monkeypatch.setattr(age, "AGE_SLEEP_RECORDS", str(tmp_path / "records.csv"))
     monkeypatch.setenv("SIGBANDIT_SLEEP_MIRROR", server.url)
-    return "SleepEDF-v0", {"tune_rounds": 0}, tmp_path / "mne/physionet-sleep-data" / files["psg"].name
+
+
+@pytest.fixture
+def night(server, monkeypatch, tmp_path):
+    publish_nights(server, monkeypatch, tmp_path, [0])
+    return "SleepEDF-v0", {"tune_rounds": 0}, tmp_path / "mne/physionet-sleep-data/SC4001E0-PSG.edf"
 
 
 @pytest.fixture(params=["lab", "night"])
@@ -59,12 +71,94 @@ def test_first_use_downloads_with_a_progress_bar_and_retries(data_set, server, c
     assert len(server.requests) == requests == 4
 
 
-def test_an_interrupted_download_leaves_no_file(data_set, server):
+@pytest.mark.parametrize("drops", [5, 40])
+def test_a_download_goes_on_from_where_it_broke_off(data_set, server, drops):
     make, file = data_set
-    server.faults += ["cut"] * 3
-    with pytest.raises(DataError, match="could not download.*Get "):
+    server.takes_ranges, server.faults = True, ["cut"] * drops
+    make()
+    whole = (server.folder / file.name).read_bytes()
+    assert file.read_bytes() == whole
+    assert server.sent[: drops + 1] == [300] * drops + [len(whole) - 300 * drops]
+    assert not list(file.parent.glob("*.part"))
+
+
+def test_a_server_that_ignores_ranges_is_asked_again_but_not_for_ever(data_set, server):
+    make, file = data_set
+    server.faults = ["cut"] * 99
+    with pytest.raises(DataError, match="could not download.*broke off.*Get "):
         make()
-    assert [path.name for path in file.parent.iterdir() if path.suffix != ".lock"] == []
+    assert not file.exists()
+    server.faults = ["cut"] * 5
+    make()
+    assert file.read_bytes() == (server.folder / file.name).read_bytes()
+
+
+@pytest.mark.parametrize("part", ["sound", "whole", "damaged", "too long"])
+def test_the_next_run_resumes_a_sound_part_and_discards_another(data_set, server, part):
+    make, file = data_set
+    server.takes_ranges, server.faults = True, ["cut", "error", "error", "error"]
+    with pytest.raises(DataError, match="could not download"):
+        make()
+    (left,), whole = file.parent.glob("*.part"), (server.folder / file.name).read_bytes()
+    assert left.read_bytes() == whole[:300]
+    left.write_bytes({"sound": whole[:300], "whole": whole, "damaged": b"x" * 300, "too long": whole + b"x"}[part])
+    server.sent.clear()
+    make()
+    assert file.read_bytes() == whole
+    assert (len(whole) in server.sent) == (part in ("damaged", "too long"))
+
+
+def test_another_file_on_a_server_that_keeps_dropping_is_given_up(night, server):
+    (server.folder / night[2].name).write_bytes(b"x" * 1000)
+    server.takes_ranges, server.faults = True, ["cut"] * 999
+    with pytest.raises(DataError, match="hash"):
+        gym.make(night[0])
+
+
+@pytest.mark.parametrize("how", ["refuses", "never answers"])
+def test_a_first_mirror_that_is_down_is_tried_once_and_not_waited_for(night, server, monkeypatch, how):
+    monkeypatch.delenv("SIGBANDIT_SLEEP_MIRROR")
+    monkeypatch.setattr(download, "QUICK_TIMEOUT_SECONDS", 0.2)
+    monkeypatch.setattr(download, "RETRY_SECONDS", ())
+    waits, get = [], requests.get
+    monkeypatch.setattr(requests, "get", lambda url, **options: waits.append(options["timeout"]) or get(url, **options))
+    with socket.socket() as down:
+        down.bind(("127.0.0.1", 0))
+        if how == "never answers":
+            down.listen()
+        monkeypatch.setattr(sleep_edf, "MIRRORS", (f"http://127.0.0.1:{down.getsockname()[1]}", server.url))
+        gym.make(night[0], **night[1])
+    assert waits == [0.2, download.TIMEOUT_SECONDS, download.TIMEOUT_SECONDS]
+
+
+def test_the_cloud_copy_comes_first_and_a_users_mirror_alone_is_tried(night, server, monkeypatch):
+    assert [urlsplit(url).netloc for urls in (sleep_edf.MIRRORS, mitbih.MIRRORS) for url in urls] == [
+        "physionet-open.s3.amazonaws.com",
+        "physionet.org",
+    ] * 2
+    monkeypatch.setattr(sleep_edf, "MIRRORS", (server.url,))
+    with pytest.raises(DataError, match="404"):
+        gym.make(night[0], mirror=f"{server.url}/mine")
+    assert all(path.startswith("/mine/") for path in server.requests)
+
+
+def test_without_a_network_one_short_message_says_what_to_do(night, cli):
+    with socket.socket() as down:
+        down.bind(("127.0.0.1", 0))
+        mirror = f"mirror=http://127.0.0.1:{down.getsockname()[1]}"
+        (said,) = cli("run", "SleepEDF-v0", "--env-arg", mirror, ok=False).stderr.splitlines()
+    assert re.fullmatch(r"error: could not download .*\(no connection to [\d.:]+\)\. Get .*SleepEDFSim-v0 .*", said)
+
+
+@pytest.mark.parametrize("entry", ["environment", "runner"])
+def test_several_nights_download_side_by_side(server, monkeypatch, tmp_path, entry):
+    publish_nights(server, monkeypatch, tmp_path, [0, 1, 2])
+    together, fetch = threading.Barrier(3, timeout=20), download.fetch
+    monkeypatch.setattr(download, "fetch", lambda *arguments: (together.wait(), fetch(*arguments)))
+    if entry == "environment":
+        assert len(gym.make("SleepEDF-v0", subject=[0, 1, 2], night=1, split="all").unwrapped.nights) == 3
+    else:
+        assert len(compare("SleepEDF-v0", "random", {"split": "all"}, nights=[(0, 1), (1, 1), (2, 1)]).trials) == 3
 
 
 def test_a_wrong_checksum_is_refused(data_set, server):

@@ -4,6 +4,7 @@ import hashlib
 import json
 import shlex
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,6 +16,7 @@ import sigbandit
 from helpers import episode
 from sigbandit_envs import DataError, DataWarning
 from sigbandit_envs.series import public_series, tsf
+from sigbandit_envs.series.env import Newsvendor
 
 RNG = np.random.default_rng(0)
 DEMAND, PANEL = RNG.poisson(50, 120).astype(float), RNG.standard_normal((60, 4))
@@ -204,3 +206,18 @@ def test_inspect_suggests_decisions_that_run(real_data, cli):
     (command,) = (line for line in cli("data", "inspect", "np.csv").stdout.splitlines() if "period=24" in line)
     assert "goal=low" in command
     assert "rule-last" in cli(*shlex.split(command)[1:], "--agent", "rule-last").stdout
+
+
+def test_a_subclass_with_another_price_has_its_own_payoff_and_shares_the_repaired_series():
+    class Priced(Newsvendor):
+        def __init__(self, price, **common):
+            self.price = price
+            super().__init__(**common)
+
+        def _task_on(self, source, notes):
+            task = super()._task_on(source, notes)
+            return replace(task, payoff=replace(task.payoff, underage=self.price))
+
+    cheap, dear = (Priced(price, values=np.arange(70.0), levels=[0]) for price in (1, 5))
+    assert [episode(env).rewards[0] for env in (cheap, dear)] == [-60, -300]
+    assert np.shares_memory(cheap._task.values, dear._task.values)

@@ -13,7 +13,7 @@ from edfio import EdfAnnotation as Note
 from scipy.signal import resample_poly
 
 import sigbandit
-from helpers import episode, stamps, write_night
+from helpers import ROOT, episode, stamps, write_night
 from sigbandit_envs import DataError, DataWarning
 from sigbandit_envs.sleep.night import CHANNELS
 
@@ -300,3 +300,35 @@ def test_the_real_eeg_plays_with_its_stages(real_data, rate):
     expected = scored[np.searchsorted(onsets, 25 + 30 * np.arange(167)) - 1].astype(int)
     np.testing.assert_array_equal(played.expected, np.eye(6)[np.array([0, N3, N2, N1, REM, W])[expected]])
     assert np.corrcoef(played.windows.ravel(), eeg[1001 : 1001 + 501_000].reshape(-1, 4).mean(axis=1))[0, 1] > 0.99
+
+
+def test_a_raw_that_was_joined_from_pieces_is_refused_with_a_hypnogram_and_plays_its_own_stages():
+    write()
+    raw = mne.io.read_raw("p.edf", preload=True, verbose="error")
+    raw.set_annotations(mne.Annotations([0, 30, 60, 90], 30, [note.text for note in FOUR]))
+    joined = mne.concatenate_raws([raw.copy().crop(0, 29.99), raw.copy().crop(60)])
+    joined.save("joined_raw.fif")
+    for psg in (joined, "joined_raw.fif"):
+        with pytest.raises(DataError, match="joined from pieces.*leave out hypnogram="):
+            make(psg=psg)
+    assert stages(psg=joined, hypnogram=None) == [W, N2, REM]
+
+
+def test_stage_codes_name_the_concepts_of_an_xml_file():
+    write(seconds=240)
+    file = ROOT / "tests/fixtures/cases/stages_ontology.xml"
+    with pytest.raises(DataError, match="stage_codes"):
+        make(hypnogram=file)
+    codes = {"SRO:Wake": "W", "SRO:Stage1Sleep": "N1", "SRO:Stage2Sleep": "N2", "SRO:Stage3Sleep": "N3"}
+    assert stages(hypnogram=file, stage_codes=codes) == [W, W, N1, N1, N2, N2, N3, N3]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_line_break_in_a_cell_of_a_hypnogram_is_a_space(end):
+    write()
+    text = 'onset,stage,note\n0,W,"lights\noff, at ""23:59"""\n30,"Sleep stage\n1",5" away\n60,N2,\n90,{},"\n"\n'
+    Path("h.csv").write_text(text.format("R"), newline=end)
+    assert stages(hypnogram="h.csv") == [W, N1, N2, REM]
+    Path("h.csv").write_text(text.format("X"), newline=end)
+    with pytest.raises(DataError, match="line 7 has the unknown stage 'X'"):
+        make(hypnogram="h.csv")

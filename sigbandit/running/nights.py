@@ -1,0 +1,70 @@
+"""A task for each night of a sweep, and the folds in which its subjects take turns at being tested."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from sigbandit.running.env_specs import Night, Task
+from sigbandit_envs.errors import MissingDataError
+from sigbandit_envs.sleep import sleep_edf
+
+Nights = str | Sequence[tuple[Any, Any]]
+
+
+def one_per_night(task: Task, nights: Nights, folds: int | None = None) -> list[Task]:
+    """`nights` is "all" (153), "local" (those on disk), or (subject, night) pairs. Both words take all `recordings`."""
+    is_own_table = task.arguments.get("recordings") is not None
+    is_sleep = hasattr(task.creator, "nights_on_disk")
+    if not is_sleep and (isinstance(task.source, EnvSpec) or (nights == "local" and not is_own_table)):
+        raise ValueError(f"nights is for the sleep environments, not {task.id}")
+    chosen_here = {"subject", "night", "psg", "hypnogram"} | ({"train_share"} if folds else set())
+    if clash := sorted(chosen_here & set(task.arguments)):
+        raise ValueError(f"nights and folds choose the recordings, so leave out {' and '.join(clash)}")
+    listed, files = _listed(task, nights, is_own_table)
+    if not listed and not files:
+        raise MissingDataError(
+            "no night is on disk; pass their folder as path, or get them with `sigbandit data get sleep`"
+        )
+    if folds and files:
+        raise ValueError(
+            f"folds must know whose nights {files[0][0].name} and the others are. List them in a table with the "
+            "columns subject, psg and hypnogram, and pass that as recordings"
+        )
+    found = _in_folds(listed, folds) if folds else [Night({"subject": s, "night": n}, s, n) for s, n in listed]
+    found += [Night({"psg": str(psg), "hypnogram": str(scoring)}, recording=psg.name) for psg, scoring in files]
+    if task.id == "SleepEDF-v0" and not is_own_table:  # together, since planning would download one after another
+        options = {name: task.arguments[name] for name in ("path", "download", "mirror") if name in task.arguments}
+        list(sleep_edf.obtain_nights(listed, **options))
+    return [replace(task, night=night) for night in found]
+
+
+def _listed(task: Task, nights: Nights, is_own_table: bool) -> tuple[list[Any], list[tuple[Path, Path]]]:
+    """The (subject, night) pairs, and the recordings in the folder `path` that have neither, with their hypnograms."""
+    if not isinstance(nights, str):
+        return [tuple(pair) for pair in nights], []
+    if nights not in ("all", "local"):
+        raise ValueError(f"nights must be 'all' or 'local', not {nights!r}")
+    if is_own_table:
+        from sigbandit_envs.sleep.own_nights import read_own_nights  # it needs pandas
+
+        return list(read_own_nights(task.arguments["recordings"]).files), []
+    if nights == "all":
+        return sleep_edf.NIGHTS, []
+    folder, creator = task.arguments.get("path"), task.creator
+    return creator.nights_on_disk(folder), creator.pairs_on_disk(folder) if hasattr(creator, "pairs_on_disk") else []
+
+
+def _in_folds(nights: list[tuple[Any, Any]], folds: int) -> list[Night]:
+    """The subjects are dealt to the folds in turn. Sleep-EDF numbers them by age, so each fold gets all ages."""
+    subjects = list(dict.fromkeys(str(subject) for subject, _ in nights))
+    if folds > len(subjects):
+        raise ValueError(f"folds={folds} needs at least as many subjects, and there are {len(subjects)}")
+    fold_of = {night: subjects.index(str(night[0])) % folds for night in nights}
+    training = [{"subject": [n for n in nights if fold_of[n] != fold], "train_share": 1} for fold in range(folds)]
+    return [
+        Night({"subject": [night], "train_share": 0}, *night, fold=fold, training=training[fold])
+        for night, fold in fold_of.items()
+    ]

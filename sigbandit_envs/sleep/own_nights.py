@@ -1,0 +1,89 @@
+"""A lab's own nights, from a table with the columns `subject` and `psg`, and perhaps `night` and `hypnogram`."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.arguments import choices
+from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.files import cache
+from sigbandit_envs.tables.advice import advising_only
+from sigbandit_envs.tables.classes import classes_of
+from sigbandit_envs.tables.reading import read_table
+from sigbandit_envs.tables.table import Table
+
+NEEDED, OPTIONAL = ("subject", "psg"), ("night", "hypnogram")
+
+OwnNight = tuple[str, int | str]  # a subject, and the number or the name of a night
+
+
+@dataclass(frozen=True)
+class OwnNights:
+    """Each night's recording and its hypnogram, if that is a file of its own, in the table's order."""
+
+    source: str
+    files: dict[OwnNight, tuple[Path, Path | None]]
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(subject for subject, _ in self.files))
+
+    def nights_of(self, subject: Any, night: Any = None) -> list[OwnNight]:
+        """A subject's nights, or the one that is named."""
+        if not (own := [key for key in self.files if key[0] == str(subject)]):
+            raise DataError(f"{self.source} has no subject {choices(str(subject), self.subjects)}")
+        if not (named := [key for key in own if night is None or key[1] == _night_name(str(night))]):
+            raise DataError(f"{self.source} has no night {night!r} of {subject}, only {[key[1] for key in own]}")
+        return named
+
+
+def read_own_nights(recordings: Any) -> OwnNights:
+    """`recordings` is a file, whose paths are relative to its folder, or a DataFrame."""
+    is_frame = isinstance(recordings, pd.DataFrame)
+    source = recordings if is_frame else cache.existing_file(recordings, "table of recordings")
+    with advising_only():
+        table = read_table(source, NEEDED, worded=NEEDED, optional=None)
+        names, numbers = classes_of(table, "subject", keep_default_na=False)
+        nights, psgs, hypnograms = (_cells(table, name) for name in ("night", "psg", "hypnogram"))
+    folder = Path() if is_frame else source.parent
+    files: dict[OwnNight, tuple[Path, Path | None]] = {}
+    owners: dict[Path, str] = {}
+    for row, (number, night, psg, hypnogram) in enumerate(zip(numbers, nights, psgs, hypnograms, strict=True)):
+        where = table.where(row)
+        if np.isnan(number) or not psg or (any(nights) and not night):
+            raise DataError(f"{where} has no {'subject' if np.isnan(number) else 'night' if psg else 'psg'}")
+        subject = names[int(number)]
+        key = subject, _night_name(night) if night else 1 + sum(other == subject for other, _ in files)
+        if key in files:
+            raise DataError(f"{where} repeats night {key[1]} of {subject}")
+        files[key] = _existing(folder, psg, where), _existing(folder, hypnogram, where) if hypnogram else None
+        if (owner := owners.setdefault(files[key][0].resolve(), subject)) != subject:
+            raise DataError(f"{where} gives {subject} the recording {psg}, which is {owner}'s too")
+    if len(owners) < len(files):
+        warnings.warn(f"{table.source} lists one recording as several nights of a subject", DataWarning, stacklevel=2)
+    table.notes.warn(table.source)
+    return OwnNights(table.source, files)
+
+
+def _cells(table: Table, column: str) -> list[str]:
+    if not table.has(column):
+        return [""] * len(table)
+    places, labels = table.labels(column)
+    return [labels[place] for place in places]
+
+
+def _night_name(text: str) -> int | str:
+    whole = text.removesuffix(".0")  # as a spreadsheet may write it
+    return int(whole) if whole.isdecimal() else text
+
+
+def _existing(folder: Path, name: str, where: str) -> Path:
+    """A table that was written on Windows has backslashes."""
+    for spelling in (name, name.replace("\\", "/")):
+        if (path := folder / Path(spelling).expanduser()).exists():
+            return path
+    raise DataError(f"{where}: the file {folder / name} does not exist")
