@@ -12,7 +12,7 @@ from sigbandit_envs.arguments import choices
 from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.files import cache
 from sigbandit_envs.tables.advice import advising_only
-from sigbandit_envs.tables.classes import classes_of
+from sigbandit_envs.tables.classes import class_key, classes_of
 from sigbandit_envs.tables.reading import read_table
 from sigbandit_envs.tables.table import Table
 
@@ -77,8 +77,8 @@ def _cells(table: Table, column: str) -> list[str]:
 
 
 def _night_name(text: str) -> int | str:
-    whole = text.removesuffix(".0")  # as a spreadsheet may write it
-    return int(whole) if whole.isdecimal() else text
+    key = class_key(text)  # a spreadsheet may write 1 as 1.0
+    return text if key.is_word or not key.text.isdecimal() else int(key.text)
 
 
 def _existing(folder: Path, name: str, where: str) -> Path:

@@ -123,11 +123,11 @@ def test_each_fold_is_trained_once_and_on_the_other_subjects_only():
 
 
 class Counting(Always):
-    """Its action tells how often it has acted, so it would tell of an earlier night."""
+    """Its action depends on how often it has acted and on the global generator, so it would tell of an earlier night."""
 
     def act(self, window):
         self.arm += 1
-        return self.arm // 7 % 5
+        return (self.arm // 7 + np.random.randint(2)) % 5
 
 
 class Locked(Counting):
@@ -179,3 +179,10 @@ def test_sleep_edf_itself_has_folds_of_the_nights_on_disk(tmp_path):
     results = compare("SleepEDF-v0", OwnLoop(train), {"download": False}, nights="local", train_steps=9, folds=2)
     assert results.rounds.groupby("trial")["action"].max().tolist() == [1, 1, 2, 1]
     assert list(zip(results.trials["subject"], results.trials["night"], strict=True)) == nights
+
+
+def test_a_folder_does_not_pair_agents_that_were_trained_on_other_subjects():
+    compare("SleepEDF-v0", "random", OWN, nights=[("anna", 1), ("NA", 1)], train_steps=9, folds=2, out="out")
+    with pytest.warns(UserWarning, match="other settings"):
+        nights = [("anna", 1), ("NA", 1), ("007", 1)]
+        compare("SleepEDF-v0", "ucb1", OWN, nights=nights, train_steps=9, folds=2, out="out")
