@@ -10,8 +10,9 @@ import gymnasium
 from sigbandit_envs.base import WindowBandit
 from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.released_paths import MovedModules
+from sigbandit_envs.vector import make_vec
 
-__all__ = ["ENVIRONMENTS", "DataError", "DataWarning", "WindowBandit"]
+__all__ = ["ENVIRONMENTS", "DataError", "DataWarning", "WindowBandit", "make_vec"]
 __version__ = "0.3.0"
 
 # id: (module and class, description)

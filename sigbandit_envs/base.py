@@ -2,9 +2,10 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Self
+from itertools import chain
+from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +16,24 @@ from sigbandit_envs.errors import DataError
 from sigbandit_envs.splits import SPLITS, InTimeOrder, Rows, Simulated, Split
 
 Round = tuple[np.ndarray, np.ndarray]  # the window, and every action's noise-free reward
+
+
+class Batch(NamedTuple):
+    """A round of each of several copies, in new arrays whose first axis is the copy."""
+
+    windows: np.ndarray  # float32
+    rewards: np.ndarray  # float64
+    details: dict[str, np.ndarray]
+
+
+def windows_at(values: np.ndarray, points: int, firsts: np.ndarray) -> np.ndarray:
+    """The float32 windows of (rows, channels) `values` that start at the rows `firsts`."""
+    if not values.flags.c_contiguous:
+        return values[firsts[:, None] + np.arange(points)].astype(np.float32, order="C")
+    # Each window is one run of memory, which is copied several times as fast as its rows one by one.
+    shape = len(values) - points + 1, points * values.shape[1]
+    every = np.ndarray(shape, values.dtype, values, strides=(values.shape[1] * values.itemsize, values.itemsize))
+    return every[firsts].astype(np.float32, copy=False).reshape(len(firsts), points, -1)
 
 
 class WindowBandit(gym.Env[np.ndarray, Any], ABC):
@@ -109,6 +128,21 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         """What the task adds to the `info` of a round."""
         return {}
 
+    @property
+    def _has_batches(self) -> bool:
+        """Whether `_batches` works, so that `make_vec` can step all copies at once."""
+        return type(self)._batch is not WindowBandit._batch
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        """`_round` and `_details` at many indices. Only for tasks whose rounds are the same in every episode."""
+        raise NotImplementedError
+
+    def _batches(self, copies: Sequence[Self]) -> Iterator[Batch]:
+        """The rounds of the episodes that `copies` have begun. The last comes twice, as the last step repeats it."""
+        firsts = np.array([copy._first_round for copy in copies])
+        for played in chain(range(self.horizon), [self.horizon - 1]):
+            yield self._batch(firsts + played)
+
     def blank_info(self) -> dict[str, Any]:
         """The keys of a step's `info`, with zeros of their types and shapes."""
         return {"regret": 0.0, "optimal_action": 0, "expected_rewards": np.zeros(len(self.action_names))}
@@ -132,17 +166,28 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise DataError(f"the {self.split} split has no rounds: {data_has}. {advice}")
         self.horizon = self._split.horizon_for(rounds)
 
-    def _only(self, action: int) -> np.ndarray:
-        """The rewards of a round in which one class is right."""
-        return (np.arange(len(self.action_names)) == action).astype(float)
+    def _only(self, action: Any) -> np.ndarray:
+        """The rewards of a round in which one class is right; or, given several such classes, of several rounds."""
+        return np.equal.outer(action, np.arange(len(self.action_names))).astype(float)
 
     def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator that follows the reset's seed, and whose draws are independent in each split."""
-        return self._split.own_rng(rng, self.np_random)
+        return np.random.default_rng(self._split.own_seed(rng, self.np_random))
 
     def _data_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator for simulated data. "tune" and "eval" share that data; "train" and "test" draw their own."""
         return rng if self._split.is_one_pass else self._split_rng(rng)
+
+    @cached_property
+    def _noise_rng(self) -> np.random.Generator:
+        """Made only when it is needed, since that takes as long as the rest of a reset."""
+        return np.random.default_rng(self._noise_seed)
+
+    def _begin_episode(self, seed: int | None) -> None:
+        super().reset(seed=seed)
+        self._noise_seed = self._split.own_seed(self.np_random, self.np_random)
+        self.__dict__.pop("_noise_rng", None)
+        self._first_round = self._split.begin(self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -150,9 +195,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
         """Start an episode, which `seed` fixes, and return its first window."""
         if options and type(self).reset is WindowBandit.reset:  # a subclass's own reset may have used them
             raise ValueError(f"reset takes no options, and got {options!r}; pass such arguments to gym.make")
-        super().reset(seed=seed)
-        self._noise_rng = self._split_rng(self.np_random)
-        self._first_round = self._split.begin(self)
+        self._begin_episode(seed)
         self._window, self._rewards = self._round(self._first_round)
         self._played = 0
         self._shown = (self._window, None, None)

@@ -52,14 +52,14 @@ class Split:
         env._begin(env.np_random if self.is_one_pass else np.random.default_rng(self.task_seed))
         return 0
 
-    def own_rng(self, rng: np.random.Generator, of_reset: np.random.Generator) -> np.random.Generator:
-        """A generator whose draws are independent in each split. `rng` is the one that `_begin` was given."""
+    def own_seed(self, rng: np.random.Generator, of_reset: np.random.Generator) -> list[int]:
+        """A seed whose draws are independent in each split. `rng` is the one that `_begin` was given."""
         stream = {"eval": 0, "all": 0, "tune": 1, "train": 2, "test": 3}[self.name]
-        return np.random.default_rng([int((rng if self.is_one_pass else of_reset).integers(2**63)), stream])
+        return [int((rng if self.is_one_pass else of_reset).integers(2**63)), stream]
 
 
 class Simulated(Split):
-    """Each reset draws new data from `own_rng`, so "train" and "test" both play all of their rounds."""
+    """Each reset draws new data by `own_seed`, so "train" and "test" both play all of their rounds."""
 
 
 class InTimeOrder(Split):
@@ -112,7 +112,8 @@ class FixedFiles(Split):
         """
         if self.name == "test":
             return np.arange(len(also_in_test), len(order))
-        return order[np.isin(order, np.flatnonzero(~also_in_test))]
+        of_train_file = order[order < len(also_in_test)]
+        return of_train_file[~also_in_test[of_train_file]]
 
 
 class BySubject(Split):

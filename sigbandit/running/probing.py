@@ -12,9 +12,9 @@ from sigbandit.running.playing import ScoreTracker, layers
 from sigbandit.running.trials import Protocol, seeded_globals
 from sigbandit.storing.digests import is_data, plain
 from sigbandit.storing.identity import without_locations
+from sigbandit_envs.vector import CHECKERS
 
 PROBED_ROUNDS = 50
-CHECKERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)  # `gym.make` adds them; they change nothing
 
 
 class Probe(NamedTuple):

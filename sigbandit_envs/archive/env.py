@@ -1,14 +1,15 @@
 """Classification of the cases of a UCR or UEA set, as a bandit."""
 
 import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.archive.sets import SIMULATED, load_set, obtain_set, zenodo_records
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit
 from sigbandit_envs.errors import DataError, DataWarning, RedrawnSplitWarning
 from sigbandit_envs.splits import FixedFiles
 
@@ -93,3 +94,13 @@ class TimeSeriesArchive(WindowBandit):
     def _round(self, index: int) -> Round:
         case = self._cases[index]
         return self._data.windows[case], self._only(self._data.labels[case])
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        """Here the indices are those of cases, since each episode has an order of its own."""
+        return Batch(
+            self._data.windows[indices].astype(np.float32, copy=False), self._only(self._data.labels[indices]), {}
+        )
+
+    def _batches(self, copies: Sequence[Self]) -> Iterator[Batch]:
+        cases = np.stack([copy._cases for copy in copies], axis=1)
+        return map(self._batch, [*cases, cases[-1]])

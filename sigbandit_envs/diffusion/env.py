@@ -2,13 +2,14 @@
 
 import warnings
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.autoregression import autoregression
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit
 from sigbandit_envs.splits import Simulated
 
 
@@ -62,6 +63,22 @@ class DiffusionBandit(WindowBandit):
         self._segment = path[-self._window_steps - 1 :]
         window = self._observe(self._segment).astype(np.float32)
         return window, self._reward_of(window.astype(np.float64))
+
+    @property
+    def _has_batches(self) -> bool:
+        return True
+
+    def _batches(self, copies: Sequence[Self]) -> Iterator[Batch]:
+        """Each copy draws its own shocks. All paths then advance together, as (points, copies, channels)."""
+        segments = np.stack([copy._segment for copy in copies], axis=1)
+        for index in range(self.horizon):
+            shape = self.steps_per_unit if index else self._window_steps, len(self.channels)
+            shocks = np.stack([copy._rng.standard_normal(shape) for copy in copies], axis=1) * self.dt**0.5
+            segments = np.concatenate([segments, self._continue(segments[-1], shocks)])[-self._window_steps - 1 :]
+            windows = self._observe(segments).transpose(1, 0, 2).astype(np.float32, order="C")
+            rewards = np.array([copy._reward_of(w) for copy, w in zip(copies, windows.astype(float), strict=True)])
+            yield Batch(windows.copy() if index == self.horizon - 1 else windows, rewards, {})
+        yield Batch(windows, rewards, {})
 
 
 class _GeometricBrownian(DiffusionBandit):

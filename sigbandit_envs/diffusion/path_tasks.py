@@ -50,6 +50,10 @@ class RealizedVolatility(DiffusionBandit):
         self.action_features = np.log(self.volatilities)[:, None]
         super().__init__(**common)
 
+    @property
+    def _has_batches(self) -> bool:
+        return False  # each copy draws its regime between its shocks
+
     def _begin(self, rng: np.random.Generator) -> None:
         super()._begin(rng)
         self._volatility = self._rng.choice(self.volatilities)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs import checks
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit, windows_at
 from sigbandit_envs.ecg.mitbih import AAMI_GROUPS, load_record, obtain_record
 from sigbandit_envs.splits import Rows
 
@@ -57,3 +57,8 @@ class MITBIH(WindowBandit):
         beat = self._beats[index]
         sample = self._data.samples[beat]
         return self._data.signal[sample - SAMPLES_BEFORE : sample + SAMPLES_AFTER], self._only(self._data.groups[beat])
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        data, beats = self._data, self._beats[indices]
+        windows = windows_at(data.signal, SAMPLES_BEFORE + SAMPLES_AFTER, data.samples[beats] - SAMPLES_BEFORE)
+        return Batch(windows, self._only(data.groups[beats]), {})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigbandit_envs import checks
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.nyc.epiquery import load_visits
 from sigbandit_envs.nyc.simulator import simulate_visits
@@ -137,6 +137,11 @@ class NYCNewsvendor(NewsvendorBandit):
         source = "imported export" if path is None else f"file {Path(path).name}"
         self.data_description = f"EpiQuery {source}, {visits.syndrome}"
         self._use(visits)
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        weeks = self._rounds[indices]
+        details = {"imputed": self._imputed[weeks] | self._imputed[weeks + 1]}
+        return Batch(self._weeks[weeks, :, None].astype(np.float32), self._payoff(self.demand[indices, None]), details)
 
 
 class NYCNewsvendorSim(NewsvendorBandit):

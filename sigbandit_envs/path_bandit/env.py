@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
 from sigbandit_envs.arguments import FileOrObject, KeyColumns
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit, windows_at
 from sigbandit_envs.checks import BOUND
 from sigbandit_envs.errors import DataWarning
 from sigbandit_envs.files import cache
@@ -135,6 +135,11 @@ class PathBandit(WindowBandit):
         own, row = self._own, self._rounds[index]
         first, outcome = own.firsts[row], own.outcomes[row]
         return own.values[first : first + own.points], self._only(outcome) if self.is_classification else outcome
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        own, rows = self._own, self._rounds[indices]
+        outcomes = self._only(own.outcomes[rows]) if self.is_classification else own.outcomes[rows]
+        return Batch(windows_at(own.values, own.points, own.firsts[rows]), outcomes, {})
 
 
 def _names(kind: str, given: Sequence[str] | None, count: int) -> list[str]:

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
 from sigbandit_envs.arguments import FileOrObject, KeyColumns
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit, windows_at
 from sigbandit_envs.checks import BOUND
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.series import public_series, regular_series
@@ -143,12 +144,22 @@ class SeriesBandit(WindowBandit):
         target, values = self._rounds[index], self._task.values
         return values[target - self.window : target], self._task.payoff(values[target : target + 1])[0]
 
+    def _batch(self, indices: np.ndarray) -> Batch:
+        targets, values = self._rounds[indices], self._task.values
+        windows = windows_at(values, self.window, targets - self.window)
+        return Batch(windows, self._task.payoff(values[targets]), {"imputed": self._is_imputed[indices]})
+
+    @cached_property
+    def _is_imputed(self) -> np.ndarray:
+        """For each round, whether a value in its window or in its target's row was filled."""
+        filled_before = np.r_[0, self._task.missing.any(axis=1).cumsum()]
+        return filled_before[self._rounds + 1] > filled_before[self._rounds - self.window]
+
     def blank_info(self) -> dict[str, Any]:
         return {**super().blank_info(), "imputed": False}
 
     def _details(self, index: int) -> dict[str, Any]:
-        target = self._rounds[index]
-        return {"imputed": bool(self._task.missing[target - self.window : target + 1].any())}
+        return {"imputed": bool(self._is_imputed[index])}
 
 
 class Newsvendor(SeriesBandit):

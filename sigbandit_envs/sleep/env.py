@@ -11,7 +11,7 @@ import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.arguments import FileOrObject
-from sigbandit_envs.base import Round, WindowBandit
+from sigbandit_envs.base import Batch, Round, WindowBandit, windows_at
 from sigbandit_envs.errors import DataError, DataWarning
 from sigbandit_envs.files import cache
 from sigbandit_envs.sleep import sleep_edf
@@ -237,6 +237,14 @@ class SleepEDF(SleepBandit):
         if len(self.nights) > 1 and (night := self._drawn_night(rng)) != self._night:
             self._open(*self._files[night])
             self._night = night
+
+    @property
+    def _has_batches(self) -> bool:
+        return len(self.nights) <= 1  # several nights differ in length
+
+    def _batch(self, indices: np.ndarray) -> Batch:
+        firsts = self._epochs[indices] * self._epoch + self._offset
+        return Batch(windows_at(self._recording.signal, self._epoch, firsts), self._shares[indices], {})
 
     @staticmethod
     def nights_on_disk(path: str | Path | None = None) -> list[tuple[int, int]]:

@@ -123,7 +123,7 @@ def test_each_fold_is_trained_once_and_on_the_other_subjects_only():
 
 
 class Counting(Always):
-    """Its action depends on how often it has acted and on the global generator, so it would tell of an earlier night."""
+    """Its action would tell of an earlier night: it depends on how often it has acted, and on the global generator."""
 
     def act(self, window):
         self.arm += 1

@@ -1,0 +1,109 @@
+"""`make_vec` equals Gymnasium's sync form, and Stable-Baselines3 can train on it."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from helpers import SHORT, small_arguments
+from sigbandit_envs import ENVIRONMENTS, make_vec
+from sigbandit_envs.diffusion import OUExtremes
+from sigbandit_envs.vector import BatchedBandits
+from sigbandit_envs.wrappers import DelayedReward, WindowMean
+
+NOT_BATCHED = [name for name in ENVIRONMENTS if "Sim" in name or "Intel" in name or "Volatility" in name]
+
+
+def assert_equal_steps(env_id, arguments, episodes=3):
+    ours, theirs = make_vec(env_id, 3, **arguments), gym.make_vec(env_id, 3, "sync", **arguments)
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    assert ours.metadata["autoreset_mode"] == theirs.metadata["autoreset_mode"]
+    rng = np.random.default_rng(0)
+    for seed in (5, [9, 2, 4], None):
+        assert data_equivalence(ours.reset(seed=seed), theirs.reset(seed=seed), exact=True)
+        ended = 0
+        while ended < (episodes if seed == 5 else 1):
+            actions = rng.integers(ours.single_action_space.n, size=3)
+            found, expected = ours.step(actions), theirs.step(actions)
+            assert data_equivalence(found, expected, exact=True)
+            ended += expected[3].any()
+            for array in (*found[:4], *found[4].values()):  # they are the caller's
+                array[...] = 0
+    return ours
+
+
+@pytest.mark.parametrize("more", [{"split": "train", "train_horizon": 4}, {"noise_std": 0.5}], ids=["train", "noisy"])
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_every_id_equals_the_sync_form(env_id, more, tmp_path):
+    if env_id == "SleepEDFSim-v0":
+        more = more | {"data_seed": 0}  # simulating a night at each reset is slow
+    ours = assert_equal_steps(env_id, small_arguments(env_id, tmp_path) | more)
+    assert isinstance(ours, BatchedBandits) == (env_id not in NOT_BATCHED)
+
+
+GAPS = np.where(np.arange(96) % 17 == 5, np.nan, np.arange(96.0))
+TABLE = pd.DataFrame({"x": np.arange(20.0), "y": -np.arange(20.0), "label": list("ab" * 10)})
+
+
+@pytest.mark.filterwarnings("ignore::sigbandit_envs.DataWarning")
+@pytest.mark.parametrize(
+    ("env_id", "arguments"),
+    [
+        ("Newsvendor-v0", {"values": GAPS, "window": 3}),
+        ("BestChannel-v0", {"values": GAPS, "period": 4, "window": 2, "goal": "low"}),
+        ("PathBandit-v0", {"table": TABLE, "context": ["y", "x"], "label": "label", "window": 3, "stride": 2}),
+        ("GBMLinear-v0", SHORT | {"window_length": 2.5, "horizon": 1}),
+        ("OUExtremes-v0", SHORT | {"max_episode_steps": 4}),
+        ("OUExtremes-v0", SHORT | {"wrappers": [WindowMean]}),
+    ],
+)
+def test_other_arguments_equal_the_sync_form(env_id, arguments):
+    assert_equal_steps(env_id, arguments)
+
+
+def test_a_users_subclass_is_not_batched(monkeypatch):
+    class Mine(OUExtremes):
+        def _round(self, index):
+            window, rewards = super()._round(index)
+            return window, -rewards
+
+    monkeypatch.setitem(gym.registry, "Mine-v0", gym.envs.registration.EnvSpec("Mine-v0", Mine))
+    assert_equal_steps("Mine-v0", SHORT)
+
+
+def test_bad_steps_raise_the_usual_errors_and_change_nothing():
+    envs, expected = make_vec("OUExtremes-v0", 2, **SHORT), gym.make_vec("OUExtremes-v0", 2, **SHORT)
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step([0, 0])
+    envs.reset(seed=0), expected.reset(seed=0)
+    for actions in ([0, -1], [2, 0], [0.0, 1.0], [True, "0"], [[0], [1]], [None, 0]):
+        with pytest.raises(ValueError, match="action must be a whole number from 0 to 1"):
+            envs.step(actions)
+    with pytest.raises(ValueError, match="each of the 2 copies"):
+        envs.step([0])
+    with pytest.raises(ValueError, match="reset together"):
+        envs.reset(options={"reset_mask": np.array([True, False])})
+    assert data_equivalence(envs.step([0, 1]), expected.step([0, 1]), exact=True)
+
+
+def test_gymnasiums_own_make_vec_still_takes_wrappers():
+    assert gym.make_vec("OUExtremes-v0", 2, wrappers=[WindowMean], **SHORT).reset(seed=0)[0].shape == (2, 1)
+
+
+@pytest.mark.parametrize("wrappers", [[], [DelayedReward]])
+def test_the_adapter_equals_the_vector_environment_of_stable_baselines(wrappers):
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from sigbandit_envs.sb3 import SB3VecEnv
+
+    sync = gym.make_vec("OULinear-v0", 3, wrappers=wrappers, **SHORT)
+    ours = SB3VecEnv(make_vec("OULinear-v0", 3, wrappers=wrappers, **SHORT))
+    theirs = DummyVecEnv([lambda env=env: env for env in sync.envs])
+    ours.seed(4), theirs.seed(4)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).integers(2, size=(40, 3)):
+        found, expected = ours.step(actions), theirs.step(actions)
+        np.testing.assert_equal(found[:3], expected[:3])
+        np.testing.assert_equal([{"TimeLimit.truncated": False} | info for info in found[3]], expected[3])
+    assert ours.get_attr("horizon", [1]) == [15]
