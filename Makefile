@@ -4,6 +4,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 # A peer to test and time against. Its caps would hold numba and pandas back, and it works without them.
 AEON := $(PIP) --no-deps aeon==1.6.0
+# Where pip is given a folder of wheels, take torch from it: a CPU build there spares gigabytes of CUDA.
+LOCAL_TORCH := --no-index --no-deps --isolated --find-links $(PIP_FIND_LINKS) torch
 WORKERS := --numprocesses auto --maxprocesses 4
 
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
@@ -44,9 +46,12 @@ test-lowest:
 	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/constraints.txt --editable '.[core-test]'
 	.venv/lowest/bin/pytest $(WORKERS)
 
-test-libraries: .venv/test
-	$(PIP) --editable '.[libraries]'
-	$(BIN)/pytest tests/runner/running/test_other_libraries.py
+# Tianshou holds pandas back, so these get an environment of their own.
+test-libraries:
+	$(PYTHON) -m venv --clear .venv/libraries
+	$(if $(PIP_FIND_LINKS),-.venv/libraries/bin/python -m pip install --quiet $(LOCAL_TORCH))
+	.venv/libraries/bin/python -m pip install --quiet --editable '.[libraries]'
+	.venv/libraries/bin/pytest tests/runner/running/test_other_libraries.py
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.speed
@@ -67,9 +72,8 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
-# Where pip is given a folder of wheels, take torch from it: a CPU build there spares gigabytes of CUDA.
 .venv/test: .venv/core
-	$(if $(PIP_FIND_LINKS),-$(PIP) --no-index --no-deps --isolated --find-links $(PIP_FIND_LINKS) torch)
+	$(if $(PIP_FIND_LINKS),-$(PIP) $(LOCAL_TORCH))
 	$(PIP) --editable '.[test]'
 	$(AEON)
 	touch $@

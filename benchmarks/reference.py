@@ -1,15 +1,18 @@
-"""python -m benchmarks.reference: plays the published trials again, and writes them into the package.
+"""python -m benchmarks.reference [AGENT...]: plays the published trials again, and writes them into the package.
 
-It needs SIGBANDIT_REAL_DATA (see docs/data.md), and shares its stored trials with the leaderboard.
+With agents' names, it plays only those, and keeps the others' trials. It needs SIGBANDIT_REAL_DATA (see docs/data.md),
+and shares its stored trials with the leaderboard.
 """
 
+import sys
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.leaderboard import tasks
+from benchmarks.leaderboard import tasks, training
 from benchmarks.leaderboard.tasks import Group, named
 from sigbandit import load_suite
 from sigbandit.reporting import reference
@@ -22,8 +25,7 @@ ON_SIMULATIONS = ON_PATHS | named("adasigucb", "dislinucb", "kernelucb")
 ON_SERIES = named("forecastucb", "pathucb", *RULES, "random")
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
+def one_pass(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
     decisions = load_suite("decisions")
     series = replace(
         decisions, tasks=tuple(decisions.with_arguments({"path": tasks.data_folder() / "series/reporting"}))
@@ -35,13 +37,34 @@ def main() -> None:
         "paths": (tasks.paths(), ON_SIMULATIONS),
         "paper": (tasks.diffusions(), ON_SIMULATIONS),
     }
-    played = []
     for suite, (group, agents) in groups.items():
-        results = group.play(agents, trials=DEFAULT_TRIALS)
-        trials = results.described()
-        seasons = trials["env"].map({env: about.season for env, about in results.about.items()})
-        played.append(trials.assign(suite=suite, season=seasons.where(trials["knows_costs"]).astype(float)))
-    pd.concat(played)[reference.COLUMNS].to_csv(reference.FILE, index=False, float_format="%.10g", lineterminator="\n")
+        if wanted := {name: agent for name, agent in agents.items() if is_wanted(name)}:
+            results = group.play(wanted, trials=DEFAULT_TRIALS)
+            trials = results.described()
+            seasons = trials["env"].map({env: about.season for env, about in results.about.items()})
+            yield trials.assign(suite=suite, season=seasons.where(trials["knows_costs"]).astype(float))
+
+
+def after_training(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
+    if wanted := list(filter(is_wanted, training.PUBLISHED)):
+        results = training.trained(wanted)
+        digests = {env: about.training_episode for env, about in results.about.items()}
+        of_episode = results.trials.drop(columns=["regret", "random_regret", "train_steps", "train_seconds"])
+        points = results.curve().round({"train_seconds": 2}).merge(of_episode)
+        yield points.assign(suite="archive", training_episode=points["env"].map(digests))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+
+    def is_wanted(agent: str) -> bool:
+        return agent in sys.argv[1:] or not sys.argv[1:]
+
+    earlier = reference.published_trials()
+    played = [earlier[~earlier["agent"].map(is_wanted)], *one_pass(is_wanted), *after_training(is_wanted)]
+    trials = pd.concat(played).reindex(columns=reference.COLUMNS)
+    trials = trials.sort_values(["suite", "env", "train_steps", "agent", "trial"], na_position="first")
+    trials.to_csv(reference.FILE, index=False, float_format="%.10g", lineterminator="\n")
 
 
 if __name__ == "__main__":

@@ -9,12 +9,12 @@ from typing import Any
 import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
 import sigbandit
-import sigbandit_envs  # noqa: F401
+from sigbandit_envs import make_vec
+from sigbandit_envs.sb3 import SB3VecEnv
 
 # No action changes a later round, so gamma is 0. Short rollouts give many updates in few steps.
 PPO_SETTINGS: dict[str, Any] = {"gamma": 0.0, "batch_size": 64, "n_epochs": 4, "learning_rate": 0.002, "ent_coef": 0.05}
@@ -52,7 +52,7 @@ def main() -> None:
     given = parser.parse_args()
     task, copies = {"name": given.name, "path": given.path}, 8
 
-    envs = make_vec_env(lambda: gym.make("TimeSeriesArchive-v0", **task, split="train"), copies, seed=0)
+    envs = SB3VecEnv(make_vec("TimeSeriesArchive-v0", copies, **task, split="train"))
     model = PPO("MlpPolicy", envs, n_steps=ROLLOUT // copies, policy_kwargs=NETWORK, seed=0, **PPO_SETTINGS)
     model.learn(given.steps)
 

@@ -25,8 +25,10 @@ from sigbandit.storing.records import (
     Place,
     Provenance,
     listed_keys,
+    listed_points,
     listed_trials,
     map_agents,
+    with_keys,
     with_versions,
 )
 from sigbandit.storing.store import Run, Store
@@ -58,15 +60,16 @@ class Results(Comparison):
         records = {key: asdict(trial.provenance) for key, trial in outcomes.items() if isinstance(trial, Finished)}
         rounds, trials, failures = as_frames(environments, outcomes)
         described = to_json(with_versions(environments, outcomes))
-        return cls(rounds, with_published(trials, environments), failures, described, records)
+        trained = {key: outcomes[key] for _, steps, key in listed_points(environments) if steps and key in outcomes}
+        return cls(rounds, with_published(trials, environments), failures, described, records, tests=trained)
 
     def plot(self) -> "Figure":
-        """Cumulative regret, a panel per environment."""
-        from sigbandit.reporting.figures import regret_figure
+        """Cumulative regret, a panel per environment; or the learning curves, if there are any."""
+        from sigbandit.reporting.report import main_figure
 
         if self.trials.empty:
             raise ValueError("there is no finished trial to plot")
-        return regret_figure(self)
+        return main_figure(self)
 
     def report(self, folder: str | Path, baseline: str | None = None) -> list[Path]:
         """Write report.html, regret.png and summary.csv, .md and .tex into `folder`, and return their paths."""
@@ -82,9 +85,9 @@ class Results(Comparison):
             fingerprint = key.partition("-")[0]  # two runs' trials of one fingerprint need a file each
             fingerprints[key] = digest(key) if fingerprint in taken else fingerprint
             taken.add(fingerprint)
-        planned = map_agents(self.about, lambda agent: replace(agent, trials=[fingerprints[k] for k in agent.trials]))
+        planned = map_agents(self.about, lambda agent: with_keys(agent, fingerprints.__getitem__))
         run = Run(Store(folder), planned, {})
-        for key, outcome in {outcome.key: outcome for outcome in self._outcomes()}.items():
+        for key, outcome in ({outcome.key: outcome for outcome in self._outcomes()} | self.tests).items():
             run.add(replace(outcome, key=fingerprints[key]))
         run.finish()
         return run.number

@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -24,6 +24,9 @@ class Batch(NamedTuple):
     windows: np.ndarray  # float32
     rewards: np.ndarray  # float64
     details: dict[str, np.ndarray]
+
+
+_identity = lru_cache(maxsize=4)(np.eye)
 
 
 def windows_at(values: np.ndarray, points: int, firsts: np.ndarray) -> np.ndarray:
@@ -166,9 +169,13 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise DataError(f"the {self.split} split has no rounds: {data_has}. {advice}")
         self.horizon = self._split.horizon_for(rounds)
 
-    def _only(self, action: Any) -> np.ndarray:
-        """The rewards of a round in which one class is right; or, given several such classes, of several rounds."""
-        return np.equal.outer(action, np.arange(len(self.action_names))).astype(float)
+    def _only(self, action: int) -> np.ndarray:
+        """The rewards of a round in which one class is right."""
+        return (np.arange(len(self.action_names)) == action).astype(float)
+
+    def _only_each(self, actions: np.ndarray) -> np.ndarray:
+        """The same for several rounds."""
+        return _identity(len(self.action_names)).take(actions, axis=0)
 
     def _split_rng(self, rng: np.random.Generator) -> np.random.Generator:
         """A generator that follows the reset's seed, and whose draws are independent in each split."""

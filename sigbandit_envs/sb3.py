@@ -16,13 +16,11 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, envs: VectorEnv) -> None:
         self.vector: Any = envs
-        self.envs: Any = getattr(envs.unwrapped, "envs", None)
-        if self.envs is None:
-            raise ValueError(f"SB3VecEnv needs copies that are in this process, as make_vec gives them, not {envs}")
+        self.envs = getattr(envs.unwrapped, "envs", [])  # none, if they are in subprocesses or hidden by the runner
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> np.ndarray:
-        observations, _ = self.vector.reset(seed=self._seeds)
+        observations, _ = self.vector.reset(seed=None if None in self._seeds else self._seeds)
         self._reset_seeds()
         return observations
 
@@ -42,6 +40,8 @@ class SB3VecEnv(VecEnv):
         self.vector.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if not self.envs:
+            return [getattr(self.vector, attr_name) for _ in self._get_indices(indices)]
         return [env.get_wrapper_attr(attr_name) for env in self._copies(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -52,7 +52,7 @@ class SB3VecEnv(VecEnv):
         return [method(*arguments, **options) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [is_wrapped(env, wrapper_class) for env in self._copies(indices)]
+        return [bool(self.envs) and is_wrapped(self.envs[copy], wrapper_class) for copy in self._get_indices(indices)]
 
     def _copies(self, indices: Any) -> list[Any]:
         return [self.envs[copy] for copy in self._get_indices(indices)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from sigbandit_envs.errors import DataError
 ONE_PASS, TRAIN_AND_TEST = ("eval", "tune", "all"), ("train", "test")
 SPLITS = (*ONE_PASS, *TRAIN_AND_TEST)
 SAMPLED_WINDOWS = 8  # enough to tell whether consecutive windows overlap
+
+_seed_sequence = lru_cache(maxsize=4)(np.random.SeedSequence)  # making one is most of the time of making a generator
 
 
 class Rows(NamedTuple):
@@ -49,7 +52,7 @@ class Split:
 
     def begin(self, env: Any) -> int:
         """Let `env` begin an episode, and return the index of its first round."""
-        env._begin(env.np_random if self.is_one_pass else np.random.default_rng(self.task_seed))
+        env._begin(env.np_random if self.is_one_pass else np.random.default_rng(_seed_sequence(self.task_seed)))
         return 0
 
     def own_seed(self, rng: np.random.Generator, of_reset: np.random.Generator) -> list[int]:

@@ -50,7 +50,8 @@ class BatchedBandits(VectorEnv):
         self.action_space, self.single_action_space = sync.action_space, sync.single_action_space
         self.call, self.get_attr, self.set_attr = sync.call, sync.get_attr, sync.set_attr
         self._copies: list[Any] = [env.unwrapped for env in sync.envs]
-        self._rows, self._played = np.arange(self.num_envs), -1
+        self._row_starts = np.arange(self.num_envs) * len(self._copies[0].action_names)  # in the flat rewards
+        self._everywhere, self._played = np.ones(self.num_envs, dtype=bool), -1
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
         """Start an episode in every copy. With a whole number as `seed`, copy i gets `seed + i`."""
@@ -69,21 +70,23 @@ class BatchedBandits(VectorEnv):
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play a round in every copy. The step after an episode's last ignores its actions, and starts the next."""
-        task, no = self._copies[0], np.zeros(self.num_envs, dtype=bool)
+        task, count = self._copies[0], self.num_envs
         if self._played < 0:
             raise gym.error.ResetNeeded("call reset() before step()")
         if self._played == task.horizon:
-            return self.reset()[0], np.zeros(self.num_envs), no, no.copy(), {}
+            return self.reset()[0], np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), {}
         _, expected, details = self._batch
-        best, rewards = expected.argmax(axis=1), expected[self._rows, self._checked(actions)]
-        info = {"regret": expected[self._rows, best] - rewards, "optimal_action": best, "expected_rewards": expected}
-        info |= details
-        info |= {f"_{name}": ~no for name in info}  # Gymnasium's marks of the copies that have each key
+        best, rewards = expected.argmax(axis=1), expected.take(self._row_starts + self._checked(actions))
+        regrets = expected.take(self._row_starts + best) - rewards
+        info = {"regret": regrets, "optimal_action": best, "expected_rewards": expected, **details}
+        for name in list(info):
+            info[f"_{name}"] = self._everywhere.copy()  # Gymnasium's mark of the copies that have this key
         if task.noise_std:
             rewards += task.noise_std * np.array([copy._noise_rng.standard_normal() for copy in self._copies])
         self._played += 1
         self._batch = next(self._batches)
-        return self._batch.windows, rewards, no, ~no if self._played == task.horizon else no.copy(), info
+        truncated = self._everywhere.copy() if self._played == task.horizon else np.zeros(count, dtype=bool)
+        return self._batch.windows, rewards, np.zeros(count, dtype=bool), truncated, info
 
     def close_extras(self, **_: Any) -> None:
         for env in self.envs:
@@ -93,7 +96,9 @@ class BatchedBandits(VectorEnv):
         array, task = np.asarray(actions), self._copies[0]
         if array.shape[:1] != (self.num_envs,):
             raise ValueError(f"actions must have one for each of the {self.num_envs} copies, not {actions!r}")
-        # As an unsigned number, a negative action is a large one.
-        if array.ndim > 1 or array.dtype.kind not in "iu" or array.astype(np.uint64).max() >= len(task.action_names):
-            return np.array([task._checked(action) for action in actions])  # raises the usual error
-        return array
+        if array.ndim == 1 and array.dtype.kind in "iu":
+            array = array.astype(np.int64, copy=False)
+            unsigned = array.view(np.uint64)  # in which a negative action is a large one
+            if unsigned[unsigned.argmax()] < len(task.action_names):  # several times as fast as `max`
+                return array
+        return np.array([task._checked(action) for action in actions])  # raises the usual error

@@ -15,6 +15,7 @@ from sigbandit.reporting.tables import number
 PACKAGES = (
     "numpy",
     "numba",
+    "gymnasium",
     "aeon",
     "pysiglib",
     "iisignature",
@@ -31,7 +32,8 @@ def machine() -> str:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = re.search(r"model name\s*: (.*)", info)
     vectors = " with AVX-512" if "avx512f" in info else " with AVX2 and no AVX-512" if "avx2" in info else ""
-    versions = ", ".join(f"{package} {metadata.version(package)}" for package in PACKAGES)
+    installed = {found.name.lower(): found.version for found in metadata.distributions()}
+    versions = ", ".join(f"{package} {installed[package]}" for package in PACKAGES if package in installed)
     processor = name[1] if name else platform.machine()
     return f"{processor}{vectors}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
 

@@ -13,7 +13,7 @@ from typer import Argument, Option
 from sigbandit import __version__
 from sigbandit.cli.data import data_app
 from sigbandit.cli.evaluating import evaluate
-from sigbandit.cli.options import env_arguments, tuning_grids
+from sigbandit.cli.options import env_arguments, step_counts, tuning_grids
 
 if TYPE_CHECKING:
     from sigbandit.results import Results
@@ -84,8 +84,10 @@ def run(
     seed: Annotated[int, Option(help="Fixes every episode and every agent's draws.")] = 0,
     tune: Annotated[bool, Option("--tune", help="Pick hyperparameters per trial on the tune split.")] = False,
     train_steps: Annotated[
-        int | None, Option(help="Train each agent for this many steps on the train split; score it on the test split.")
+        str | None,
+        Option(metavar="N,...", help="Train for N steps, and score on the test split. Several give a curve."),
     ] = None,
+    n_envs: Annotated[int, Option(help="Copies of the environment for libraries that train in their own loop.")] = 1,
     grid: Annotated[
         list[str] | None,
         Option(metavar="AGENT:KEY=[A,B],...", help="Tune an agent over this grid in place of its own."),
@@ -125,7 +127,8 @@ def run(
             out,
             grids=tuning_grids(grid or []),
             progress=True,
-            train_steps=train_steps,
+            train_steps=None if train_steps is None else step_counts(train_steps),
+            n_envs=n_envs,
             resume=resume,
             reference=reference,
             folds=folds,
@@ -179,12 +182,15 @@ def paper(
 def _show(results: "Results", plot: Path) -> None:
     if results.trials.empty:
         return
+    from sigbandit.reporting.report import mean_curves
     from sigbandit.reporting.style import png
     from sigbandit.reporting.suites import suites_of
     from sigbandit.reporting.tables import summary_text
     from sigbandit.storing.own_files import write_files
 
-    print(summary_text(results), *(suite.overview().terminal() for suite in suites_of(results)), sep="\n\n", flush=True)
+    overviews = [suite.overview() for suite in suites_of(results)]
+    overviews += [curves.table()] if (curves := mean_curves(results)) else []
+    print(summary_text(results), *(table.terminal() for table in overviews), sep="\n\n", flush=True)
     try:
         (written,) = write_files(plot.parent, {plot.name: png(results.plot())})
     except OSError as error:

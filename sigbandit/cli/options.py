@@ -1,6 +1,7 @@
 """Reads the options that hold KEY=VALUE settings."""
 
 import inspect
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import NoneType, UnionType
@@ -53,3 +54,11 @@ def tuning_grids(options: list[str]) -> dict[str, dict[str, list[Any]]]:
             values = parse_value(text)
             grids.setdefault(agent, {})[key] = values if isinstance(values, list) else [values]
     return grids
+
+
+def step_counts(text: str) -> list[int]:
+    """The value of --train-steps."""
+    counts = [part.strip() for part in text.strip("[]").split(",")]
+    if not all(re.fullmatch(r"[1-9][\d_]*", count) for count in counts):  # so 10,000 is no curve of 10 and 0
+        raise ValueError(f"--train-steps takes whole numbers of at least 1, such as 1000,3000,10000, not {text!r}")
+    return list(map(int, counts))

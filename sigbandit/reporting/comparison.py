@@ -1,19 +1,19 @@
 """The tables of a comparison, and what can be asked of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sigbandit.reporting import metrics, pairing, summaries
+from sigbandit.reporting import metrics, pairing, reference, summaries
 from sigbandit.reporting.rows import classification_scores, described_trials, scores_of_trials
 from sigbandit.settings import unknown
-from sigbandit.storing.frames import PLACE
+from sigbandit.storing.frames import PLACE, curve_frame
 from sigbandit.storing.manifests import from_json
-from sigbandit.storing.records import Environments
+from sigbandit.storing.records import Environments, Outcome
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,6 +24,7 @@ class Comparison:
     trials: pd.DataFrame
     failures: pd.DataFrame
     environments: dict[str, dict[str, Any]]
+    tests: dict[str, Outcome] = field(default_factory=dict, kw_only=True)  # every point of the curves, by its key
 
     @cached_property
     def about(self) -> Environments:
@@ -59,6 +60,14 @@ class Comparison:
         """
         played = self.described([env for env, about in self.about.items() if about.is_sweep])
         return summaries.subject_summary(played[[*PLACE, "subject"]].dropna().merge(self.rounds, on=PLACE))
+
+    def curve(self) -> pd.DataFrame:
+        """A row per environment, agent, trial and `train_steps`, with the test's `regret` and the `train_seconds`.
+
+        It also has the `accuracy` on tasks with classes, the `random_regret`, and whether the row is `published`.
+        """
+        parts = [curve_frame(self.about, self.tests), *reference.published_curves(self.played, self.about)]
+        return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 
     def contrast(self, env: str, agent: str, rival: str) -> dict[str, Any]:
         """The summary's paired columns, such as `wins`, `pairs` and `sign_p`, for any two agents."""

@@ -102,7 +102,7 @@ def styles_of(results: Comparison, envs: Sequence[str] | None = None) -> Styles:
 
     With `envs`, only the agents that have curves on those.
     """
-    every = agent_styles(results.trials["agent"])
+    every = agent_styles([*results.trials["agent"], *results.curve()["agent"]])
     return {agent: every[agent] for env in envs for agent in results.agents_of(env)} if envs else every
 
 

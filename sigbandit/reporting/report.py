@@ -11,10 +11,12 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from sigbandit.reporting import tables
 from sigbandit.reporting.citations import citations_for
 from sigbandit.reporting.comparison import Comparison
+from sigbandit.reporting.curves import MeanCurves
 from sigbandit.reporting.figures import environment_figures, regret_figure, styles_of
 from sigbandit.reporting.formats import Table, to_csv
 from sigbandit.reporting.style import png
@@ -56,15 +58,35 @@ def write_report(results: Comparison, folder: str | Path, baseline: str | None =
     sections += of_envs.values()
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
-        "regret.png": png(regret_figure(results)),
+        "regret.png": png(main_figure(results)),
         **table_files("summary", shown, tables.with_data(results, summary)),
     }
     if suites:
         overviews = [table for suite in suites for table in (suite.overview(), suite.pairwise())]
         files |= table_files("suite", overviews, pd.concat([s.summary.assign(suite=s.title) for s in suites]))
+    if curves := mean_curves(results):
+        files |= table_files("curve", [curves.table()], tables.with_data(results, results.curve()))
     if by_subject:
         files |= table_files("subjects", by_subject.values(), tables.with_data(results, results.subject_summary()))
     return write_files(Path(folder).expanduser(), files)
+
+
+def mean_curves(results: Comparison, envs: Iterable[str] | None = None) -> MeanCurves | None:
+    """The learning curves over those of `envs` (default: all) that have one."""
+    rows = results.curve()
+    rows = rows[rows["env"].isin(results.about if envs is None else list(envs))]
+    rows = rows[rows.groupby("env")["train_steps"].transform("nunique") > 1]
+    data = [results.about[env].data for env in rows["env"].unique()]
+    if not data:
+        return None
+    simulated = sum("simulated" in text for text in data)
+    return MeanCurves.of(rows, data[0] if len(set(data)) == 1 else f"{simulated or 'none'} of them simulated")
+
+
+def main_figure(results: Comparison) -> Figure:
+    """The learning curves if there are any, and otherwise the cumulative regret."""
+    curves = mean_curves(results)
+    return curves.figure(styles_of(results)) if curves else regret_figure(results)
 
 
 def page(title: str, introduction: str, sections: Sequence[Section]) -> str:
@@ -95,10 +117,17 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
+def _add_curves(section: Section, results: Comparison, envs: Iterable[str]) -> None:
+    if curves := mean_curves(results, envs):
+        section.images[f"Learning curves on {section.heading}"] = png(curves.figure(styles_of(results), is_narrow=True))
+        section.tables.append(curves.table())
+
+
 def _suite_section(results: Comparison, suite: SuiteView) -> Section:
     section = Section(suite.title, tables=[suite.pairwise(), suite.by_task()], lead=suite.overview())
     if sources := citations_for(results.about[env] for env in suite.regrets.index):
         section.paragraphs.append(f"If you publish these results, cite the data: {' '.join(sources)}")
+    _add_curves(section, results, suite.regrets.index)
     if suite.differences.shape[1] > 1:
         section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
     return section
@@ -111,6 +140,7 @@ def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
         shown = tables.summary_tables(results, rows, full=True)[env]
         section.lead = Table(shown.cells, "Final regret", shown.notes)
         section.images |= {name: png(figure) for name, figure in environment_figures(results, env, rows).items()}
+        _add_curves(section, results, [env])
         if about.is_classification:
             played = rows[~rows["published"]]
             confusions = {agent: results.confusion(env, agent) for agent in played["agent"]}

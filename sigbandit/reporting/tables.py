@@ -25,6 +25,10 @@ PUBLISHED = (
     "Published are trials 0 to 9 of the suites archive, ecg, decisions and paths and of the simulated tasks of paper, "
     "with seed 0 and the suites' own arguments and data files."
 )
+PUBLISHED_TRAINED = (
+    "Only the suite archive has published trials with training: trials 0 to 2 of seed 0, after 1,000, 3,000 and 10,000 "
+    "steps. All others are of one online pass."
+)
 WHY_WIDE = (
     "These intervals are wide on purpose. An agent can now and then stick to a wrong action, and a few trials may not "
     "show it, so the interval of a mean allows for such a trial. The median and the sign test need no such allowance."
@@ -249,17 +253,19 @@ def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
 
 def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     about, played = results.about[env], results.played[results.played["env"] == env]
-    unmatched = reference.unmatched_trials(played)
+    unmatched, what = reference.unmatched_trials(played, about), PUBLISHED_TRAINED if about.train_steps else PUBLISHED
     if reason := reference.why_incomparable(about):
         yield f"No published results are shown: {reason}."
     elif len(unmatched) == played["trial"].nunique():
-        yield f"No published results are shown: no episode matches. {PUBLISHED}"
+        yield f"No published results are shown: no episode matches. {what}"
+    elif about.train_steps and not rows["published"].any():
+        yield f"This table has no published results. {what}"
     elif unmatched:
-        yield f"No published episode matches the trials {', '.join(map(str, unmatched))}. {PUBLISHED}"
-    if not reason and reference.has_other_season(reference.on_episodes_of(played), about).any():
+        yield f"No published episode matches the trials {', '.join(map(str, unmatched))}. {what}"
+    if not reason and reference.has_other_season(reference.on_episodes_of(played, about), about).any():
         yield f"The published rules are left out: they were told another season than {about.season}."
     if rows["published"].any():
-        yield "Published agents were not played here. They met the same episodes, with their default settings."
+        yield "Published agents were not played here. They met the same episodes, and were not tuned on them."
 
 
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:
@@ -269,5 +275,7 @@ def _training_notes(results: Comparison, env: str) -> Iterator[str]:
     if about.train_steps:
         trained = [label for label, agent in about.agents.items() if not (agent.is_fixed or agent.knows_costs)]
         steps = trials[trials["agent"].isin(trained)].groupby("agent", sort=False)["train_steps"].mean()
+        if copies := [f"{label} {agent.n_envs}" for label, agent in about.agents.items() if agent.n_envs > 1]:
+            yield f"Copies of the environment that each loop was offered: {', '.join(copies)}."
         if other := [f"{agent} {count:,.0f}" for agent, count in steps.items() if count != about.train_steps]:
             yield f"Loops that trained for another number of steps: {', '.join(other)}."

@@ -10,7 +10,7 @@ from sigbandit.running.env_specs import Task
 from sigbandit.running.playing import layers
 from sigbandit.running.probing import first_rounds
 from sigbandit.running.rules import RULES
-from sigbandit.running.trials import Protocol
+from sigbandit.running.sources import Protocol
 from sigbandit_agents.checks import TooLargeError
 from sigbandit_envs.checks import MOST_ROUNDS
 
@@ -36,7 +36,7 @@ def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) 
     try:
         points = [{name: value} for name, values in agent.grid.items() for value in values if protocol.budget]
         for tuned in points or [{}]:
-            agent.source.check(env, agent.settings | tuned, protocol.train_steps)
+            agent.source.check(env, agent.settings | tuned, protocol)
     except ValueError as error:
         kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
         raise kind(f"{agent.label} on {task.name}: {error}") from None

@@ -28,7 +28,8 @@ class OwnLoop:
     window, and after its end, like a further step, it ends `train`.
 
     With `train_steps`, `env` is the train split instead, and may be reset freely. `train` learns for
-    `env.train_steps` steps, and returns the trained model or a function from a window to an action.
+    `env.train_steps` steps, and returns the trained model or a function from a window to an action. To use
+    `env.n_envs` copies, call `env.make_vec(n)` or, in any process, `env.make_copy()`. All count towards those steps.
     """
 
     train: Callable[..., Any]

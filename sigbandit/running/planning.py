@@ -1,6 +1,8 @@
 """Gives each trial of a comparison its fingerprint, and describes them for the manifest."""
 
-from collections.abc import Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,8 +13,9 @@ from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.checking import check_agent, check_task, suits_as_default
 from sigbandit.running.env_specs import Night, Task, data_checksums
 from sigbandit.running.playing import Seeds
-from sigbandit.running.probing import conditions_of
-from sigbandit.running.trials import Data, Protocol, Training, Trial, seeds
+from sigbandit.running.probing import conditions_of, first_rounds
+from sigbandit.running.sources import Protocol
+from sigbandit.running.trials import Data, Training, Trial, seeds
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.identity import Identity
 from sigbandit.storing.records import AgentRecord, EnvRecord, EpisodeRecord
@@ -49,21 +52,23 @@ def plan(
         first_checksums = data_checksums(env)
     nights = _data_of_nights(tasks, env_identity.key, first_checksums, protocol)
     trials: dict[str, Trial] = {}
-    episodes, keys = [], {agent.label: list[str]() for agent, _ in agents}
+    episodes, keys = [], defaultdict[tuple[str, int], list[str]](list)  # by agent and number of steps
     # Every night has its first trial before any has its second, so more trials only lengthen the list.
     for number, (repeat, (task, night, data, train_data)) in enumerate(product(range(repeats), nights)):
         trial_seeds = seeds(seed, number)
         train_seeds = trial_seeds if night.fold is None else seeds(seed, repeat, night.fold + 1)
         episodes.append(_episode_record(trial_seeds, night, data, train_data))
-        for agent, agent_identity in agents:
+        for (agent, agent_identity), steps in product(agents, protocol.points or [0]):
             identity, training = env_identity | agent_identity, None
-            if train_data and protocol.train_steps and not agent.source.is_fixed:
-                shared = digest([train_data.key, identity.key, *train_seeds, protocol.train_steps])
-                training = Training(shared, train_data, train_seeds, protocol.train_steps)
-            key = digest([data.key, identity.key, *trial_seeds, protocol.train_steps, training and training.key])
+            if train_data and not agent.source.is_fixed:
+                # A loop cannot be paused, so each of its points has a training of its own.
+                of_loop = [steps, protocol.n_envs] if agent.source.has_own_loop else []
+                shared = digest([train_data.key, identity.key, *train_seeds, *of_loop])
+                training = Training(shared, train_data, train_seeds, steps)
+            key = digest([data.key, identity.key, *trial_seeds, [training.key, steps] if training else bool(steps)])
             trials[key] = Trial(key, identity, task, data, agent, trial_seeds, protocol, training)
-            keys[agent.label].append(key)
-    entered = {agent.label: _agent_record(agent, keys[agent.label], protocol) for agent, _ in agents}
+            keys[agent.label, steps].append(key)
+    entered = {agent.label: _agent_record(agent, keys, protocol) for agent, _ in agents}
     places = {id(task): place for place, task in enumerate(tasks)}
     order = sorted(trials.values(), key=lambda trial: places[id(trial.task)])  # so that a night is opened once
     return Plan({trial.key: trial for trial in order}, replace(record, episodes=episodes, agents=entered))
@@ -131,9 +136,24 @@ def _record(tasks: Sequence[Task], env: gym.Env, key: str, seed: int, protocol: 
         is_sweep=bool(task.night),
         tuning_budget=protocol.budget,
         train_steps=protocol.train_steps,
+        training_episode=_training_episode(task) if protocol.points and task.is_plain else "",
     )
 
 
-def _agent_record(agent: AgentSpec, trials: list[str], protocol: Protocol) -> AgentRecord:
-    source, grid = agent.source, plain(agent.grid if protocol.budget else {})
-    return AgentRecord(plain(agent.settings), grid, trials, source.is_fixed, source.is_pretrained, source.knows_costs)
+def _training_episode(task: Task) -> str:
+    with warnings.catch_warnings(action="ignore"), closing(task.make(split="train")) as env:
+        return first_rounds(env).digest
+
+
+def _agent_record(agent: AgentSpec, keys: Mapping[tuple[str, int], list[str]], protocol: Protocol) -> AgentRecord:
+    source = agent.source
+    return AgentRecord(
+        settings=plain(agent.settings),
+        grid=plain(agent.grid if protocol.budget else {}),
+        trials=keys[agent.label, protocol.train_steps or 0],
+        curve={str(steps): keys[agent.label, steps] for steps in protocol.points[:-1]},
+        n_envs=protocol.n_envs if source.has_own_loop else 1,
+        is_fixed=source.is_fixed,
+        is_pretrained=source.is_pretrained,
+        knows_costs=source.knows_costs,
+    )

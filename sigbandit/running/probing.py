@@ -9,7 +9,8 @@ import numpy as np
 
 from sigbandit.running.env_specs import Task
 from sigbandit.running.playing import ScoreTracker, layers
-from sigbandit.running.trials import Protocol, seeded_globals
+from sigbandit.running.sources import Protocol
+from sigbandit.running.trials import seeded_globals
 from sigbandit.storing.digests import is_data, plain
 from sigbandit.storing.identity import without_locations
 from sigbandit_envs.vector import CHECKERS

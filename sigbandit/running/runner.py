@@ -8,6 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from sigbandit.results import Results
@@ -17,8 +18,9 @@ from sigbandit.running.env_specs import Envs, resolve_tasks
 from sigbandit.running.execution import execute
 from sigbandit.running.nights import Nights, one_per_night
 from sigbandit.running.planning import plan
+from sigbandit.running.sources import Protocol
 from sigbandit.running.suites import Suite
-from sigbandit.running.trials import Protocol, Trial
+from sigbandit.running.trials import Trial
 from sigbandit.running.tuning import DEFAULT_BUDGET, Grid
 from sigbandit.storing.records import Environments, Outcome
 from sigbandit.storing.reuse import find_reusable
@@ -56,7 +58,8 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
-    train_steps: int | None = None,
+    train_steps: int | Sequence[int] | None = None,
+    n_envs: int = 1,
     resume: bool = False,
     reference: bool = False,
     folds: int | None = None,
@@ -73,7 +76,10 @@ def compare(
         tune: per trial, try up to `budget` points of each agent's grid on the tune split, and evaluate a
             fresh agent with the best. `grids` replaces the grids of the agents that it names.
         train_steps: each agent learns for that many steps on the train split, and then plays the test split without
-            learning. Without it, an agent learns as it plays one episode.
+            learning. Without it, an agent learns as it plays one episode. With several numbers, `Results.curve` has the
+            test after each, and the other tables have the test after the largest.
+        n_envs: the copies of the train split that a class of Stable-Baselines3 trains on, and that an `OwnLoop` is
+            asked to use. `train_steps` counts the steps of all copies together.
         out: a folder that stores each trial as it ends. Stored trials of sigbandit's own agents and environments
             are reused while nothing behind them has changed.
         resume: says that your own code is unchanged, so that its stored trials are reused too.
@@ -100,8 +106,10 @@ def compare(
         raise ValueError("train_steps and tune cannot be combined: tuning belongs to one online pass. Leave out one")
     if resume and out is None:
         raise ValueError("resume reuses the trials of a result folder, so it needs --out (out=)")
-    steps = None if train_steps is None else whole_number("train_steps", train_steps)
-    store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps)
+    if (n_envs := whole_number("n_envs", n_envs)) > 1 and train_steps is None:
+        raise ValueError("one online pass is one episode, so n_envs needs train_steps")
+    steps = () if train_steps is None else _rising_steps(train_steps)
+    store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps, n_envs)
     specs = resolve_agents([*DEFAULT_AGENTS, *SERIES_AGENTS] if agents is None else agents, grids)
     arguments = dict(env_kwargs or {})
     if steps and isinstance(envs, Suite):
@@ -137,6 +145,11 @@ def compare(
     if len(results.failures):
         raise TrialsFailedError(results)
     return results
+
+
+def _rising_steps(train_steps: Any) -> tuple[int, ...]:
+    listed = list(train_steps) if np.ndim(train_steps) else [train_steps]
+    return tuple(sorted({whole_number("train_steps", steps) for steps in listed or [train_steps]}))
 
 
 def _stored_run(

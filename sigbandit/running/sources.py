@@ -9,6 +9,9 @@ from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
 from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
@@ -18,7 +21,7 @@ from sigbandit.running.own_loop import OwnLoop
 from sigbandit.running.playing import Episode, Seeds, one_thread, play, quiet_reset
 from sigbandit.running.policy import FixedAgent, Policy, ready_for_trial, without_exploring
 from sigbandit.running.rules import NamedRule
-from sigbandit.running.training import TrainingEnv, training_rounds
+from sigbandit.running.training import Budget, TrainingEnv, training_rounds
 from sigbandit.running.tuning import Grid
 from sigbandit.running.user_code import AgentFile
 from sigbandit.settings import name_of
@@ -31,11 +34,34 @@ OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(tra
 Settings = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Protocol:
+    """What comes before the episode that is scored: tuning, training, or neither."""
+
+    budget: int | None = None  # the grid points that tuning tries
+    points: tuple[int, ...] = ()  # the rising numbers of training steps after which the agent is tested
+    n_envs: int = 1
+
+    @property
+    def train_steps(self) -> int | None:
+        return max(self.points, default=None)
+
+
+class TrainSplit(NamedTuple):
+    """What an agent learns on, and the rising numbers of steps after which it is tested."""
+
+    env: gym.Env
+    make: Callable[[], gym.Env]
+    points: Sequence[int]
+    n_envs: int
+
+
 class Trained(NamedTuple):
-    """What training has made of an agent so far, and the steps that it took."""
+    """What training has made of an agent so far, and what that took."""
 
     policy: Policy
     steps: int
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -91,7 +117,7 @@ class Source:
         key = digest([label, name_of(defined), plain([settings, bound])])
         return Identity(key, {"the agent's source file": code}, is_built_in=False)
 
-    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+    def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         """Raise ValueError for what is known to fail, without running code of the user's that may take long."""
 
     def build(self, env: gym.Env, seed: int, settings: Settings) -> Any:
@@ -113,15 +139,17 @@ class Source:
         with one_thread():  # entered after the agent is built, which may load a library with threads of its own
             return play(env, agent, seeds.env)
 
-    def train(self, env: gym.Env, points: Sequence[int], seeds: Seeds, settings: Settings) -> Iterator[Trained]:
-        """Learn on `env`, and pause after each of the rising numbers of steps in `points`."""
-        agent = self.build(env, seeds.agent, settings)
-        rounds = training_rounds(env, agent, seeds.env)
-        for taken, steps in pairwise([0, *points]):
+    def train(self, split: TrainSplit, seeds: Seeds, settings: Settings) -> Iterator[Trained]:
+        """Learn, and pause at each point."""
+        agent, seconds = self.build(split.env, seeds.agent, settings), 0.0
+        rounds = training_rounds(split.env, agent, seeds.env)
+        for taken, steps in pairwise([0, *split.points]):
             with one_thread():
+                started = perf_counter()
                 for _ in range(steps - taken):
                     next(rounds)
-            yield Trained(Policy(without_exploring(agent)), steps)
+                seconds += perf_counter() - started
+            yield Trained(Policy(without_exploring(agent)), steps, seconds)
 
     def _fixed_keywords(self) -> set[str]:
         return set(self.given.keywords if isinstance(self.given, partial) else ())
@@ -140,7 +168,7 @@ class BuiltIn(Source):
             return super().identity(label, settings)
         return Identity.of_built_in(digest([self._content(), plain(settings)]))
 
-    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+    def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         self.build(env, 0, settings)
 
     def _content(self) -> str:
@@ -184,7 +212,7 @@ class Saved(BuiltIn):
     def n_actions(self) -> int:
         return self.given.load().n_actions
 
-    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+    def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         if self.build(env, 0, settings).has_learnt:
             _warn_of_seen_data(self.given.name, env)
 
@@ -218,7 +246,7 @@ class Fixed(Source):
     def definition(self) -> Any:
         return self.given.policy
 
-    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
+    def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         self.build(env, 0, settings).act(quiet_reset(env, 0)[0])
         stable_baselines.warn_of_missing_preprocessing(self.definition, env)
         if self.given.is_trained:
@@ -245,13 +273,16 @@ class Loop(Source):
         with one_thread():
             return self.loop.play(env, *seeds, settings)
 
-    def train(self, env: gym.Env, points: Sequence[int], seeds: Seeds, settings: Settings) -> Iterator[Trained]:
-        (steps,) = points  # a loop cannot be paused, and may plan for its number of steps
-        offered = TrainingEnv(env, steps, *seeds)
-        with one_thread():
-            policy = self.loop.trained(offered, seeds.agent, settings)
-        stable_baselines.check_updated(policy.policy)
-        yield Trained(policy, offered.steps_taken)
+    def train(self, split: TrainSplit, seeds: Seeds, settings: Settings) -> Iterator[Trained]:
+        (steps,) = split.points  # a loop cannot be paused, and may plan for its number of steps
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            offered = TrainingEnv(split.env, split.make, Budget(steps, split.n_envs, Path(folder)), *seeds)
+            with one_thread():
+                started = perf_counter()
+                policy = self.loop.trained(offered, seeds.agent, settings)
+                seconds = perf_counter() - started
+            stable_baselines.check_updated(policy.policy)
+            yield Trained(policy, offered.steps_taken - stable_baselines.unused_steps(policy.policy), seconds)
 
 
 class Algorithm(Loop):
@@ -265,10 +296,10 @@ class Algorithm(Loop):
     def definition(self) -> Any:
         return self.given
 
-    def check(self, env: gym.Env, settings: Settings, train_steps: int | None) -> None:
-        steps = train_steps or getattr(env.unwrapped, "horizon", None)
-        if steps and (problem := stable_baselines.why_no_update(self.given, settings, steps)):
-            if train_steps:
+    def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
+        steps = min(protocol.points, default=getattr(env.unwrapped, "horizon", None))
+        if steps and (problem := stable_baselines.why_no_update(self.given, settings, steps, protocol.n_envs)):
+            if protocol.points:
                 raise ValueError(problem)
             warnings.warn(problem, stacklevel=2)
 

@@ -1,4 +1,4 @@
-"""What the runner knows of Stable-Baselines3, and of the libraries built on it. It imports none of them."""
+"""What the runner knows of Stable-Baselines3, and of the libraries built on it."""
 
 import inspect
 import warnings
@@ -31,23 +31,35 @@ def is_its_object(value: Any) -> bool:
 def learn_with(algorithm: Any, env: Any, seed: int, policy: str | None = None, **settings: Any) -> Any:
     """The loop of an algorithm, with the library's defaults."""
     policy = policy or ("MlpLstmPolicy" if "MlpLstmPolicy" in algorithm.policy_aliases else "MlpPolicy")
-    model = algorithm(policy, env, **{"seed": seed, "device": "cpu", **settings})
-    if not isinstance(env, TrainingEnv):
+    is_training = isinstance(env, TrainingEnv)
+    copies = env
+    if is_training and env.n_envs > 1:
+        from sigbandit_envs.sb3 import SB3VecEnv
+
+        copies = SB3VecEnv(env.make_vec(env.n_envs))
+    model = algorithm(policy, copies, **{"seed": seed, "device": "cpu", **settings})
+    if not is_training:
         return model.learn(env.horizon)
     # PPO would go on to the end of its rollout. It is stopped at the first step too many, and does not learn from it.
     model.learn(env.train_steps, callback=lambda *_: model.num_timesteps <= env.train_steps)
-    env.steps_taken = min(env.steps_taken, env.train_steps)
+    model.unused_steps = max(model.num_timesteps - env.train_steps, 0)
     return model
 
 
-def why_no_update(algorithm: type, settings: dict[str, Any], steps: int) -> str:
+def unused_steps(model: Any) -> int:
+    """The steps at which `learn_with` stopped the model."""
+    return model.__dict__.get("unused_steps", 0) if is_algorithm(type(model)) else 0
+
+
+def why_no_update(algorithm: type, settings: dict[str, Any], steps: int, n_envs: int) -> str:
     """Why the algorithm would never update its network in so many steps. Empty if it would."""
     given = {name: p.default for name, p in inspect.signature(algorithm).parameters.items()} | settings
     name = "learning_starts" if "learning_starts" in given else "n_steps"
-    needed = given.get(name)
-    if not isinstance(needed, int) or steps >= needed + (name == "learning_starts"):
+    value = given.get(name)
+    if not isinstance(value, int) or steps >= (value * n_envs if name == "n_steps" else value + 1):
         return ""
-    return f"{algorithm.__name__} makes no update in {steps:,} steps, since {name} is {needed:,}; lower {name}"
+    each = f" for each of {n_envs} copies" if name == "n_steps" and n_envs > 1 else ""
+    return f"{algorithm.__name__} makes no update in {steps:,} steps, since {name} is {value:,}{each}; lower {name}"
 
 
 def check_updated(model: Any) -> None:

@@ -1,15 +1,29 @@
 """Training on the train split, before an agent is scored on the test split."""
 
-from collections.abc import Iterator
+import itertools
+import mmap
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from sigbandit.running.playing import RewardTracker
+from sigbandit_envs.checks import whole_number
+from sigbandit_envs.vector import batched
 
-SPARE_STEPS = 10_000  # a library finishes its rollout, so a loop may overshoot; far beyond that, it is stopped
+SPARE_STEPS = 10_000  # for each copy: a library finishes its rollout, so a loop may overshoot; beyond, it is stopped
+CHECK_EVERY = 1000  # steps
 
 
 def training_rounds(env: gym.Env, agent: Any, env_seed: int) -> Iterator[None]:
@@ -22,37 +36,137 @@ def training_rounds(env: gym.Env, agent: Any, env_seed: int) -> Iterator[None]:
             yield
 
 
+@dataclass(frozen=True)
+class Budget:
+    """The steps that all copies of a training environment may take together.
+
+    Copies may live in other processes, so each counts its own steps in a small file in `folder`.
+    """
+
+    train_steps: int
+    n_envs: int
+    folder: Path
+
+    def steps_taken(self) -> int:
+        return sum(int.from_bytes(file.read_bytes(), sys.byteorder) for file in self.folder.iterdir())
+
+
+class _Counter:
+    """One copy's steps. `number` tells it from the other copies."""
+
+    def __init__(self, budget: Budget, copies: int = 1) -> None:
+        self._budget, self._copies, self.process = budget, copies, os.getpid()
+        for self.number in itertools.count():
+            with suppress(FileExistsError), (budget.folder / str(self.number)).open("x+b", buffering=0) as file:
+                file.write(bytes(8))
+                self._steps = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
+                break
+
+    def add(self, steps: int) -> None:
+        self._steps[0] += steps
+        if self._steps[0] % CHECK_EVERY >= steps:
+            return
+        budget, taken = self._budget, self._budget.steps_taken()
+        if taken > budget.train_steps + SPARE_STEPS * max(budget.n_envs, self._copies):
+            raise RuntimeError(
+                f"train has taken {taken:,} steps where train_steps is {budget.train_steps:,}; "
+                "learn for env.train_steps steps in all copies together, and then return the model"
+            )
+
+
 class TrainingEnv(gym.Env):
-    """The train split as an `OwnLoop` sees it. It is no wrapper, so nothing leads to the other actions' rewards."""
+    """The train split as an `OwnLoop` sees it. It is no wrapper, so nothing leads to the other actions' rewards.
+
+    Attributes:
+        train_steps: the steps to learn for, in all copies together.
+        n_envs: the number of copies that the user asked for.
+    """
 
     split = "train"
+    _seeds: np.random.Generator
 
-    def __init__(self, env: gym.Env, train_steps: int, env_seed: int, seed: int) -> None:
+    def __init__(self, env: gym.Env, make: Callable[[], gym.Env], budget: Budget, env_seed: int, seed: int) -> None:
         self.observation_space, self.action_space = deepcopy((env.observation_space, env.action_space))
-        self.action_space.seed(seed)
         self.action_features = deepcopy(getattr(env.unwrapped, "action_features", None))
-        self.train_steps, self.steps_taken = train_steps, 0
-        self._env, self._seeds = env, _episode_seeds(env_seed)
+        self.train_steps, self.n_envs = budget.train_steps, budget.n_envs
+        self._env, self._make, self._budget, self._trial_seeds = env, make, budget, (env_seed, seed)
+        self._start_counting()
 
     @property
     def horizon(self) -> int:
         return self._env.get_wrapper_attr("horizon")
 
+    @property
+    def steps_taken(self) -> int:
+        """By all copies together."""
+        return self._budget.steps_taken()
+
+    def make_copy(self) -> "TrainingEnv":
+        """Another copy, which plays other episodes. It may be called in a subprocess."""
+        return TrainingEnv(self._make(), self._make, self._budget, *self._trial_seeds)
+
+    def make_vec(self, n: int) -> VectorEnv:
+        """`n` copies as one vector environment, which is batched where `sigbandit_envs.make_vec` is."""
+        envs = batched(SyncVectorEnv([self._make] * whole_number("n", n)))
+        return _TrainingCopies(envs, self._budget, *self._trial_seeds)
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         super().reset(seed=seed)
-        seed = int(self._seeds.integers(2**32)) if seed is None else seed
+        if self._counter.process != os.getpid():  # a fork has copied this environment
+            self._start_counting()
+        if seed is None:
+            seed = int(self._seeds.integers(2**32))
+        elif self._counter.number:  # subprocesses get their numbers in any order, and a seed makes up for that
+            self._seeds = _episode_seeds(self._trial_seeds[0], 0, seed + 1)
         return self._env.reset(seed=seed, options=options)[0], {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        if self.steps_taken >= self.train_steps + SPARE_STEPS:
-            raise RuntimeError(
-                f"train has taken {self.steps_taken:,} steps where train_steps is {self.train_steps:,}; "
-                "learn for env.train_steps steps, and then return the model"
-            )
         observation, reward, terminated, truncated, _ = self._env.step(action)
-        self.steps_taken += 1
+        self._counter.add(1)
         return observation, float(reward), terminated, truncated, {}
 
+    def _start_counting(self) -> None:
+        self._counter = _Counter(self._budget)
+        self._seeds = _episode_seeds(self._trial_seeds[0], self._counter.number)
+        self.action_space.seed(self._trial_seeds[1] + self._counter.number)
 
-def _episode_seeds(env_seed: int) -> np.random.Generator:
-    return np.random.default_rng([env_seed, 1])
+    def __reduce__(self) -> tuple[Callable[..., "TrainingEnv"], tuple[Any, ...]]:
+        return partial(_unpickled, cloudpickle.dumps(self._make)), (self._budget, *self._trial_seeds)
+
+
+def _unpickled(pickled_make: bytes, budget: Budget, env_seed: int, seed: int) -> TrainingEnv:
+    make = pickle.loads(pickled_make)
+    return TrainingEnv(make(), make, budget, env_seed, seed)
+
+
+class _TrainingCopies(VectorEnv):
+    """Counts the steps of a vector environment, and hides its `info` and its copies."""
+
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(self, envs: VectorEnv, budget: Budget, env_seed: int, seed: int) -> None:
+        self.observation_space, self.single_observation_space = envs.observation_space, envs.single_observation_space
+        self.action_space, self.single_action_space = envs.action_space, envs.single_action_space
+        self.action_space.seed(seed)
+        self.num_envs, self._envs, self._counter = envs.num_envs, envs, _Counter(budget, envs.num_envs)
+        self._first_seed: int | None = int(_episode_seeds(env_seed, self._counter.number).integers(2**32))
+        self._ended = np.zeros(self.num_envs, dtype=bool)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        seed, self._first_seed = self._first_seed if seed is None else seed, None
+        self._ended &= ~(options or {}).get("reset_mask", self._ended)
+        return self._envs.reset(seed=seed, options=options)[0], {}
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict]:
+        observations, rewards, terminated, truncated, _ = self._envs.step(actions)
+        self._counter.add(self.num_envs - int(np.count_nonzero(self._ended)))  # one that starts again plays no round
+        self._ended = terminated | truncated
+        return observations, rewards, terminated, truncated, {}
+
+    def close_extras(self, **_: Any) -> None:
+        self._envs.close()
+
+
+def _episode_seeds(env_seed: int, *copy: int) -> np.random.Generator:
+    """Copy 0 has the seeds of an agent's training, since NumPy ignores trailing zeros."""
+    return np.random.default_rng([env_seed, 1, *copy])

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import invalidate_caches
 from typing import Any
 
@@ -21,6 +21,7 @@ from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.env_specs import Task, data_checksums
 from sigbandit.running.playing import Episode, Seeds, one_thread, play
 from sigbandit.running.policy import CannotCopyError, Policy, copied
+from sigbandit.running.sources import Protocol, TrainSplit
 from sigbandit.running.tuning import candidates, highest_earning, side_by_side
 from sigbandit.storing.digests import plain
 from sigbandit.storing.identity import OWN_CODE_DIGEST, Identity
@@ -31,14 +32,6 @@ from sigbandit_envs.errors import DataError, RedrawnSplitWarning
 _TURN = threading.RLock()
 _OPEN: dict[str | None, tuple[str, gym.Env]] = {}  # by split: the latest environment, and the key of its data
 _IMPORTED_ON_WORKER: set[str] = set()
-
-
-@dataclass(frozen=True)
-class Protocol:
-    """What comes before the episode that is scored: tuning, training, or neither."""
-
-    budget: int | None = None  # the grid points that tuning tries
-    train_steps: int | None = None
 
 
 @dataclass(frozen=True)
@@ -159,14 +152,15 @@ def _tested(batch: Sequence[Trial], train_env: gym.Env, seeds: Seeds) -> Iterato
     """Train once, and test a copy in each trial, so that no test changes the training or another test."""
     agent, steps = batch[0].agent, {trial.key: trial.training.steps for trial in batch if trial.training}
     points, tests_left = sorted(set(steps.values())), len(batch)
-    for point, trained in zip(points, agent.source.train(train_env, points, seeds, agent.settings), strict=False):
+    split = TrainSplit(train_env, partial(_made, batch[0].task, "train"), points, batch[0].protocol.n_envs)
+    for point, trained in zip(points, agent.source.train(split, seeds, agent.settings), strict=False):
         for trial in (trial for trial in batch if steps[trial.key] == point):
             tests_left -= 1
             policy = Policy(copied(trained.policy.policy)) if tests_left else trained.policy
             with _environment(trial) as env, seeded_globals(None), one_thread():
                 stable_baselines.warn_of_missing_preprocessing(policy.policy, env)
                 episode = play(env, policy.shared_agent(env.observation_space, env.action_space), trial.seeds.env)
-            yield trial, _with(episode, tuning_ties=0, train_steps=trained.steps)
+            yield trial, _with(episode, tuning_ties=0, train_steps=trained.steps, train_seconds=trained.seconds)
 
 
 def _with(episode: Episode, **figures: Any) -> Episode:
@@ -197,14 +191,18 @@ def _environment(trial: Trial, split: str | None = None) -> Any:
     if split in _OPEN and _OPEN[split][0] != data.key:  # only the latest is kept, so memory stays flat
         _OPEN.pop(split)[1].close()
     if split not in _OPEN:
-        with warnings.catch_warnings(action="ignore"):  # planning has shown them once
-            env = trial.task.make(split=split) if split else trial.task.make()
+        env = _made(trial.task, split)
         if split != "tune" and not data_checksums(env).items() <= data.checksums.items():
             raise DataError(f"the data of {trial.task.name} here differs from the data that the run started with")
         if not trial.task.is_plain:
             return env
         _OPEN[split] = data.key, env
     return nullcontext(_OPEN[split][1])
+
+
+def _made(task: Task, split: str | None) -> gym.Env:
+    with warnings.catch_warnings(action="ignore"):  # planning has shown them once
+        return task.make(split=split) if split else task.make()
 
 
 @contextmanager

@@ -28,10 +28,12 @@ def latest(runs: Iterable[RunRecord], stored: StoredTrials) -> Environments:
 def displaced(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> dict[str, AgentRecord]:
     """The agents that have finished trials in `old`, and fewer or none on the same episodes in `new`."""
     remaining = new.agents if _are_comparable(old, new, stored) else {}
+    on_curves = {key for agent in new.agents.values() for keys in agent.curve.values() for key in keys}
     return {
         label: agent
         for label, agent in with_results(old, stored).items()
-        if label not in remaining or len(remaining[label].trials) < len(agent.trials)
+        if len(remaining[label].trials if label in remaining else ()) < len(agent.trials)
+        and not on_curves.issuperset(agent.trials)
     }
 
 
@@ -52,6 +54,9 @@ def _updated(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> EnvRecord:
         is_repeat = agent.trials[: len(agents[label].trials)] == agents[label].trials  # which may be shorter
         if is_repeat or label not in later:
             agents[label] = agent
+        if is_repeat:
+            curves = [*new.agents.get(label, agent).curve.items(), *agent.curve.items()]
+            agents[label] = replace(agent, curve=dict(sorted(curves, key=lambda point: (int(point[0]), len(point[1])))))
     names = {suite.name for suite in new.suites}
     suites = [suite for suite in old.suites if suite.name not in names] + new.suites
     return replace(new, episodes=max(new.episodes, old.episodes, key=len), agents=agents, suites=suites)

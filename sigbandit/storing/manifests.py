@@ -15,7 +15,7 @@ from sigbandit.storing.records import (
     EpisodeRecord,
     RunRecord,
     SuiteRecord,
-    listed_trials,
+    listed_points,
 )
 from sigbandit_envs import ENVIRONMENTS
 from sigbandit_envs.files.cache import replacing
@@ -115,7 +115,7 @@ def _validated(environments: Environments) -> Environments:
     for about in environments.values():
         if not all(isinstance(getattr(about, name), kind) for name, kind in FIELD_TYPES.items()):
             raise TypeError("a field has the wrong type")
-    for place, key in listed_trials(environments):
+    for place, _, key in listed_points(environments):
         if not KEY.fullmatch(key) or place.trial >= len(environments[place.env].episodes):  # keys become file names
             raise ValueError(f"{key!r} is not the key of a trial")
     return environments

@@ -32,6 +32,8 @@ class AgentRecord:
     settings: dict[str, Any]
     grid: dict[str, Any]
     trials: list[str]  # the key of its trial on each episode
+    curve: dict[str, list[str]] = field(default_factory=dict)  # the same for each smaller number of training steps
+    n_envs: int = 1
     is_fixed: bool = False
     is_pretrained: bool = False
     knows_costs: bool = False
@@ -70,7 +72,8 @@ class EnvRecord:
     is_plain: bool = False  # built in, and without wrappers
     is_sweep: bool = False
     tuning_budget: int | None = None
-    train_steps: int | None = None
+    train_steps: int | None = None  # the largest number
+    training_episode: str = ""  # a digest of the first rounds of training, for finding published trials
     reference: bool = False
     suites: list[SuiteRecord] = field(default_factory=list)  # the latest comes last
     versions: Versions = field(default_factory=dict)
@@ -112,6 +115,7 @@ class Figures:
     tuning_ties: int | None = None
     train_steps: int | None = None
     episode: str = ""
+    train_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -159,9 +163,24 @@ def listed_trials(environments: Environments) -> Iterator[tuple[Place, str]]:
                 yield Place(env, label, trial), key
 
 
+def listed_points(environments: Environments) -> Iterator[tuple[Place, int, str]]:
+    """The same for every point of the learning curves, with its number of training steps, or 0 without training."""
+    for env, about in environments.items():
+        for label, agent in about.agents.items():
+            for steps, keys in (agent.curve | {str(about.train_steps or 0): agent.trials}).items():
+                for trial, key in enumerate(keys):
+                    yield Place(env, label, trial), int(steps), key
+
+
 def listed_keys(environments: Environments) -> list[str]:
-    """Each trial's key, once."""
-    return list(dict.fromkeys(key for _, key in listed_trials(environments)))
+    """The key of each trial and of each point of a curve, once."""
+    return list(dict.fromkeys(key for *_, key in listed_points(environments)))
+
+
+def with_keys(agent: AgentRecord, new_key: Callable[[str], str]) -> AgentRecord:
+    """`agent` with each trial under another key."""
+    curve = {steps: list(map(new_key, keys)) for steps, keys in agent.curve.items()}
+    return replace(agent, trials=list(map(new_key, agent.trials)), curve=curve)
 
 
 def map_agents(environments: Environments, change: Callable[[AgentRecord], AgentRecord]) -> Environments:

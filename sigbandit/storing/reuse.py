@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from sigbandit.storing.identity import Identity
-from sigbandit.storing.records import Environments, Finished, listed_trials
+from sigbandit.storing.records import Environments, Finished, listed_points
 from sigbandit.storing.store import Store
 
 
@@ -34,7 +34,7 @@ def find_reusable(store: Store, planned: Environments, identities: Mapping[str, 
     reuse, stored = Reuse(), store.keys_by_fingerprint()
     # faster together than one by one
     store.read_finished(stored[fingerprint][0] for fingerprint in identities if fingerprint in stored)
-    for place, fingerprint in listed_trials(planned):
+    for place, _, fingerprint in listed_points(planned):
         identity, changes = identities[fingerprint], []
         for key in stored.get(fingerprint, ()):  # the latest first
             outcome = store.read_finished([key])[key]

@@ -25,8 +25,9 @@ from sigbandit.storing.records import (
     Place,
     RunRecord,
     listed_keys,
-    listed_trials,
+    listed_points,
     map_agents,
+    with_keys,
     with_versions,
 )
 from sigbandit.storing.trial_files import read_trials, write_trial
@@ -121,14 +122,12 @@ class Run:
             self._keep_manifest()
             taken = [run.number for run in store.runs()] + [_run_of(key) for key in store.stored().finished]
             self.number = 1 + max(taken, default=0)
-            self.environments = map_agents(
-                planned, lambda agent: replace(agent, run=self.number, trials=list(map(self._key, agent.trials)))
-            )
+            self.environments = map_agents(planned, lambda agent: replace(with_keys(agent, self._key), run=self.number))
             started = datetime.now(UTC).isoformat(timespec="seconds")
             facts = {"run": self.number, "started": started, "reused": len(reused)}
             manifests.write_manifest(store.run_file(self.number), self.environments, **facts)
         self.outcomes: dict[str, Outcome] = {trial.key: trial for trial in reused.values()}
-        self._places = {key: place for place, key in reversed(list(listed_trials(self.environments)))}
+        self._places = {key: place for place, _, key in reversed(list(listed_points(self.environments)))}
 
     def add(self, outcome: Outcome) -> None:
         """Store a trial that was played under its fingerprint."""

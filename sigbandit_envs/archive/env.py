@@ -97,9 +97,8 @@ class TimeSeriesArchive(WindowBandit):
 
     def _batch(self, indices: np.ndarray) -> Batch:
         """Here the indices are those of cases, since each episode has an order of its own."""
-        return Batch(
-            self._data.windows[indices].astype(np.float32, copy=False), self._only(self._data.labels[indices]), {}
-        )
+        windows = self._data.windows.take(indices, axis=0).astype(np.float32, copy=False)
+        return Batch(windows, self._only_each(self._data.labels[indices]), {})
 
     def _batches(self, copies: Sequence[Self]) -> Iterator[Batch]:
         cases = np.stack([copy._cases for copy in copies], axis=1)

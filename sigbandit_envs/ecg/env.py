@@ -61,4 +61,4 @@ class MITBIH(WindowBandit):
     def _batch(self, indices: np.ndarray) -> Batch:
         data, beats = self._data, self._beats[indices]
         windows = windows_at(data.signal, SAMPLES_BEFORE + SAMPLES_AFTER, data.samples[beats] - SAMPLES_BEFORE)
-        return Batch(windows, self._only(data.groups[beats]), {})
+        return Batch(windows, self._only_each(data.groups[beats]), {})

@@ -16,9 +16,7 @@ from sigbandit_envs.errors import DataWarning
 from sigbandit_envs.files import cache
 from sigbandit_envs.files.contents import content_key, source_key
 from sigbandit_envs.path_bandit import user_arrays
-from sigbandit_envs.path_bandit.overlap import rows_without_starts
 from sigbandit_envs.splits import Rows
-from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.options import Reading
 
 ONE_ACTION = (
@@ -119,11 +117,11 @@ class PathBandit(WindowBandit):
 
     def _rounds_of_arrays(self, starts: np.ndarray | None, lead: int) -> tuple[np.ndarray, Rows]:
         """The rounds in time order, and the rows that each uses."""
-        own, notes = self._own, Notes()
+        own = self._own
         if starts is not None:
             order = np.argsort(starts, kind="stable")
             return order, Rows(starts[order], starts[order] + own.points - 1 + lead)
-        rows = rows_without_starts(own.values.reshape(len(own.firsts), own.points, -1), notes)
+        rows, notes = own.guessed_rows
         self.notes += notes.lines
         notes.warn(own.description)
         return np.arange(len(own.firsts)), rows
@@ -138,7 +136,7 @@ class PathBandit(WindowBandit):
 
     def _batch(self, indices: np.ndarray) -> Batch:
         own, rows = self._own, self._rounds[indices]
-        outcomes = self._only(own.outcomes[rows]) if self.is_classification else own.outcomes[rows]
+        outcomes = self._only_each(own.outcomes[rows]) if self.is_classification else own.outcomes[rows]
         return Batch(windows_at(own.values, own.points, own.firsts[rows]), outcomes, {})
 
 

@@ -1,12 +1,14 @@
 """A user's rounds, and how arrays become them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sigbandit_envs import checks
 from sigbandit_envs.checks import BOUND
+from sigbandit_envs.path_bandit.overlap import rows_without_starts
 from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.notes import Notes
 
@@ -32,6 +34,12 @@ class OwnRounds:
     def __post_init__(self) -> None:
         if np.nanmax(np.abs(self.values[self.firsts.min() :])) > BOUND:
             raise ValueError(f"a window has a value beyond ±{BOUND:g}, the bound of observations; rescale it")
+
+    @cached_property
+    def guessed_rows(self) -> tuple[Rows, Notes]:
+        """For arrays without `starts`. Copies of an environment share this search."""
+        notes = Notes()
+        return rows_without_starts(self.values.reshape(len(self.firsts), self.points, -1), notes), notes
 
     @property
     def n_actions(self) -> int:

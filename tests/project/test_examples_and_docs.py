@@ -50,6 +50,11 @@ def test_sb3_own_loop():
     assert float(regrets["ppo"]) < 0.5 * float(regrets["random"])
 
 
+def test_torch_ppo():
+    regrets = {line.split()[0]: float(line.split()[-1]) for line in example("torch_ppo.py").splitlines()[-2:]}
+    assert regrets["ppo"] < 0.2 * regrets["random"]
+
+
 def test_sb3_train_and_test(real_data):
     script = ROOT / "examples/sb3_train_and_test.py"
     said = printed(sys.executable, script, "Epilepsy", "--path", real_data / "archive/development", "--steps", "2500")

@@ -60,8 +60,8 @@ def test_further_trials_are_named_and_a_played_agent_keeps_its_own():
 
 
 def assert_replays(results):
-    published = reference.published_trials().set_index(["env", "agent", "trial"])["regret"]
-    assert not reference.unmatched_trials(results.trials)
+    published = reference.published_trials().query("train_steps.isna()").set_index(["env", "agent", "trial"])["regret"]
+    assert not reference.unmatched_trials(results.trials, *results.about.values())
     for row in results.trials.itertuples():
         # Another processor's rounding can change a close decision of the agents that compute in float32.
         assert row.regret == pytest.approx(published[row.env, row.agent, row.trial], rel=0.05), "run `make reference`"

@@ -1,4 +1,4 @@
-"""`ArrayInfo` under recorders. `make test-libraries` installs the heavy ones; without them their tests skip."""
+"""Other libraries' recorders and loops. `make test-libraries` installs the heavy ones; without them their tests skip."""
 
 import gymnasium as gym
 import numpy as np
@@ -56,3 +56,11 @@ def test_the_torchrl_example():
     )
     regrets = dict(line.split() for line in printed.stdout.splitlines()[-3:])
     assert float(regrets["torchrl"]) < 0.5 * float(regrets["random"])
+
+
+def test_the_tianshou_example():
+    pytest.importorskip("tianshou")
+    path = str(ROOT / "examples/tianshou_own_loop.py")
+    printed = script(f"import runpy; runpy.run_path({path!r}, run_name='__main__')").stdout
+    regrets = {line.split()[0]: float(line.split()[-1]) for line in printed.splitlines()[-3:]}
+    assert regrets["dqn"] < 0.2 * regrets["random"]

@@ -1,0 +1,74 @@
+"""Learning curves, from the rows of `Results.curve`: the mean over tasks, as a table and as a figure."""
+
+import textwrap
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from sigbandit.reporting.figures import finish
+from sigbandit.reporting.formats import Table
+from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, house_style
+from sigbandit.reporting.tables import number
+
+AXES = {"train_steps": "training steps", "train_seconds": "seconds of training"}
+OTHER_MACHINE = "Published agents were timed on another machine."
+
+
+class MeanCurves(NamedTuple):
+    """`points` has a row per agent and number of steps, with its `score`, `train_seconds` and `published`."""
+
+    points: pd.DataFrame
+    score: str  # what is shown, in words
+    tasks: str
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, data: str) -> "MeanCurves":
+        """A task's score is the mean over its trials, and its time their median. Both are then averaged over tasks."""
+        tasks = rows["env"].nunique()
+        if rows["accuracy"].notna().all():
+            score, values = "test accuracy", rows["accuracy"]
+        elif tasks > 1:  # their regrets have different units
+            score, values = "test regret as a share of random's", rows["regret"] / rows["random_regret"]
+        else:
+            score, values = "test regret", rows["regret"]
+        point = ["agent", "train_steps"]
+        by_task = rows.assign(score=values).groupby([*point, "env"], sort=False)
+        by_task = by_task.agg({"score": "mean", "train_seconds": "median", "published": "any"})
+        by_point = by_task.groupby(point, sort=False)
+        means = by_point.agg({"score": "mean", "train_seconds": "mean", "published": "any"})[by_point.size() == tasks]
+        name = f"mean of {tasks} tasks" if tasks > 1 else rows["env"].iloc[0]
+        return cls(means.reset_index(), score, f"{name} (data: {data})")
+
+    def table(self) -> Table:
+        """A row per agent, and a column per number of steps."""
+        cells = [
+            f"{f'{row.score:.3f}' if self.score != 'test regret' else number(row.score)} ({row.train_seconds:.2g} s)"
+            for row in self.points.itertuples()
+        ]
+        names = self.points["agent"].where(~self.points["published"], self.points["agent"] + " (published)")
+        wide = self.points.assign(agent=names, cell=cells).pivot(index="agent", columns="train_steps", values="cell")
+        wide = wide.loc[names.unique()].fillna("").rename(columns="{:,} steps".format).rename_axis(columns=None)
+        caption = f"Learning curves, {self.tasks}: {self.score}, and the time of training"
+        return Table(wide.reset_index(), caption, [OTHER_MACHINE] * bool(self.points["published"].any()))
+
+    @house_style
+    def figure(self, styles: Styles, *, is_narrow: bool = False) -> Figure:
+        """Against steps and against seconds. A narrow figure has one above the other."""
+        size = (PANEL_INCHES, 6.6) if is_narrow else (2 * PANEL_INCHES, 4.2)
+        figure, shown = ShownFigure(figsize=size, layout="constrained"), {}
+        panels = figure.subplots(*((2, 1) if is_narrow else (1, 2)), sharey=True)
+        for agent, points in self.points.sort_values("train_steps").groupby("agent"):
+            is_published = points["published"].any()
+            style = styles[agent] | {"marker": "o", "markersize": 4} | ({"mfc": "white"} if is_published else {})
+            shown[agent + " (published)" * bool(is_published)] = style
+            for axes, column in zip(panels, AXES, strict=True):
+                axes.plot(points[column], points["score"], linewidth=1.4 if is_published else 2.4, **style)
+        for axes, label in zip(panels, AXES.values(), strict=True):
+            axes.set(xscale="log", xlabel=label, ylabel=self.score)
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        heading = " ".join([f"Learning curves, {self.tasks}.", *[OTHER_MACHINE] * bool(self.points["published"].any())])
+        return finish(figure, shown, textwrap.fill(heading, 55 if is_narrow else 115))
