@@ -62,12 +62,15 @@ def random_rounds(count, shape=(6, 2), actions=3, seed=0):
 
 
 def continued_task(kind):
-    """200 rounds of noisy labels that persist, or of amounts that should follow the level."""
+    """200 rounds of noisy labels that persist, of clear ones that change, or of amounts that follow the level."""
     rng = np.random.RandomState(0)  # its stream never changes
     labels = np.arange(200) // 7 % 3
     windows = 20 + (rng.standard_normal((200, 8, 1)) + 0.6 * (labels[:, None, None] - 1)).cumsum(axis=1)
     if kind == "labels":
         return windows, np.eye(3)[labels], None
+    if kind == "changed":
+        labels = rng.randint(3, size=200)
+        return windows + 30 * labels[:, None, None], np.eye(3)[(labels + (np.arange(200) >= 130)) % 3], None
     amounts = np.linspace(10, 30, 9)
     return windows, -np.abs(amounts - windows[:, -1]), amounts
 

@@ -12,7 +12,7 @@ from sigbandit_agents.models.kernels import Smooth
 from sigbandit_agents.models.prior import Prior, Term
 
 RELEASED = sorted((ROOT / "tests/fixtures").glob("v*/agents/*.npz"))
-CONTINUED = ROOT / "tests/fixtures/continued"
+CONTINUED = sorted(ROOT.glob("tests/fixtures/continued*/*ucb-*"))
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def test_every_kind_has_a_released_file():
     assert {path.stem for path in RELEASED} == set(AGENTS)
 
 
-@pytest.mark.parametrize("path", sorted(CONTINUED.glob("*ucb-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", CONTINUED, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_a_released_agent_goes_on_to_make_the_decisions_of_its_release(path):
     name = path.name.partition(".")[0]
     agent = load(path) if path.suffix == ".npz" else pickle.loads(gzip.decompress(path.read_bytes()))
@@ -45,7 +45,7 @@ def test_a_released_agent_goes_on_to_make_the_decisions_of_its_release(path):
     first = drive(agent, windows[50:120], rewards[50:120])
     agent.save("again")
     later = drive(load("again"), windows[120:], rewards[120:])
-    assert [*first, *later] == json.loads((CONTINUED / "decisions.json").read_text())[name]
+    assert [*first, *later] == json.loads((path.parent / "decisions.json").read_text())[name]
 
 
 def test_a_later_change_of_the_prior_leaves_a_saved_agent_as_it_was(monkeypatch):
