@@ -42,7 +42,10 @@ def one_pass(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
             results = group.play(wanted, trials=DEFAULT_TRIALS)
             trials = results.described()
             seasons = trials["env"].map({env: about.season for env, about in results.about.items()})
-            yield trials.assign(suite=suite, season=seasons.where(trials["knows_costs"]).astype(float))
+            wrappers = trials["env"].map({env: " ".join(about.wrappers) for env, about in results.about.items()})
+            yield trials.assign(
+                suite=suite, wrappers=wrappers, season=seasons.where(trials["knows_costs"]).astype(float)
+            )
 
 
 def after_training(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:

@@ -24,11 +24,13 @@ class SquareCB:
         self.rocket = MiniRocket(*observation_space.shape, FEATURES, self.rng)
         self.first_rounds: list[tuple[np.ndarray, int, float]] = []
 
-    def act(self, window: np.ndarray) -> int:
+    def act(self, window: np.ndarray, mask: np.ndarray | None = None) -> int:
+        available = np.arange(self.actions) if mask is None else np.flatnonzero(mask)
         if len(self.first_rounds) < FIRST_ROUNDS:
-            return int(self.rng.integers(self.actions))
-        chances = np.array(self.model.predict(self.lines(window)))
-        return int(self.rng.choice(self.actions, p=chances / chances.sum()))
+            return int(available[self.rng.integers(len(available))])
+        shared, *actions = self.lines(window)
+        chances = np.array(self.model.predict([shared, *(actions[action] for action in available)]))
+        return int(self.rng.choice(available, p=chances / chances.sum()))
 
     def update(self, window: np.ndarray, action: int, reward: float) -> None:
         if len(self.first_rounds) < FIRST_ROUNDS:

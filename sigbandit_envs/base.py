@@ -101,9 +101,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise ValueError(f"render_mode must be None or 'rgb_array', not {render_mode!r}")
         checks.window_size(points, len(channel_names))
         self.split = split
-        self.train_share = checks.real_number("train_share", train_share)
-        if not 0 <= self.train_share <= 1:
-            raise ValueError(f"train_share must be from 0 to 1, not {train_share!r}")
+        self.train_share = checks.share("train_share", train_share)
         self.train_horizon = checks.whole_number("train_horizon", train_horizon)
         self.task_seed = checks.whole_number("task_seed", task_seed, minimum=0)
         self.noise_std = checks.real_number("noise_std", noise_std, minimum=0)
@@ -214,7 +212,7 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
             raise gym.error.ResetNeeded("call reset() before step()")
         if self._played == self.horizon:
             raise gym.error.ResetNeeded(f"the episode ended after {self.horizon} rounds; call reset()")
-        action = self._checked(action)
+        action = checks.action(action, len(self.action_names))
         rewards = self._rewards
         best = int(rewards.argmax())
         reward = float(rewards[action])
@@ -253,10 +251,3 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
 
     def _observation(self) -> np.ndarray:
         return np.array(self._window, dtype=np.float32, order="C")
-
-    def _checked(self, action: Any) -> int:
-        whole = type(action) is int or (np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu")
-        if not whole or not 0 <= action < len(self.action_names):
-            last = len(self.action_names) - 1
-            raise ValueError(f"action must be a whole number from 0 to {last}, not {action!r}")
-        return int(action)

@@ -34,6 +34,21 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    """`value` as a float from 0 to 1."""
+    if not 0 <= real_number(name, value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, not {value!r}")
+    return float(value)
+
+
+def action(value: Any, n_actions: int) -> int:
+    """`value` as one of the actions."""
+    is_whole = type(value) is int or (np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu")
+    if not is_whole or not 0 <= value < n_actions:
+        raise ValueError(f"action must be a whole number from 0 to {n_actions - 1}, not {value!r}")
+    return int(value)
+
+
 def finite_array(name: str, value: Any, axes: tuple[str, ...]) -> np.ndarray:
     """`value` as an array with the named axes, none of them empty, and only finite numbers."""
     try:

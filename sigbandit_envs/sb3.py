@@ -49,6 +49,9 @@ class SB3VecEnv(VecEnv):
             env.set_wrapper_attr(attr_name, value)
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **options: Any) -> list[Any]:
+        if not self.envs:
+            results = self.vector.call(method_name, *arguments, **options)
+            return [results[copy] for copy in self._get_indices(indices)]
         return [method(*arguments, **options) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:

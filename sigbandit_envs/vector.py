@@ -101,4 +101,4 @@ class BatchedBandits(VectorEnv):
             unsigned = array.view(np.uint64)  # in which a negative action is a large one
             if unsigned[unsigned.argmax()] < len(task.action_names):  # several times as fast as `max`
                 return array
-        return np.array([task._checked(action) for action in actions])  # raises the usual error
+        return np.array([checks.action(action, len(task.action_names)) for action in actions])  # raises the usual error

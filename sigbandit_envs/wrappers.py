@@ -1,4 +1,4 @@
-"""Wrappers that suit the environments to general RL libraries.
+"""Wrappers that add the conditions of real bandits, or that suit the environments to general RL libraries.
 
 `SignatureObservation` needs the signature code, so it is in `sigbandit_agents.wrappers`.
 """
@@ -14,7 +14,10 @@ from gymnasium.utils import RecordConstructorArgs
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import WindowBandit
+from sigbandit_envs.conditions import AvailableActions, ChangePoint, Condition, mask_in
 from sigbandit_envs.errors import UnpaidRewardsWarning
+
+__all__ = ["ArrayInfo", "AvailableActions", "CausalNormalize", "ChangePoint", "DelayedReward", "WindowMean"]
 
 
 def _box(env: gym.Env) -> gym.spaces.Box:
@@ -67,7 +70,7 @@ class CausalNormalize(gym.ObservationWrapper, RecordConstructorArgs):
         return scaled.clip(-self.clip, self.clip).astype(np.float32).reshape(observation.shape)
 
 
-class DelayedReward(gym.Wrapper, RecordConstructorArgs):
+class DelayedReward(Condition, RecordConstructorArgs):
     """Pay each reward `delay` rounds late. The last step pays all that is still owed.
 
     `info["paid"]` maps each round that this step pays for (counted from 0) to its reward.
@@ -77,10 +80,9 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
 
     def __init__(self, env: gym.Env, delay: int = 1) -> None:
         RecordConstructorArgs.__init__(self, delay=delay)
-        gym.Wrapper.__init__(self, env)
+        Condition.__init__(self, env)
         self.delay = checks.whole_number("delay", delay, minimum=0)
         self._owed: deque[dict[int, float]] = deque()
-        self._round = 0
 
     @property
     def owed(self) -> dict[int, float]:
@@ -92,7 +94,6 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
             message = "an episode ended with rewards still owed. If a TimeLimit ended it, put that inside DelayedReward"
             warnings.warn(message, UnpaidRewardsWarning, stacklevel=2)
         self._owed.clear()
-        self._round = 0
         return super().reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -107,7 +108,8 @@ class DelayedReward(gym.Wrapper, RecordConstructorArgs):
 class ArrayInfo(gym.Wrapper, RecordConstructorArgs):
     """Give `info` the same keys in `reset` and `step`, each an array of fixed shape, as recorders expect.
 
-    After a reset the values are 0. `paid` becomes each round's reward that the step pays, latest first:
+    After a reset the values are 0, but for any `action_mask`.
+    `paid` becomes each round's reward that the step pays, latest first:
     `paid[k]` is for the round k steps ago, and `is_paid[k]` says whether it is paid now.
     """
 
@@ -127,7 +129,8 @@ class ArrayInfo(gym.Wrapper, RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         self._round = 0
-        return self.env.reset(seed=seed, options=options)[0], deepcopy(self._blank)
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, deepcopy(self._blank) | mask_in(info)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
@@ -137,4 +140,4 @@ class ArrayInfo(gym.Wrapper, RecordConstructorArgs):
         for played, amount in info.get("paid", {}).items():
             arrays["paid"][self._round - played], arrays["is_paid"][self._round - played] = amount, True
         self._round += 1
-        return observation, reward, terminated, truncated, arrays
+        return observation, reward, terminated, truncated, arrays | mask_in(info)

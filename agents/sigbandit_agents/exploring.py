@@ -1,5 +1,7 @@
 """Makes any agent explore with known probabilities, so that its run leaves a log that can be evaluated."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,12 +34,9 @@ class EpsilonGreedy:
 
     def probabilities(self, observation: ArrayLike, mask: ArrayLike | None = None) -> np.ndarray:
         """The chance of each action. This asks the agent to act."""
-        if mask is None:
-            return (1 - self.epsilon) * chances_of(
-                self.agent, observation, self.n_actions
-            ) + self.epsilon / self.n_actions
-        choice, allowed = self.agent.act(observation, mask), np.asarray(mask, dtype=bool)
-        return (1 - self.epsilon) * (np.arange(self.n_actions) == choice) + self.epsilon * allowed / allowed.sum()
+        allowed = np.ones(self.n_actions) if mask is None else np.asarray(mask, dtype=bool)
+        chances = chances_of(self.agent, observation, self.n_actions, mask)
+        return (1 - self.epsilon) * chances + self.epsilon * allowed / allowed.sum()
 
     def act(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
         """The action to take. `mask` is as for any agent."""
@@ -51,15 +50,29 @@ class EpsilonGreedy:
         self.agent.update(observation, action, reward)
 
 
-def chances_of(agent: Any, observation: ArrayLike, n_actions: int) -> np.ndarray:
+def chances_of(agent: Any, observation: ArrayLike, n_actions: int, mask: ArrayLike | None = None) -> np.ndarray:
     """The agent's `probabilities` if it has that method, and otherwise 1 for the action that it takes."""
-    if hasattr(agent, "probabilities"):
-        chances = np.asarray(agent.probabilities(observation), dtype=float)
+    if hasattr(agent, "probabilities") and (mask is None or _takes_mask(agent.probabilities)):
+        chances = np.asarray(_asked(agent.probabilities, observation, mask), dtype=float)
         if chances.shape != (n_actions,) or chances.min() < 0 or not abs(chances.sum() - 1) < 1e-6:
             raise ValueError(f"probabilities must give {n_actions} chances that sum to 1, not {chances!r}")
         return chances / chances.sum()
-    action, chances = agent.act(observation), np.zeros(n_actions)
+    if mask is not None and not _takes_mask(agent.act):
+        raise ValueError(f"some actions are missing, so {type(agent).__name__} needs act(window, mask)")
+    action, chances = _asked(agent.act, observation, mask), np.zeros(n_actions)
     if not 0 <= action < n_actions:
         raise ValueError(f"an action must be from 0 to {n_actions - 1}, not {action!r}")
     chances[action] = 1
     return chances
+
+
+def _takes_mask(method: Callable[..., Any]) -> bool:
+    arguments = inspect.signature(method).parameters.values()
+    return len(arguments) > 1 or any(argument.kind is argument.VAR_POSITIONAL for argument in arguments)
+
+
+def _asked(method: Callable[..., Any], observation: ArrayLike, mask: ArrayLike | None) -> Any:
+    if mask is None:
+        return method(observation)
+    is_named = "mask" in inspect.signature(method).parameters
+    return method(observation, mask=mask) if is_named else method(observation, mask)

@@ -80,6 +80,9 @@ def run(
         Option(help="NAME, NAME:KEY=VALUE,..., module:Class, file.py:Class or saved.npz. Repeat it."),
     ] = None,
     env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the environments.")] = None,
+    wrapper: Annotated[
+        list[str] | None, Option(metavar="NAME:KEY=VALUE", help="Such as ChangePoint:at=0.5. Repeat it.")
+    ] = None,
     trials: Annotated[int | None, Option(help="Episodes per environment (10), or per night with --nights (1).")] = None,
     seed: Annotated[int, Option(help="Fixes every episode and every agent's draws.")] = 0,
     tune: Annotated[bool, Option("--tune", help="Pick hyperparameters per trial on the tune split.")] = False,
@@ -132,6 +135,7 @@ def run(
             resume=resume,
             reference=reference,
             folds=folds,
+            wrappers=wrapper or (),
             **options,
         )
     except TrialsFailedError as failure:

@@ -6,6 +6,7 @@ from typing import Any
 from gymnasium.envs.registration import load_env_creator
 
 from sigbandit.running.agent_specs import installed_plugins
+from sigbandit.running.named_wrappers import WRAPPERS
 from sigbandit.running.rules import RULES
 from sigbandit.running.suites import BUILT_IN, suite_names
 from sigbandit.settings import unknown
@@ -22,6 +23,7 @@ def everything() -> str:
         "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
         "Agents": agents,
         "Rules, which know the costs of Newsvendor-v0 and BestChannel-v0": RULES,
+        "Wrappers": {name: cls.__doc__.splitlines()[0].rstrip(".") for name, cls in WRAPPERS.items()},
         "Suites": {
             name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()
         },
@@ -38,10 +40,12 @@ def manual_of(name: str) -> str:
     factory: Any
     if name in ENVIRONMENTS:
         factory, spaces = load_env_creator(f"sigbandit_envs.{ENVIRONMENTS[name][0]}"), 0
+    elif name in WRAPPERS:
+        factory, spaces = WRAPPERS[name], 1
     elif name in AGENTS or name in plugins:
         factory, spaces = AGENTS.get(name) or plugins[name].load(), 2
     else:
-        raise unknown("unknown environment or agent", name, [*ENVIRONMENTS, *AGENTS, *plugins])
+        raise unknown("unknown environment or agent", name, [*ENVIRONMENTS, *AGENTS, *plugins, *WRAPPERS])
     parameters = list(inspect.signature(factory).parameters.values())[spaces:] if callable(factory) else []
     lines = [f"{name}: {inspect.getdoc(factory) or ''}", "", "Arguments and their defaults:"]
     lines += [f"  {p.name}{'' if p.default is p.empty else f'={p.default!r}'}" for p in parameters]

@@ -19,12 +19,14 @@ class _Recorded(EpsilonGreedy):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.windows: list[np.ndarray] = []
+        self.masks: list[Any] = []
         self.propensities: list[float] = []
         self.rewards_seen = self.longest_delay = 0
 
     def act(self, observation: Any, mask: Any = None) -> int:
         self.longest_delay = max(self.longest_delay, len(self.windows) - self.rewards_seen)
         self.windows.append(np.array(observation))
+        self.masks += [] if mask is None else [mask]
         action = super().act(observation, mask)
         self.propensities.append(self.propensity)
         return action
@@ -45,7 +47,8 @@ def collect(
     """The log of the episode that `env.reset(seed=seed)` starts.
 
     `agent` is given as to `evaluate`. It learns as it plays, and with chance `epsilon` an action is drawn at random.
-    If the environment pays its rewards late, the log's `reward_delay` says how late.
+    If the environment pays its rewards late, the log's `reward_delay` says how late. If it has missing actions, the
+    log's `masks` has the available ones.
     """
     (spec,), (agent_seed, draws) = resolve_candidates([agent], has_environment=True), seeds(seed, 0)
     made: Any = nullcontext(env) if isinstance(env, gym.Env) else resolve_task(env, dict(env_kwargs or {})).make()
@@ -61,6 +64,7 @@ def collect(
         n_actions=logger.n_actions,
         action_names=getattr(inner, "action_names", None),
         action_features=getattr(inner, "action_features", None),
+        masks=logger.masks or None,
         reward_delay=logger.longest_delay,
         description=f"logged by {spec.label}; data: {getattr(inner, 'data_description', 'not stated')}",
     )

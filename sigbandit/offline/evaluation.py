@@ -132,7 +132,7 @@ def _assessed(
 def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisions:
     chances = np.empty_like(predicted)
     for t in range(len(log)):
-        chances[t] = chances_of(agent, _window(log, t), chances.shape[1])
+        chances[t] = _chances(agent, log, t, chances.shape[1])
         if learn and t >= log.reward_delay:
             _teach(agent, log, t - log.reward_delay)
     of_logged = chances[np.arange(len(log)), log.actions]
@@ -143,10 +143,18 @@ def _replayed(agent: Any, log: Log, uniforms: np.ndarray, n_actions: int) -> np.
     """Rejection sampling: a round is accepted with a chance in proportion to its weight, and only then learnt."""
     accepted = np.zeros(len(log), dtype=bool)
     for t in range(len(log)):
-        accepted[t] = uniforms[t] < 1 and uniforms[t] < chances_of(agent, _window(log, t), n_actions)[log.actions[t]]
+        accepted[t] = uniforms[t] < 1 and uniforms[t] < _chances(agent, log, t, n_actions)[log.actions[t]]
         if t >= log.reward_delay and accepted[t - log.reward_delay]:
             _teach(agent, log, t - log.reward_delay)
     return accepted
+
+
+def _chances(agent: Any, log: Log, t: int, n_actions: int) -> np.ndarray:
+    mask = None if log.masks is None else log.masks[t].copy()
+    chances = chances_of(agent, _window(log, t), n_actions, mask)
+    if log.masks is not None and chances[~log.masks[t]].any():
+        raise ValueError(f"in round {t}, an agent chose an action that was not available; a log cannot tell its reward")
+    return chances
 
 
 def _window(log: Log, t: int) -> np.ndarray:

@@ -21,6 +21,7 @@ class Log:
         propensities: T chances above 0; or one, if the logger drew uniformly; or (T, K), with every action's.
         n_actions: if there were more than the log shows. `action_names` implies it.
         action_features: (K, n) positions of the actions, for agents that use them.
+        masks: (T, K), true where an action was available. By default, all always were.
         reward_delay: how many further decisions were taken before a round's reward was known.
         description: what the data is, for tables.
     """
@@ -35,6 +36,7 @@ class Log:
         n_actions: int | None = None,
         action_names: Sequence[str] | None = None,
         action_features: ArrayLike | None = None,
+        masks: ArrayLike | None = None,
         reward_delay: int = 0,
         description: str = "the user's log",
     ) -> None:
@@ -49,6 +51,8 @@ class Log:
             n_actions = len(action_names)
         elif n_actions is None and chances is not None and chances.ndim == 2:
             n_actions = chances.shape[1]
+        elif n_actions is None and (flags := np.asarray(masks)).ndim == 2:
+            n_actions = flags.shape[1]
         limit = MAX_ACTIONS if n_actions is None else checks.whole_number("n_actions", n_actions)
         if (wrong := (taken % 1 != 0) | (taken < 0) | (taken >= limit)).any():
             row = wrong.argmax()
@@ -58,6 +62,7 @@ class Log:
         self.knows_its_actions = n_actions is not None
         self.action_names = [str(name) for name in (range(self.n_actions) if action_names is None else action_names)]
         self.propensities = None if chances is None else self._of_actions_taken(chances)
+        self.masks = None if masks is None else self._checked_masks(masks)
         self.action_features = None if action_features is None else np.asarray(action_features)
         self.reward_delay = checks.whole_number("reward_delay", reward_delay, minimum=0)
         self.description = description
@@ -68,6 +73,14 @@ class Log:
 
     def __repr__(self) -> str:
         return f"<Log: {len(self):,} rounds, {self.n_actions} actions, windows {self.windows.shape[1:]}>"
+
+    def _checked_masks(self, masks: ArrayLike) -> np.ndarray:
+        flags = checks.finite_array("masks", masks, ("T", "K"))
+        if flags.shape != (len(self), self.n_actions) or not np.isin(flags, (0, 1)).all():
+            raise ValueError(f"masks must be {len(self)} × {self.n_actions} booleans, and have shape {flags.shape}")
+        if not (was_available := flags[np.arange(len(self)), self.actions]).all():
+            raise DataError(f"round {was_available.argmin()} took an action that was not among its available ones")
+        return flags.astype(bool)
 
     def _of_actions_taken(self, chances: np.ndarray) -> np.ndarray:
         if chances.shape == (len(self), self.n_actions):

@@ -1,6 +1,7 @@
 """Models of a log's rewards and of its logger. Neither sees the round that it predicts."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -52,19 +53,24 @@ def estimated_propensities(log: Log) -> np.ndarray:
     features, folds = _features(log.windows, len(log)), np.arange(len(log)) % FOLDS
     taken, shape = log.actions[:, None] == np.arange(log.n_actions), (features.shape[1], log.n_actions)
 
-    def loss(flat: np.ndarray, rows: np.ndarray, targets: np.ndarray, penalty: float) -> tuple[float, np.ndarray]:
+    available = np.ones_like(taken) if log.masks is None else log.masks
+    offsets = np.where(available, 0, -np.inf)
+
+    def loss(
+        flat: np.ndarray, rows: np.ndarray, targets: np.ndarray, offset: Any, penalty: float
+    ) -> tuple[float, np.ndarray]:
         weights, penalties = flat.reshape(shape), np.r_[1e-3, np.full(shape[0] - 1, penalty)][:, None]
-        logs = log_softmax(rows @ weights, axis=1)
+        logs = log_softmax(rows @ weights + offset, axis=1)
         slope = rows.T @ (np.exp(logs) - targets) + penalties * weights
         return (penalties * weights**2).sum() / 2 - logs[targets].sum(), slope.ravel()
 
     def held_out(penalty: float) -> np.ndarray:
         chances = np.empty(len(log))
         for held in (folds == fold for fold in range(FOLDS)):
-            others, start = (features[~held], taken[~held], penalty), np.zeros(shape).ravel()
+            others, start = (features[~held], taken[~held], offsets[~held], penalty), np.zeros(shape).ravel()
             fitted = minimize(loss, start, others, "L-BFGS-B", jac=True, options={"maxiter": 60}).x
-            chances[held] = softmax(features[held] @ fitted.reshape(shape), axis=1)[taken[held]]
-        return (1 - UNIFORM_SHARE) * chances + UNIFORM_SHARE / log.n_actions
+            chances[held] = softmax(features[held] @ fitted.reshape(shape) + offsets[held], axis=1)[taken[held]]
+        return (1 - UNIFORM_SHARE) * chances + UNIFORM_SHARE / available.sum(axis=1)
 
     return max(map(held_out, PENALTIES), key=lambda chances: np.log(chances).sum())
 

@@ -30,6 +30,7 @@ def read_log(
     lead: int = 0,
     max_gap: float | str | None = None,
     action_names: Sequence[str] | None = None,
+    available: Sequence[str] | None = None,
     reward_delay: int = 0,
     **reading: Any,
 ) -> Log:
@@ -40,6 +41,7 @@ def read_log(
         propensity: the column with each action's probability, or one number if the logger drew uniformly.
         window: rows of `context` that a decision saw. They end `lead` rows before its own; at 0, with its own.
         action_names: all the actions, in the order of an agent's numbers. Default: those in the log, sorted.
+        available: a column for each action, in their order, that is 1 where the action was available and 0 where not.
         reward_delay: how many further decisions were taken before a decision's reward was known.
         reading: `series`, `na_values`, `dayfirst` and the other arguments by which PathBandit-v0 reads a table.
     """
@@ -51,9 +53,10 @@ def read_log(
     ):
         raise ValueError(f"the context has {shown[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
     outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
+    flags = [] if available is None else user_table.column_names("available", available)
     reading.setdefault("duplicates", "keep")
     how = Reading(**reading)
-    data = user_table.load_series(table, time, channels, outcomes, action, how)
+    data = user_table.load_series(table, time, channels, [*outcomes, *flags], action, how)
     rounds = user_table.cut_rounds(
         data, points, 1, lead, max_gap, "a reward or a propensity", only=~np.isnan(data.classes)
     )
@@ -68,6 +71,7 @@ def read_log(
     windows = data.context.astype(np.float32)[firsts[:, None] + np.arange(points)]
     taken = numbers[data.classes[rows].astype(int)]
     about: dict[str, Any] = {"action_names": names, "reward_delay": reward_delay, "description": data.description}
+    about["masks"] = data.outcomes[rows, len(outcomes) :] if flags else None
     log = Log(windows, taken, data.outcomes[rows, 0], chances, **about)
     log.notes = data.notes.lines
     data.notes.warn(data.description)

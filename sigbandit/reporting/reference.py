@@ -14,7 +14,7 @@ from sigbandit.storing.records import Environments, EnvRecord
 FILE = Path(__file__).with_name("reference-v2.csv")  # the name has the format's version
 COLUMNS = [
     "suite", "env", "agent", "trial", "env_seed", "episode", "rounds",
-    "regret", "random_regret", "best_fixed_regret", "worst_regret", "season",
+    "regret", "random_regret", "best_fixed_regret", "worst_regret", "regret_after_change", "wrappers", "season",
     "train_steps", "train_seconds", "training_episode",
 ]  # fmt: skip
 
@@ -25,7 +25,7 @@ def published_trials() -> pd.DataFrame:
 
     Only trials that were trained have the last three.
     """
-    return pd.read_csv(FILE)
+    return pd.read_csv(FILE, dtype={"wrappers": str, "training_episode": str})
 
 
 def with_published(trials: pd.DataFrame, environments: Environments) -> pd.DataFrame:
@@ -64,6 +64,7 @@ def on_episodes_of(played: pd.DataFrame, about: EnvRecord) -> pd.DataFrame:
     """The published trials with the number and the episode of a played one and, if it was trained, its training."""
     episodes, rows = dict(zip(played["trial"], played["episode"], strict=True)), published_trials()
     rows = rows[rows["trial"].isin(episodes) & (rows["train_steps"].notna() == bool(about.train_steps))]
+    rows = rows[rows["wrappers"].fillna("") == " ".join(about.wrappers)]
     distinct = rows[["trial", "episode"]].drop_duplicates()
     rows = rows.merge(distinct.loc[[is_same_episode(episodes[trial], digest) for trial, digest in distinct.to_numpy()]])
     if not about.train_steps:

@@ -17,6 +17,7 @@ SUMMARY_COLUMNS = [
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
     "best_fixed_regret", "tuning_tied", "note",
     "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs", "published",
+    "regret_before_change", "regret_after_change", "unavailable_share",
 ]  # fmt: skip
 SUITE_COLUMNS = [
     "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
@@ -144,6 +145,9 @@ def _regret_summary(trials: pd.DataFrame) -> dict[str, Any]:
         "share_of_random": trials["regret"].sum() / random_regret if random_regret > 0 else np.nan,
         "seconds_per_round": trials["seconds"].sum(min_count=1) / trials["rounds"].sum(),
         "best_fixed_regret": trials["best_fixed_regret"].astype(float).mean(),
+        "regret_before_change": (trials["regret"] - trials["regret_after_change"].astype(float)).mean(),
+        "regret_after_change": trials["regret_after_change"].astype(float).mean(),
+        "unavailable_share": (trials["unavailable"].astype(float) / trials["rounds"]).mean(),
         "tuning_tied": (ties[ties > 0] > 1).mean(),
         "note": mean.why_none and f"no interval: {mean.why_none}",
     }

@@ -22,8 +22,8 @@ SCORES = {
 MAIN_SCORES = ("accuracy", "majority_share", "kappa")
 SIGNIFICANT = 0.05
 PUBLISHED = (
-    "Published are trials 0 to 9 of the suites archive, ecg, decisions and paths and of the simulated tasks of paper, "
-    "with seed 0 and the suites' own arguments and data files."
+    "Published are trials 0 to 9 of the suites archive, archive-unseen, ecg, decisions, robustness and paths and of "
+    "the simulated tasks of paper, with seed 0 and the suites' own arguments, wrappers and data files."
 )
 PUBLISHED_TRAINED = (
     "Only the suite archive has published trials with training: trials 0 to 2 of seed 0, after 1,000, 3,000 and 10,000 "
@@ -74,12 +74,18 @@ def agent_cell(row: Any) -> str:
 def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = False) -> pd.DataFrame:
     """The summary's main columns as strings. Only `full` adds the timing, which differs from run to run."""
 
+    has_change = summary["regret_after_change"].notna().any()
+
+    def before_and_after(row: Any) -> dict[str, str]:
+        return {"before the change": number(row.regret_before_change), "after it": number(row.regret_after_change)}
+
     def cells(row: Any) -> dict[str, str]:
         return {
             "agent": agent_cell(row),
             "trials": str(row.trials),
             "median regret (95%)": with_interval(row.median_regret, row.median_low, row.median_high),
             "mean": number(row.mean_regret),
+            **(before_and_after(row) if has_change else {}),
             "of random": "" if math.isnan(row.share_of_random) else f"{row.share_of_random:.0%}",
             "won": "baseline" if row.agent == row.baseline else _won(row.wins, row.losses, row.pairs),
             "sign test p": p_value(row.sign_p),
@@ -166,7 +172,8 @@ def caption(results: Comparison, env: str) -> str:
         how = protocol_of(about) + (f" on other subjects, in {about.folds} folds" if about.folds else "")
     else:
         how = f"{protocol_of(about)}{split}; {'tuned' if about.tuning_budget else 'not tuned'}"
-    return f"data: {about.data}{unit}; {how}"
+    wrappers = f"; under {' and '.join(about.wrappers)}" if about.wrappers else ""
+    return f"data: {about.data}{wrappers}{unit}; {how}"
 
 
 def verdict(results: Comparison, env: str, rows: pd.DataFrame) -> str:
@@ -206,6 +213,8 @@ def notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
         yield f"{'All agents' if len(noted) == len(rows) else ', '.join(noted['agent'])}: {note}."
     if tied := [f"{row.agent} {row.tuning_tied:.0%}" for row in rows.itertuples() if row.tuning_tied > 0]:
         yield f"Trials in which tuning tied, and chose at random among the best: {', '.join(tied)}."
+    if blind := [f"{row.agent} {row.unavailable_share:.0%}" for row in rows.itertuples() if row.unavailable_share > 0]:
+        yield f"Rounds with an unavailable action, which act(window, mask) would avoid: {', '.join(blind)}."
     has_data = bool(about.episodes and about.episodes[0].data_checksums)
     if has_data and rows["median_low"].notna().any() and not about.is_sweep:
         yield "All trials play the same data, so the intervals say nothing of other data."

@@ -63,7 +63,7 @@ def _check_apart(task: Task, scored: gym.Env, learning: str, split: str, scored_
             [None] * 2,
         ):
             raise ValueError(f"{problem}; it must pass split= on")
-        if task.is_plain:
+        if task.is_built_in:
             return
         ours, theirs = first_rounds(env), first_rounds(scored)
     count = min(len(ours.seen), len(theirs.seen))

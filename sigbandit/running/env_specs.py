@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from sigbandit.running import user_code
+from sigbandit.running.named_wrappers import NamedWrapper
 from sigbandit.settings import name_of, unknown
 from sigbandit.storing.digests import digest, is_data, plain
 from sigbandit.storing.identity import Identity, built_in_task_key, without_locations
@@ -39,6 +40,7 @@ class Task:
     source: EnvSpec | Callable[..., gym.Env]
     arguments: dict[str, Any]
     night: Night | None = None
+    wrappers: tuple[NamedWrapper, ...] = ()
 
     @property
     def id(self) -> str:
@@ -57,6 +59,11 @@ class Task:
     @property
     def is_plain(self) -> bool:
         """Whether it is built in and has no wrapper. Then a reset clears it, and no action changes an episode."""
+        return self.is_built_in and not self.wrappers
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it involves no code of the user's. Then its arguments and its named wrappers describe it."""
         spec = self.source
         return (
             isinstance(spec, EnvSpec)
@@ -66,6 +73,9 @@ class Task:
 
     def make(self, **overrides: Any) -> gym.Env:
         """A new environment."""
+        return reduce(lambda env, wrapper: wrapper(env), self.wrappers, self._unwrapped(overrides))
+
+    def _unwrapped(self, overrides: dict[str, Any]) -> gym.Env:
         arguments = self.arguments
         if night := self.night:
             arguments = arguments | ((overrides.get("split") == "train" and night.training) or night.arguments)
@@ -87,16 +97,17 @@ class Task:
         """The identity of `env`, which this task made, without its night and its data's checksums."""
         has_checksums = bool(data_checksums(env))
         arguments = without_locations(self.arguments) if has_checksums else self.arguments
-        if self.is_plain and self.id in ENVIRONMENTS and is_data(arguments):
-            return Identity.of_built_in(built_in_task_key(self.id, plain(self.arguments), has_checksums))
+        named = list(map(str, self.wrappers))
+        if self.is_built_in and self.id in ENVIRONMENTS and is_data(arguments):
+            return Identity.of_built_in(built_in_task_key(self.id, plain(self.arguments), has_checksums, named))
         if isinstance(spec := self.source, EnvSpec):
             wrappers = [[wrapper.entry_point, wrapper.kwargs] for wrapper in spec.additional_wrappers]
             settings = [spec.id, spec.entry_point, spec.kwargs, spec.max_episode_steps, wrappers, arguments]
         else:
             given = [getattr(spec, name) for name in ("args", "keywords") if isinstance(spec, partial)]
             settings = [self.name, name_of(spec), given, arguments]
-        key = digest([*map(plain, settings), conditions])
-        if self.is_plain and is_data(settings):
+        key = digest([*map(plain, settings), named, conditions])
+        if self.is_built_in and is_data(settings):
             return Identity.of_built_in(key)
         modules = dict.fromkeys([self.module, user_code.defining_module(env.unwrapped)])
         source = digest([user_code.source_digest(name) for name in modules])

@@ -8,10 +8,12 @@ from time import perf_counter
 from typing import Any, NoReturn
 
 import gymnasium as gym
+import numpy as np
 
 from sigbandit.running.playing import Episode, ScoreTracker, scoring
 from sigbandit.running.policy import Policy
-from sigbandit.running.training import TrainingEnv
+from sigbandit.running.training import TrainingEnv, mask_or_all
+from sigbandit_envs.conditions import mask_in
 
 ENDLESS = 10**9
 RETURNS_NOTHING = (
@@ -23,8 +25,9 @@ RETURNS_NOTHING = (
 class OwnLoop:
     """An agent that is a training loop: `compare(env, {"name": OwnLoop(train)})`. It is never tuned.
 
-    `train(env, seed)` steps `env`, which is the trial's one episode and has an empty `info`. It has the attributes
-    `horizon` and `action_features`. A reset never starts the episode again: within it, it gives the current
+    `train(env, seed)` steps `env`, which is the trial's one episode and whose `info` has only any `action_mask`.
+    It has `horizon`, `action_features` and `action_masks()`.
+    A reset never starts the episode again: within it, it gives the current
     window, and after its end, like a further step, it ends `train`.
 
     With `train_steps`, `env` is the train split instead, and may be reset freely. `train` learns for
@@ -75,7 +78,7 @@ class _OneEpisode(gym.Env):
         if self._tracker.done:
             raise _EpisodeOver
         super().reset(seed=seed)
-        return deepcopy(self._tracker.observation), {}
+        return deepcopy(self._tracker.observation), mask_in(self._tracker.info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
         if self._tracker.done:
@@ -83,7 +86,10 @@ class _OneEpisode(gym.Env):
         self._tracker.add_time(perf_counter() - self._since)
         reward = sum((amount for _, amount in self._tracker.step(action)), 0.0)
         self._since = perf_counter()
-        return self._tracker.observation, reward, False, self._tracker.done, {}
+        return self._tracker.observation, reward, False, self._tracker.done, mask_in(self._tracker.info)
+
+    def action_masks(self) -> np.ndarray:
+        return mask_or_all(self._tracker.info, self.action_space)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a trial has one episode, so its environment cannot be copied; step it in this process")

@@ -132,11 +132,12 @@ def _record(tasks: Sequence[Task], env: gym.Env, key: str, seed: int, protocol: 
         split=str(getattr(inner, "split", "")),
         noise_std=plain(getattr(inner, "noise_std", 0.0)),
         season=plain(getattr(inner, "season", None)),
-        is_plain=task.is_plain,
+        is_plain=task.is_built_in,
+        wrappers=list(map(str, task.wrappers)),
         is_sweep=bool(task.night),
         tuning_budget=protocol.budget,
         train_steps=protocol.train_steps,
-        training_episode=_training_episode(task) if protocol.points and task.is_plain else "",
+        training_episode=_training_episode(task) if protocol.points and task.is_built_in else "",
     )
 
 

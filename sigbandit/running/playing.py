@@ -1,9 +1,10 @@
 """The one play loop. An agent is handed observations and its own rewards, and never `info`."""
 
+import inspect
 import sys
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 from sigbandit.storing.episodes import Projection, episode_digest
 from sigbandit.storing.records import Figures
 from sigbandit_envs.errors import UnpaidRewardsWarning
-from sigbandit_envs.wrappers import DelayedReward
+from sigbandit_envs.wrappers import ChangePoint, DelayedReward
 
 Payment = tuple[int, float]  # a round, and its reward
 
@@ -65,12 +66,18 @@ class RewardTracker:
         self.observation, self.info = quiet_reset(env, seed)
         self.rounds, self.done = 0, False
 
+    @property
+    def mask(self) -> np.ndarray | None:
+        """The actions that are available in the next round, if the environment says."""
+        return np.array(self.info["action_mask"], dtype=bool) if "action_mask" in self.info else None
+
     def play_round(self, agent: Any) -> None:
         """Let `agent` act, and learn from the rewards that are then due."""
         # Candidates in tuning share a window. A copy made only now is still in the processor's cache when it is read.
         observation = self.observation.copy() if isinstance(self.observation, np.ndarray) else self.observation
+        mask = self.mask if self.mask is not None and takes_mask(agent.act) else None
         started = perf_counter()
-        action = agent.act(observation)
+        action = agent.act(observation) if mask is None else agent.act(observation, mask=mask)
         seconds = perf_counter() - started
         self._awaited[self.rounds] = observation, action
         due = self.step(action)
@@ -123,6 +130,14 @@ class RewardTracker:
                 outer = [layer, *outer]
 
 
+def takes_mask(function: Callable[..., Any]) -> bool:
+    """Whether a function or a method has the argument `mask`."""
+    code = getattr(function, "__code__", None)  # far faster than `inspect`, and this is asked in every round
+    if code is None or hasattr(function, "__wrapped__"):
+        return "mask" in inspect.signature(function).parameters
+    return "mask" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+
+
 def layers(env: gym.Env) -> Iterator[gym.Env]:
     """The wrappers from the outermost on, and then the environment itself."""
     yield env
@@ -152,17 +167,23 @@ class ScoreTracker(RewardTracker):
         self._windows, self._rewards = Projection(), Projection()
         self._note_window()
         self._expected: list[np.ndarray] = []
+        self._unavailable, self._gain_of_masks = 0, 0.0  # of random actions, from keeping to the available ones
         self._seconds = {True: array("d"), False: array("d")}  # by whether the round is typical
         self.compiles = _Compiles()
         self._compiles_before = -1  # the first round also has first imports, and other compilers' work
 
     def step(self, action: Any) -> list[Payment]:
-        due, info = super().step(action), self.info
+        mask, due, info = self.mask, super().step(action), self.info
         self._actions.append(int(action))
         self._regrets.append(info["regret"])
         self._best_actions.append(info["optimal_action"])
         self._expected.append(np.array(info["expected_rewards"]))
         self._rewards.add(self._expected[-1])
+        if mask is not None:
+            self._gain_of_masks += self._expected[-1][mask].mean() - self._expected[-1].mean()
+            self._unavailable += not mask[action]
+            if mask[action] and not info["regret"]:  # without the true class, every available action is a best one
+                self._best_actions[-1] = int(action)
         if not self.done:
             self._note_window()
         if len(self._expected) == 256:
@@ -184,12 +205,15 @@ class ScoreTracker(RewardTracker):
             "optimal_action": self._best_actions,
         }
         seconds = self._seconds[True] or self._seconds[False] or [0.0]
+        changes = [layer.change_round for layer in layers(self._env) if isinstance(layer, ChangePoint)]
         figures = Figures(
-            random_regret=float(self._best_total - self._totals.mean()),
+            random_regret=float(self._best_total - self._totals.mean() - self._gain_of_masks),
             seconds=float(np.mean(seconds)) * self.rounds,
             best_fixed_regret=max(float(self._best_total - self._totals.max()), 0.0),
             worst_regret=float(self._best_total - self._worst_total),
             episode=episode_digest(self._windows, self._rewards),
+            regret_after_change=sum(self._regrets[min(changes) :], 0.0) if changes else None,
+            unavailable=None if self.mask is None else self._unavailable,
         )
         return Episode({name: np.array(values) for name, values in columns.items()}, figures)
 

@@ -13,6 +13,7 @@ import cloudpickle
 import numpy as np
 
 from sigbandit.running import stable_baselines
+from sigbandit.running.playing import takes_mask
 from sigbandit.settings import name_of
 from sigbandit_agents import Agent
 
@@ -79,11 +80,12 @@ class Policy:
 class FixedAgent:
     """Plays the actions that `choose` gives, and ignores rewards."""
 
-    def __init__(self, choose: Callable[[Any], Any], action_space: Any) -> None:
+    def __init__(self, choose: Callable[..., Any], action_space: Any) -> None:
         self._choose, self._n_actions = choose, int(action_space.n)
 
-    def act(self, observation: Any) -> int:
-        action = self._choose(observation)
+    def act(self, observation: Any, mask: Any = None) -> int:
+        is_masked = mask is not None and takes_mask(self._choose)
+        action = self._choose(observation, mask=mask) if is_masked else self._choose(observation)
         if isinstance(action, tuple) or np.ndim(action) or np.asarray(action).dtype.kind not in "iu":
             raise ValueError(f"the policy must return one whole number as its action, not {action!r}")
         if not 0 <= action < self._n_actions:
@@ -96,6 +98,8 @@ class FixedAgent:
 
 def without_exploring(agent: Any) -> Callable[[Any], Any]:
     """The agent's `act_greedily` if it has one, and otherwise its `act`."""
+    if isinstance(agent, Agent) and type(agent).act_greedily is Agent.act_greedily and type(agent).act is not Agent.act:
+        return agent.act  # which `act_greedily` would call, with a mask that it may not take
     return getattr(agent, "act_greedily", agent.act)
 
 
@@ -116,11 +120,12 @@ class _Predictions:
 
     def __init__(self, model: Any) -> None:
         self._predict, self._recurrent = model.predict, dict[str, Any]()
-        self._takes_start = "episode_start" in inspect.signature(model.predict).parameters
+        self._arguments = inspect.signature(model.predict).parameters
 
-    def __call__(self, window: Any) -> Any:
-        action, *rest = self._predict(window, deterministic=True, **self._recurrent)
-        if rest and rest[0] is not None and self._takes_start:
+    def __call__(self, window: Any, mask: Any = None) -> Any:
+        masks = {"action_masks": mask} if mask is not None and "action_masks" in self._arguments else {}
+        action, *rest = self._predict(window, deterministic=True, **self._recurrent, **masks)
+        if rest and rest[0] is not None and "episode_start" in self._arguments:
             self._recurrent = {"state": rest[0], "episode_start": np.zeros(1, dtype=bool)}
         return action
 

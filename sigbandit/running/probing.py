@@ -42,8 +42,8 @@ def first_rounds(env: gym.Env) -> Probe:
 
 
 def conditions_of(task: Task, protocol: Protocol) -> list[Any]:
-    """What changes a score, but not the digest of the episode that is scored. A plain task's arguments say all."""
-    if task.is_plain:
+    """What changes a score, but not the digest of the episode that is scored. A built-in task's arguments say all."""
+    if task.is_built_in:
         return []
     with warnings.catch_warnings(action="ignore"):
         found = _conditions(task, {})

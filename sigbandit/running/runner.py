@@ -16,6 +16,7 @@ from sigbandit.running import user_code
 from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, resolve_agents
 from sigbandit.running.env_specs import Envs, resolve_tasks
 from sigbandit.running.execution import execute
+from sigbandit.running.named_wrappers import named_wrappers
 from sigbandit.running.nights import Nights, one_per_night
 from sigbandit.running.planning import plan
 from sigbandit.running.sources import Protocol
@@ -63,6 +64,7 @@ def compare(
     resume: bool = False,
     reference: bool = False,
     folds: int | None = None,
+    wrappers: Sequence[str] | str = (),
 ) -> Results:
     """Play every agent on the same episodes of every environment.
 
@@ -72,6 +74,7 @@ def compare(
         agents: names, "name:key=value,key=value", "module:Class", "file.py:Class", "saved.npz", classes,
             factories, `Policy`s or `OwnLoop`s; or a dict from a name to any of those. Default: those of
             `DEFAULT_AGENTS` that fit a task and, where it has rules, those and `forecastucb`.
+        wrappers: names such as "ChangePoint:at=0.5", to put around every environment, the first innermost.
         trials: episodes per environment (default 10), or per night with `nights` (default 1).
         tune: per trial, try up to `budget` points of each agent's grid on the tune split, and evaluate a
             fresh agent with the best. `grids` replaces the grids of the agents that it names.
@@ -111,10 +114,11 @@ def compare(
     steps = () if train_steps is None else _rising_steps(train_steps)
     store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps, n_envs)
     specs = resolve_agents([*DEFAULT_AGENTS, *SERIES_AGENTS] if agents is None else agents, grids)
-    arguments = dict(env_kwargs or {})
+    arguments, added = dict(env_kwargs or {}), named_wrappers(wrappers or ())
     if steps and isinstance(envs, Suite):
         arguments.setdefault("split", "test")
     tasks, suite = envs.playable(arguments) if isinstance(envs, Suite) else (resolve_tasks(envs, arguments), None)
+    tasks = [replace(task, wrappers=task.wrappers + added) for task in tasks]
     identified = [(spec, spec.identity(protocol.budget)) for spec in specs]
     plans = {
         task.name: plan(

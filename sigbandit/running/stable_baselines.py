@@ -107,7 +107,11 @@ class _Network:
         # A VecNormalize can be pickled only while it has its environments, so its class and its state are kept.
         self._normaliser: Any = normaliser and (type(normaliser), deepcopy(normaliser.__getstate__()))
 
-    def predict(self, observation: Any, state: Any = None, episode_start: Any = None, **options: Any) -> Any:
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, action_masks: Any = None, **options: Any
+    ) -> Any:
+        if action_masks is not None and "action_masks" in inspect.signature(self._network.predict).parameters:
+            options["action_masks"] = action_masks
         if self._normaliser:
             cls, statistics = self._normaliser
             normaliser = object.__new__(cls)

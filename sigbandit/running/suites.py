@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sigbandit.running.env_specs import Task, resolve_task
+from sigbandit.running.named_wrappers import named_wrappers
 from sigbandit.settings import unknown
 from sigbandit.storing.records import SuiteRecord
 from sigbandit_envs.errors import DataWarning, MissingDataError
@@ -16,7 +17,7 @@ from sigbandit_envs.errors import DataWarning, MissingDataError
 BUILT_IN = Path(__file__).with_name("suite_files")
 FORMAT = 1
 SUITE_KEYS = {"format": int, "name": str, "version": int, "baseline": str, "tasks": list}
-TASK_KEYS = {"name": str, "env": str, "arguments": dict}
+TASK_KEYS = {"name": str, "env": str, "arguments": dict, "wrappers": list}
 FILE_ARGUMENTS = ("path", "table", "psg", "hypnogram", "recordings")
 
 
@@ -101,7 +102,7 @@ def _task(entry: Mapping[str, Any], folder: Path) -> Task:
         for name, value in entry.get("arguments", {}).items()
     }
     task = resolve_task(entry["env"], arguments)
-    return replace(task, name=entry.get("name", task.name))
+    return replace(task, name=entry.get("name", task.name), wrappers=named_wrappers(entry.get("wrappers", ())))
 
 
 def _takes(task: Task, argument: str) -> bool:

@@ -20,6 +20,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from sigbandit.running.playing import RewardTracker
 from sigbandit_envs.checks import whole_number
+from sigbandit_envs.conditions import mask_in
 from sigbandit_envs.vector import batched
 
 SPARE_STEPS = 10_000  # for each copy: a library finishes its rollout, so a loop may overshoot; beyond, it is stopped
@@ -90,6 +91,7 @@ class TrainingEnv(gym.Env):
         self.action_features = deepcopy(getattr(env.unwrapped, "action_features", None))
         self.train_steps, self.n_envs = budget.train_steps, budget.n_envs
         self._env, self._make, self._budget, self._trial_seeds = env, make, budget, (env_seed, seed)
+        self._info: dict[str, Any] = {}
         self._start_counting()
 
     @property
@@ -118,12 +120,21 @@ class TrainingEnv(gym.Env):
             seed = int(self._seeds.integers(2**32))
         elif self._counter.number:  # subprocesses get their numbers in any order, and a seed makes up for that
             self._seeds = _episode_seeds(self._trial_seeds[0], 0, seed + 1)
-        return self._env.reset(seed=seed, options=options)[0], {}
+        observation, info = self._env.reset(seed=seed, options=options)
+        return observation, self._shown(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        observation, reward, terminated, truncated, _ = self._env.step(action)
+        observation, reward, terminated, truncated, info = self._env.step(action)
         self._counter.add(1)
-        return observation, float(reward), terminated, truncated, {}
+        return observation, float(reward), terminated, truncated, self._shown(info)
+
+    def action_masks(self) -> np.ndarray:
+        """1 for each action that is available in the next round."""
+        return mask_or_all(self._info, self.action_space)
+
+    def _shown(self, info: dict[str, Any]) -> dict[str, Any]:
+        self._info = mask_in(info)
+        return deepcopy(self._info) if self._info else {}
 
     def _start_counting(self) -> None:
         self._counter = _Counter(self._budget)
@@ -140,11 +151,11 @@ def _unpickled(pickled_make: bytes, budget: Budget, env_seed: int, seed: int) ->
 
 
 class _TrainingCopies(VectorEnv):
-    """Counts the steps of a vector environment, and hides its `info` and its copies."""
+    """Counts the steps of a vector environment, and hides its copies and all of its `info` but the masks."""
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(self, envs: VectorEnv, budget: Budget, env_seed: int, seed: int) -> None:
+    def __init__(self, envs: Any, budget: Budget, env_seed: int, seed: int) -> None:
         self.observation_space, self.single_observation_space = envs.observation_space, envs.single_observation_space
         self.action_space, self.single_action_space = envs.action_space, envs.single_action_space
         self.action_space.seed(seed)
@@ -155,16 +166,34 @@ class _TrainingCopies(VectorEnv):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         seed, self._first_seed = self._first_seed if seed is None else seed, None
         self._ended &= ~(options or {}).get("reset_mask", self._ended)
-        return self._envs.reset(seed=seed, options=options)[0], {}
+        observations, info = self._envs.reset(seed=seed, options=options)
+        return observations, mask_in(info)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict]:
-        observations, rewards, terminated, truncated, _ = self._envs.step(actions)
+        observations, rewards, terminated, truncated, info = self._envs.step(actions)
         self._counter.add(self.num_envs - int(np.count_nonzero(self._ended)))  # one that starts again plays no round
         self._ended = terminated | truncated
-        return observations, rewards, terminated, truncated, {}
+        return observations, rewards, terminated, truncated, mask_in(info)
+
+    def action_masks(self) -> np.ndarray:
+        """A row for each copy."""
+        if self._envs.envs[0].has_wrapper_attr("action_masks"):
+            return np.array(self._envs.call("action_masks"))
+        return np.tile(mask_or_all({}, self.single_action_space), (self.num_envs, 1))
+
+    def call(self, name: str) -> np.ndarray:
+        """As in Gymnasium's vector environments, but only for `action_masks`."""
+        if name != "action_masks":
+            raise AttributeError(f"the runner's copies offer action_masks, and not {name}")
+        return self.action_masks()
 
     def close_extras(self, **_: Any) -> None:
         self._envs.close()
+
+
+def mask_or_all(info: dict[str, Any], action_space: Any) -> np.ndarray:
+    """The available actions, as `action_masks()` gives them."""
+    return np.array(info.get("action_mask", np.ones(action_space.n)), dtype=np.int8)
 
 
 def _episode_seeds(env_seed: int, *copy: int) -> np.random.Generator:

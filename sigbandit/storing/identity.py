@@ -1,7 +1,7 @@
 """What must be unchanged for a stored trial to be reused. docs/results.md states the rule."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -63,9 +63,11 @@ class Identity:
         return None
 
 
-def built_in_task_key(env_id: str, arguments: Mapping[str, Any], has_checksums: bool) -> str:
+def built_in_task_key(
+    env_id: str, arguments: Mapping[str, Any], has_checksums: bool, wrappers: Sequence[str] = ()
+) -> str:
     """The key of one of sigbandit's ids, with arguments that JSON can hold."""
-    return digest([env_id, without_locations(arguments) if has_checksums else arguments])
+    return digest([env_id, without_locations(arguments) if has_checksums else arguments, *wrappers])
 
 
 def without_locations(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -69,7 +69,8 @@ class EnvRecord:
     split: str = ""
     noise_std: float = 0.0
     season: int | None = None  # which the environment's rules use
-    is_plain: bool = False  # built in, and without wrappers
+    is_plain: bool = False  # built in, and with no wrappers but the named `wrappers`
+    wrappers: list[str] = field(default_factory=list)
     is_sweep: bool = False
     tuning_budget: int | None = None
     train_steps: int | None = None  # the largest number
@@ -116,6 +117,8 @@ class Figures:
     train_steps: int | None = None
     episode: str = ""
     train_seconds: float | None = None
+    regret_after_change: float | None = None
+    unavailable: int | None = None
 
 
 @dataclass(frozen=True)

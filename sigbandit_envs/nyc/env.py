@@ -12,7 +12,7 @@ from sigbandit_envs.errors import DataError
 from sigbandit_envs.nyc.epiquery import load_visits
 from sigbandit_envs.nyc.simulator import simulate_visits
 from sigbandit_envs.nyc.visits import DAY, MAX_DAILY_VISITS, DailyVisits
-from sigbandit_envs.series.rules import OrderPayoff
+from sigbandit_envs.series.rules import OrderPayoff, best_available
 from sigbandit_envs.splits import InTimeOrder, Rows, Simulated
 
 PAPER_START, PAPER_END = "2019-01-01", "2025-12-31"
@@ -84,9 +84,9 @@ class NewsvendorBandit(WindowBandit):
     def _round(self, index: int) -> Round:
         return self._weeks[self._rounds[index], :, None], self._payoff(self.demand[index : index + 1, None])[0]
 
-    def _last_weeks_best(self, window: np.ndarray) -> int:
+    def _last_weeks_best(self, window: np.ndarray, mask: Any = None) -> int:
         demand = np.sum(window, dtype=float) / self.visits_per_nurse
-        return int(self._payoff(np.array([[demand]])).argmax())
+        return best_available(self._payoff(np.array([[demand]]))[0], mask)
 
     def blank_info(self) -> dict[str, Any]:
         return {**super().blank_info(), "imputed": False}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 RECENT_DECAY = 0.85
 Payoff = Callable[[np.ndarray], np.ndarray]  # from (rows, channels) values to (rows, actions) rewards
@@ -29,8 +30,13 @@ class Rule:
     payoff: Payoff
     weights: np.ndarray
 
-    def __call__(self, window: np.ndarray) -> int:
-        return int((self.weights @ self.payoff(np.asarray(window, dtype=float))).argmax())
+    def __call__(self, window: np.ndarray, mask: ArrayLike | None = None) -> int:
+        return best_available(self.weights @ self.payoff(np.asarray(window, dtype=float)), mask)
+
+
+def best_available(rewards: np.ndarray, mask: ArrayLike | None) -> int:
+    """The action with the highest reward, among those that `mask` allows."""
+    return int((rewards if mask is None else np.where(mask, rewards, -np.inf)).argmax())
 
 
 def rules_for(payoff: Payoff, window: int, season: int) -> dict[str, Rule]:

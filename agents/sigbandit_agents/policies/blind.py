@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Space
+from numpy.typing import ArrayLike
 
 from sigbandit_agents import checks
 from sigbandit_agents.base import Agent, Estimates, Explanation, Grid
@@ -18,9 +19,10 @@ class RandomAgent(Agent):
         super().__init__(observation_space, action_space, **common)
         self._acted()
 
-    def probabilities(self, observation: Any) -> np.ndarray:
+    def probabilities(self, observation: Any, mask: ArrayLike | None = None) -> np.ndarray:
         """The chance of each action, which an estimate from a log can use in place of one draw."""
-        return np.full(self.n_actions, 1 / self.n_actions)
+        allowed = np.arange(self.n_actions) if mask is None else self._allowed(mask)
+        return np.bincount(allowed, minlength=self.n_actions) / len(allowed)
 
     def _acted(self) -> None:
         self._draws = self.rng.random(self.n_actions)

@@ -1,4 +1,4 @@
-"""Other libraries' recorders and loops. `make test-libraries` installs the heavy ones; without them their tests skip."""
+"""Other libraries' recorders and loops. `make test-libraries` installs the heavy ones, or their tests skip."""
 
 import gymnasium as gym
 import numpy as np

@@ -1,0 +1,147 @@
+"""Conditions of real bandits, as wrappers: rewards that change, and actions that are missing.
+
+They keep `regret`, `optimal_action` and `expected_rewards` true, and leave the episode's windows as they are.
+"""
+
+import math
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from sigbandit_envs import checks
+
+Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
+
+
+def mask_in(info: dict[str, Any]) -> dict[str, Any]:
+    """The part of an environment's or a vector environment's `info` that an agent may see."""
+    return {name: info[name] for name in ("action_mask", "_action_mask") if name in info}
+
+
+class Condition(gym.Wrapper):
+    """A wrapper that counts rounds, has random draws of its own, and passes on `action_masks`."""
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.Wrapper.__init__(self, env)
+        self._rng, self._round = np.random.default_rng(), 0
+
+    def action_masks(self) -> np.ndarray:
+        """1 for each action that is available in the next round, under the name that sb3-contrib looks for."""
+        if self.env.has_wrapper_attr("action_masks"):
+            return self.env.get_wrapper_attr("action_masks")()
+        return np.ones(self._n_actions, np.int8)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        self._round = 0
+        if seed is not None:  # the draws differ from the environment's, and from those of other conditions around it
+            self._rng = np.random.default_rng([seed, *type(self).__name__.encode(), self._copies_within()])
+        return self.env.reset(seed=seed, options=options)
+
+    @property
+    def _n_actions(self) -> int:
+        return int(self.action_space.n)  # type: ignore[attr-defined]
+
+    def _copies_within(self) -> int:
+        layer, count = self.env, 0
+        while isinstance(layer, gym.Wrapper):
+            layer, count = layer.env, count + (type(layer) is type(self))
+        return count
+
+
+class ChangePoint(Condition, RecordConstructorArgs):
+    """From the share `at` of the horizon on, the actions' rewards are permuted so that none keeps its own.
+
+    The reset's seed draws the permutation. After a reset, `change_round` is the first round with the new rewards, and
+    action `a` then earns what action `permutation[a]` would have.
+    """
+
+    def __init__(self, env: gym.Env, at: float = 0.5) -> None:
+        RecordConstructorArgs.__init__(self, at=at)
+        Condition.__init__(self, env)
+        self.at = checks.share("at", at)
+        if self._n_actions < 2:
+            raise ValueError("ChangePoint needs at least two actions, to exchange their rewards")
+        self.change_round, self.permutation = 0, np.arange(self._n_actions)
+
+    def action_masks(self) -> np.ndarray:
+        return super().action_masks()[self._inner_actions()]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        observation, info = super().reset(seed=seed, options=options)
+        limit = self.spec.max_episode_steps if self.spec else None
+        horizon = min(self.env.get_wrapper_attr("horizon"), limit or math.inf)
+        self.change_round, self.permutation = int(self.at * horizon + 1e-9), np.arange(self._n_actions)
+        while (self.permutation == np.arange(self._n_actions)).any():
+            self.permutation = self._rng.permutation(self._n_actions)
+        return observation, self._with_mask(info)
+
+    def step(self, action: Any) -> Step:
+        inner = self._inner_actions()
+        *outcome, info = self.env.step(int(inner[checks.action(action, self._n_actions)]))
+        self._round += 1
+        best = int(np.flatnonzero(inner == info["optimal_action"])[0])
+        info = info | {"expected_rewards": info["expected_rewards"][inner], "optimal_action": best}
+        return *outcome, self._with_mask(info)  # type: ignore[return-value]
+
+    def _inner_actions(self) -> np.ndarray:
+        """What each action stands for in the round that comes next."""
+        return self.permutation if self._round >= self.change_round else np.arange(self._n_actions)
+
+    def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
+        return info | {"action_mask": self.action_masks()} if "action_mask" in info else info
+
+
+class AvailableActions(Condition, RecordConstructorArgs):
+    """In each round, each action is available with `probability`, and at least two are.
+
+    `info["action_mask"]`, from `reset` and `step`, marks those of the round that comes next. Regret is against the best
+    available action. An unavailable one earns the worst available reward, and `expected_rewards` says so.
+    Put a wrapper that scales the rewards outside this one.
+    """
+
+    def __init__(self, env: gym.Env, probability: float = 0.7) -> None:
+        RecordConstructorArgs.__init__(self, probability=probability)
+        Condition.__init__(self, env)
+        self.probability = checks.share("probability", probability)
+        self._available = np.ones(self._n_actions, dtype=bool)
+        self._corrections: dict[int, tuple[float, float]] = {}  # by round: the inner reward, and what replaces it
+
+    def action_masks(self) -> np.ndarray:
+        return self._available.astype(np.int8)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        observation, info = super().reset(seed=seed, options=options)
+        self._corrections.clear()
+        return observation, self._with_next_mask(info)
+
+    def step(self, action: Any) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        inner, available = info["expected_rewards"], self._available
+        expected = np.where(available, inner, inner[available].min())
+        best = int(np.where(available, inner, -np.inf).argmax())
+        if not available[action]:
+            self._corrections[self._round] = float(inner[action]), float(expected[action])
+        # Under a delay, the step pays for earlier rounds.
+        paid = {past: self._corrected(past, r) for past, r in info.get("paid", {self._round: float(reward)}).items()}
+        self._round += 1
+        info = info | ({"paid": paid} if "paid" in info else {})
+        info |= {
+            "regret": float(expected[best] - expected[action]),
+            "optimal_action": best,
+            "expected_rewards": expected,
+        }
+        return observation, float(sum(paid.values())), terminated, truncated, self._with_next_mask(info)
+
+    def _corrected(self, played: int, reward: float) -> float:
+        """The reward keeps its noise."""
+        inner, replacement = self._corrections.pop(played, (0.0, 0.0))
+        return reward - inner + replacement
+
+    def _with_next_mask(self, info: dict[str, Any]) -> dict[str, Any]:
+        offered = np.asarray(info.get("action_mask", True), dtype=bool)  # by a wrapper within
+        draws = np.where(offered, self._rng.random(self._n_actions), np.inf)
+        self._available = draws < self.probability
+        self._available[np.argsort(draws)[:2]] = True
+        return info | {"action_mask": self.action_masks()}
