@@ -28,7 +28,6 @@ from sigbandit.settings import name_of
 from sigbandit.storing.digests import digest, is_data, plain
 from sigbandit.storing.identity import Identity
 from sigbandit_agents import AGENTS, load
-from sigbandit_envs.conditions import mask_in
 
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
 
@@ -249,7 +248,7 @@ class Fixed(Source):
 
     def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         observation, info = quiet_reset(env, 0)
-        self.build(env, 0, settings).act(observation, **mask_in(info))
+        self.build(env, 0, settings).act(observation, info.get("action_mask"))
         stable_baselines.warn_of_missing_preprocessing(self.definition, env)
         if self.given.is_trained:
             _warn_of_seen_data(name_of(self.given), env)
