@@ -1,4 +1,4 @@
-"""The kernels and constants of release 0.2.0, which its saved agents and pickles do not record. Never edit them."""
+"""Opens the agents that earlier releases saved or pickled. Never edit the constants: the files do not record them."""
 
 from typing import Any
 
@@ -29,6 +29,10 @@ PATH_UCB: dict[str, Any] = {
     },
     "constants": {"neglect_bonus": 0.3, "fair_share": 0.4, "claim_bonus": 1.0, "uses_persistence": False},
 }  # fmt: skip
+PATH_UCB_UNTIL_VERSION_2: dict[str, Any] = {
+    "prior": {"guards_wins": False},
+    "constants": {"alarm_thresholds": None},
+}
 ADA_SIG_UCB: dict[str, Any] = {
     "terms": [
         ["Linear", "one", 0, 2.5, 0.005, 0.6],
@@ -59,11 +63,40 @@ class RemovedClass:
 Kernel = ViewKernels = RemovedClass
 
 
-def arrays_of_pickled_path_model(model: Any) -> dict[str, Any]:
-    """The arrays that a saved file would have."""
+def path_ucb_structure(saved: dict[str, Any] | None) -> dict[str, Any]:
+    """A saved structure, with what it lacks as it was in its release."""
+    saved = saved or PATH_UCB
+    return saved | {part: earlier | saved[part] for part, earlier in PATH_UCB_UNTIL_VERSION_2.items()}
+
+
+def path_ucb_arrays(saved: dict[str, Any]) -> dict[str, Any]:
+    """Until version 2, the agent had no test for a change."""
+    if "alarms" in saved:
+        return saved
+    counts = dict.fromkeys(("forgotten", "wins", "cusum_rounds"), np.array(0))
+    return saved | counts | {"alarms": np.array([0, 0]), "cusum_sum": np.array(0.0)}
+
+
+def upgrade_pickled_path_ucb(agent: Any) -> None:
+    """Build it again from its arrays and its structure, as if it had been saved."""
+    model, draws = agent.model, agent.rng.bit_generator.state
+    arrays, structure = _arrays_of_pickled_path_model(model), None
+    if hasattr(model, "_scaled"):  # from release 0.3.0 on
+        arrays |= agent.persistence.arrays() if agent.persistence else {}
+        agent.prior = model._prior
+        structure = agent._structure()
+        structure |= {part: structure[part] | earlier for part, earlier in PATH_UCB_UNTIL_VERSION_2.items()}
+    agent._take_structure(structure)
+    agent._build_model()
+    agent._load_arrays(arrays)
+    agent.rng.bit_generator.state = draws
+
+
+def _arrays_of_pickled_path_model(model: Any) -> dict[str, Any]:
     parts = model._convolutions, model._scaler, model.reward_scale, model.remembered
     own = {"rounds": np.array(model.rounds), "next_refit": np.array(model._next_refit)}
-    own |= {"kernel_fitted": model._kernels._fitted, "model_covariance": model.process.covariance}
+    fitted = model._scaled.fitted if hasattr(model, "_scaled") else model._kernels._fitted
+    own |= {"kernel_fitted": fitted, "model_covariance": model.process.covariance}
     return own | model.process.arrays("model_") | {name: a for part in parts for name, a in part.arrays().items()}
 
 

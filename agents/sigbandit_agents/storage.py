@@ -13,7 +13,7 @@ import numpy as np
 
 from sigbandit_agents import checks
 
-FORMAT, VERSION = "sigbandit-agent", 2
+FORMAT, VERSION = "sigbandit-agent", 3
 # What zipfile, NumPy and json raise on damaged input.
 UNREADABLE = (
     zipfile.BadZipFile,

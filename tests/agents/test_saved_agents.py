@@ -78,7 +78,7 @@ class Payload:
 
 
 DAMAGE = {
-    "newer than this release": lambda file: rewrite(file, {"version": 3}),
+    "newer than this release": lambda file: rewrite(file, {"version": storage.VERSION + 1}),
     "another format": lambda file: rewrite(file, {"format": "other"}),
     "cls=": lambda file: rewrite(file, {"class": "os.system"}),
     "GiB": lambda file: rewrite(file, {"n_actions": 10**6}),

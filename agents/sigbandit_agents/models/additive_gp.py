@@ -95,11 +95,18 @@ class AdditiveGP:
         counts: np.ndarray,
         rows: np.ndarray,
         steps: int,
+        fits_shared: bool = True,
     ) -> None:
-        """Take `steps` towards the variances that maximise the marginal likelihood of the rounds in `rows`."""
+        """Take `steps` towards the variances that maximise the marginal likelihood of the rounds in `rows`.
+
+        Unless `fits_shared`, the weights of the part that all actions share stay as they are.
+        """
         kernels = kernels if rows.all() else kernels.compress(rows, axis=1).compress(rows, axis=2)
+        shared = self.weights[0].copy()
         for _ in range(steps):
             self._evidence_step(kernels, actions[rows], rewards[rows], counts[rows])
+            if not fits_shared:
+                self.weights[0] = shared
 
     def _evidence_step(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
         """MacKay's fixed-point step. A prior of 0 stays 0."""

@@ -23,15 +23,18 @@ class MergingMemory(RoundMemory):
         _, _, actions, rewards = self.rounds()
         return np.bincount(actions, self.weights, n_actions), np.bincount(actions, self.weights * rewards, n_actions)
 
-    def merge_down_to(self, size: int, covariance: np.ndarray, rewards: np.ndarray) -> None:
+    def merge_down_to(
+        self, size: int, covariance: np.ndarray, rewards: np.ndarray, groups: np.ndarray | None = None
+    ) -> None:
         """Join the nearest rows of one action, by Ward's rule, but none of the latest quarter.
 
         `covariance` is the lower triangle of the rows' covariance, and `rewards` are the ones to average.
+        `groups` numbers the rows, to divide an action's further: only rows of one group are joined.
         """
-        older = self.count - size // 4
+        older, groups = self.count - size // 4, self.actions if groups is None else groups
         totals, targets = self.counts[:older].copy(), np.empty(self.count - size, np.int64)
         sources = targets.copy()
-        _choose_merges(covariance, self.actions[:older], totals, targets, sources)
+        _choose_merges(covariance, groups[:older], totals, targets, sources)
         for target, source in zip(targets.tolist(), sources.tolist(), strict=True):
             if target >= 0:
                 self.counts[target] += self.counts[source]
@@ -50,14 +53,14 @@ class MergingMemory(RoundMemory):
 
 @compiled(MATRIX, INDICES, OUT_VECTOR, OUT_INDICES, OUT_INDICES)
 def _choose_merges(
-    covariance: np.ndarray, actions: np.ndarray, counts: np.ndarray, targets: np.ndarray, sources: np.ndarray
+    covariance: np.ndarray, groups: np.ndarray, counts: np.ndarray, targets: np.ndarray, sources: np.ndarray
 ) -> None:
-    """Merge `sources[k]` into `targets[k]`. If no two rows share an action, the oldest is dropped: its target is −1."""
-    n = len(actions)
+    """Merge `sources[k]` into `targets[k]`. If no two rows share a group, the oldest is dropped: its target is −1."""
+    n = len(groups)
     costs = np.full((n, n), np.inf)
     for i in range(n):
         for j in range(i):
-            if actions[i] == actions[j]:
+            if groups[i] == groups[j]:
                 distance = covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
                 costs[i, j] = costs[j, i] = max(distance, 1e-12) * counts[i] * counts[j] / (counts[i] + counts[j])
     nearest = np.array([costs[i].argmin() for i in range(n)])

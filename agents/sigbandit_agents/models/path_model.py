@@ -1,5 +1,6 @@
 """PathUCB's model of the rewards: it scales the views, remembers the rounds, and keeps the Gaussian process fitted."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,8 @@ from sigbandit_agents.storage import Arrays
 CONVOLUTIONS = 1008
 FIRST_WINDOWS = 128  # to which the convolutions' biases are fitted
 NOISE_LIMIT = 0.04  # the variance, due to noise and to time, above which the minimum weights shrink
+CLEAR_WINS = 0.25  # that variance as a share of the rewards', below which the windows explain the wins
+FEW_ROWS = 10  # of memory per action
 PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
@@ -71,7 +74,18 @@ class PathModel:
         self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
         self.process.set_prior(*prior.variances_for(two_valued=False))
         self.rounds = self._next_refit = 0
+        self.forgotten = 0  # the rounds before the latest restart
+        self._wins = 0  # since then
         self._latest: _Window | None = None  # `learn` reuses the work of `predict`
+
+    @property
+    def age(self) -> int:
+        """The rounds that the model rests on."""
+        return self.rounds - self.forgotten
+
+    def win_rate(self) -> float:
+        """The share of those rounds that were won, if the rewards are wins and losses."""
+        return self._wins / self.age
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each action's mean reward and its deviation."""
@@ -84,14 +98,23 @@ class PathModel:
         time, self._latest = self.rounds, None
         self.remembered.add(window.views, time, action, reward)
         self.rounds += 1
+        self._wins += bool(scale.is_win(reward))
         convolved = self._convolutions.observe(time, features[self._values], self._rng)
         if convolved is not None:
-            self.remembered.features[: len(convolved), self._values.start :] = convolved
+            self.remembered.features[: self.age, self._values.start :] = convolved[self.forgotten :]
         standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
         self.process.add(window.covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
         if time >= self._next_refit or convolved is not None:
             self._refit()
-            self._next_refit = time + min(max(time // 6, 1), self._memory // 4)
+
+    def restart(self, rounds: int) -> None:
+        """Forget all but the latest `rounds`, and at most those that are sure not to have been merged."""
+        count = self.remembered.count
+        kept = min(rounds, count, self._memory // 4)
+        self.remembered.keep(np.arange(count - kept, count))
+        self.forgotten = self.rounds - kept
+        self._wins = int(self.reward_scale.is_win(self.remembered.rounds()[-1]).sum())
+        self._refit()
 
     def _window(self, features: np.ndarray) -> _Window:
         if self._latest is None or self._latest.features is not features:
@@ -103,28 +126,48 @@ class PathModel:
     def _refit(self) -> None:
         """Merge down to `memory` rows, and fit the scales and the kernel weights to them."""
         remembered, scale = self.remembered, self.reward_scale
+        guards_wins = self._must_guard_wins()
         if remembered.count > self._memory:
             clipped = scale.clipped(remembered.rounds()[-1], remembered.weights)
-            remembered.merge_down_to(self._memory, self.process.covariance.astype(float), clipped)
+            groups = 2 * remembered.rounds()[2] + (guards_wins & scale.is_win(clipped))
+            remembered.merge_down_to(self._memory, self.process.covariance.astype(float), clipped, groups)
         views, _, actions, rewards = remembered.rounds()
         self._scaler.fit(views)
         scale.fit(rewards, actions, remembered.weights)
         weights, noise, strength = self._prior.variances_for(scale.two_valued)
         # A full memory adds no rows to the likelihood, so from then on the prior gets weaker instead.
-        self.process.set_prior(weights, noise, strength * remembered.count / self.rounds)
+        self.process.set_prior(weights, noise, strength * remembered.count / self.age)
         kernels, clipped = self._matrices(remembered.count), scale.clipped(rewards, remembered.weights)
         rows = rounds_for_weights(actions, rewards, self._n_actions) | scale.two_valued
         steps = self._prior.evidence_steps if np.ptp(clipped) else 0
-        self.process.fit_weights(kernels, actions, scale(clipped), remembered.weights, rows, steps)
+        self.process.fit_weights(kernels, actions, scale(clipped), remembered.weights, rows, steps, not guards_wins)
         if scale.two_valued:
             # With noise-free labels, one view can get all the weight, which fails when a new kind of window comes.
-            unexplained = self.process.noise + self.process.weights[1, self._is_recent].sum()
-            self.process.keep_at_least(self._prior.win_floor / (1 + (unexplained / NOISE_LIMIT) ** 2))
+            self.process.keep_at_least(self._prior.win_floor / (1 + (self._unexplained() / NOISE_LIMIT) ** 2))
         elif not rows.all():
             # An action always pays the same. The fit used only two of its rounds, too few to learn its constant.
             own = self.process.weights[1]
             np.maximum(own, self._prior.constant_floor * weights[1], out=own, where=self._is_constant)
         self.process.refit(kernels, actions, scale(clipped), remembered.weights)
+        self._next_refit = self.rounds - 1 + min(max((self.age - 1) // 6, 1), self._memory // 4)
+
+    def _unexplained(self) -> float:
+        """The variance that is due to noise and to time."""
+        return self.process.noise + self.process.weights[1, self._is_recent].sum()
+
+    def _must_guard_wins(self) -> bool:
+        """Whether to merge wins apart from losses, and to hold the weights that all actions share.
+
+        With many classes, an action's few rows would lose its wins among its losses. Merged losses lie near the mean
+        window for every action, and the shared weights would grow to explain that, and with them every deviation.
+        Noisy wins are not guarded: kept apart, they would suggest that the window explains them.
+        """
+        scale = self.reward_scale
+        is_crowded = self.age > self._memory and self._memory < FEW_ROWS * self._n_actions
+        if not (self._prior.guards_wins and scale.two_valued and is_crowded):
+            return False
+        variance = self.win_rate() * (1 - self.win_rate()) * (scale.span / scale.unit) ** 2
+        return bool(self._unexplained() < CLEAR_WINS * variance)
 
     def _following(self, count: int, views: np.ndarray, time: float) -> Pairs:
         """The pairs of a round that follows the first `count` in memory."""
@@ -142,22 +185,31 @@ class PathModel:
     def arrays(self) -> Arrays:
         parts = self._convolutions, self._scaler, self.reward_scale, self.remembered
         own = {"rounds": np.array(self.rounds), "next_refit": np.array(self._next_refit)}
+        own |= {"forgotten": np.array(self.forgotten), "wins": np.array(self._wins)}
         own |= {"kernel_fitted": self._scaled.fitted, "model_covariance": self.process.covariance}
         return own | self.process.arrays("model_") | {name: a for part in parts for name, a in part.arrays().items()}
 
     def restore(self, arrays: Arrays) -> None:
         """After `arrays()` were filled in: take the state that is not held in arrays, and scale the rounds again."""
         self.rounds, self._next_refit = int(arrays["rounds"]), int(arrays["next_refit"])
+        self.forgotten, self._wins = int(arrays["forgotten"]), int(arrays["wins"])
         self.reward_scale.restore(arrays)
         self.remembered.restore(arrays, self._n_actions)
         self._convolutions.check()
         (views, times, _, _), fitted = self.remembered.rounds(), int(self._scaled.fitted)
-        if not 0 <= fitted <= len(views):
+        if not 0 <= fitted <= len(views) <= self.age <= self.rounds:
             raise ValueError("its rounds are out of range")
         if fitted:
             self._matrices(fitted)
         for count in range(fitted, len(views)):
             self.process.covariances(self._following(count, views[count], times[count]))
+
+
+def check_window(shape: tuple[int, ...], memory: int) -> None:
+    """Fitting the convolutions takes four copies of the first windows, and each convolution's output at each point."""
+    points, values = shape[0] if len(shape) == 2 else 1, math.prod(shape)
+    size = 8 * 4 * min(FIRST_WINDOWS, memory) * values + 4 * CONVOLUTIONS * points
+    checks.memory(f"PathUCB with {values:,} values in a window", size, "Use smaller windows, or average their points")
 
 
 def _amounts(positions: np.ndarray | None) -> np.ndarray | None:

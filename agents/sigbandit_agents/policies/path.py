@@ -1,5 +1,6 @@
 """PathUCB: the recommended agent. docs/pathucb.md gives the model, how it was chosen, and its limits."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,23 +10,31 @@ from gymnasium.spaces import Space
 from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.views import PathViews
-from sigbandit_agents.models.path_model import PathModel
+from sigbandit_agents.models.change_detection import Cusum, log_ratio_of_residual, log_ratio_of_win
+from sigbandit_agents.models.path_model import PathModel, check_window
 from sigbandit_agents.models.persistence import Persistence
 from sigbandit_agents.models.prior import Prior, terms_as_json, terms_from_json
 from sigbandit_agents.storage import Arrays
 
-CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus", "uses_persistence")
+CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus", "uses_persistence", "alarm_thresholds")
+FIRST_ROUNDS = 50  # a model of fewer rounds is too often wrong to test for a change
+LEAST_NOISE = 0.05  # assumed by that test, as a share of the rewards' variance
 
 
 class PathUCB(Agent):
     """Ours, and the recommended one: UCB on a Gaussian process over several feature sets. It needs no tuning.
 
     The kernels' weights maximise the marginal likelihood, and old rounds are merged, not forgotten. Where rewards are
-    wins and losses, a Markov chain also predicts the winning action from the rounds before.
+    wins and losses, a Markov chain also predicts the winning action from the rounds before. When the rewards fall
+    far below its predictions, it takes the task to have changed, and learns it again.
 
     Arguments:
         exploration: about how many standard deviations are added to the mean.
         memory: rows that the model keeps, and a quarter more between refits. A round's time grows as its square.
+
+    Attributes:
+        alarms: how many changes it has noticed.
+        last_alarm: how many rounds it had learnt from at the latest of them, or 0.
     """
 
     prior = Prior()
@@ -33,6 +42,8 @@ class PathUCB(Agent):
     fair_share = 0.4  # an action is underplayed below this share of rounds / actions
     claim_bonus = 1.0  # the size of the bonus for classes that have not been seen
     uses_persistence = True
+    alarm_thresholds: Sequence[float] | None = (10.0, 15.0)  # for wins and for graded rewards; None: no test
+    _is_loaded = False
 
     def __init__(
         self,
@@ -46,12 +57,15 @@ class PathUCB(Agent):
         super().__init__(observation_space, action_space, **common)
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
         self.memory = checks.whole_number("memory", memory, minimum=8)
+        if not self._is_loaded:  # what was saved must open
+            check_window(self.observation_shape, self.memory)
         self._build_model()
 
     def _build_model(self) -> None:
         self.features = views = PathViews(self.observation_shape, [term.kernel.view for term in self.prior.terms])
         self.model = PathModel(views, self.n_actions, self.action_features, self.memory, self.prior, self.rng)
         self.persistence = Persistence(self.n_actions) if self.uses_persistence and self.n_actions > 1 else None
+        self.detector, self.alarms, self.last_alarm = Cusum(), 0, 0
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         plays, totals = self.model.remembered.by_action(self.n_actions)
@@ -67,7 +81,7 @@ class PathUCB(Agent):
 
     def _underplay_bonus(self, plays: np.ndarray) -> np.ndarray:
         """The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not."""
-        plays, due = np.maximum(plays, 1), self.fair_share * self.model.rounds / self.n_actions
+        plays, due = np.maximum(plays, 1), self.fair_share * self.model.age / self.n_actions
         return self.neglect_bonus * self.model.reward_scale.unit * np.sqrt(np.log(np.maximum(due / plays, 1)) / plays)
 
     def _unseen_class_bonus(
@@ -80,18 +94,34 @@ class PathUCB(Agent):
         scale = self.model.reward_scale
         wins = np.maximum(totals - scale.loss * plays, 0) / scale.span
         shortfall = min(max(scale.loss + scale.span - mean.max(), 0), scale.span)
-        fading = 1 + self.model.rounds / self.n_actions**2
+        fading = 1 + self.model.age / self.n_actions**2
         return self.claim_bonus * shortfall * (deviation / scale.unit) / (1 + wins) ** 2 / fading
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         return self.model.predict(features)
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
-        scale = self.model.reward_scale
+        scale, (mean, deviation) = self.model.reward_scale, self.model.predict(features)
         if scale.two_valued and self.persistence:
-            chances = (self.model.predict(features)[0] - scale.loss) / scale.span
-            self.persistence.learn(chances, action, reward > scale.loss + scale.span / 2)
+            self.persistence.learn(scale.chances(mean), action, bool(scale.is_win(reward)))
+        since_change = self._test_for_change(mean[action], deviation[action], reward)
         self.model.learn(features, action, reward)
+        if since_change:
+            self.model.restart(since_change)
+            self.persistence = self.persistence and Persistence(self.n_actions)
+            self.alarms, self.last_alarm = self.alarms + 1, self.model.rounds
+
+    def _test_for_change(self, mean: float, deviation: float, reward: float) -> int:
+        """The number of rounds since a change, if this reward raises the alarm. Otherwise 0."""
+        if self.alarm_thresholds is None or self.model.age < FIRST_ROUNDS:
+            return 0
+        scale, (for_wins, for_graded) = self.model.reward_scale, self.alarm_thresholds
+        if scale.two_valued:
+            # Where wins are rare, the chosen action's estimate is too high, which would look like a change.
+            chance = min(scale.chances(mean), self.model.win_rate())
+            return self.detector.add(log_ratio_of_win(chance, bool(scale.is_win(reward)), self.n_actions), for_wins)
+        spread = math.hypot(deviation, scale.unit * max(self.model.process.noise, LEAST_NOISE) ** 0.5)
+        return self.detector.add(log_ratio_of_residual((reward - mean) / spread), for_graded)
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
         """The weight of each kernel in each part of the reward."""
@@ -104,23 +134,22 @@ class PathUCB(Agent):
         return {"terms": terms_as_json(self.prior.terms), "prior": prior, "constants": constants}
 
     def _take_structure(self, structure: dict[str, Any] | None) -> None:
-        structure = structure or released_state.PATH_UCB
+        structure, self._is_loaded = released_state.path_ucb_structure(structure), True
         self.prior = Prior(terms_from_json(structure["terms"]), **structure["prior"])
         for name in CONSTANTS:
             setattr(self, name, structure["constants"][name])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if not hasattr(self.model, "_scaled"):  # a released pickle
-            arrays, draws = released_state.arrays_of_pickled_path_model(self.model), self.rng.bit_generator.state
-            self._take_structure(None)
-            self._build_model()
-            self._load_arrays(arrays)
-            self.rng.bit_generator.state = draws
+        if "detector" not in state:
+            released_state.upgrade_pickled_path_ucb(self)
 
     def _arrays(self) -> Arrays:
-        return self.model.arrays() | (self.persistence.arrays() if self.persistence else {})
+        own = {"alarms": np.array([self.alarms, self.last_alarm]), **self.detector.arrays()}
+        return own | self.model.arrays() | (self.persistence.arrays() if self.persistence else {})
 
     def _load_arrays(self, arrays: Arrays) -> None:
+        arrays = released_state.path_ucb_arrays(arrays)
         super()._load_arrays(arrays)
         self.model.restore(arrays)
+        self.alarms, self.last_alarm = arrays["alarms"].tolist()
