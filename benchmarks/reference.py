@@ -21,6 +21,7 @@ from sigbandit.running.runner import DEFAULT_TRIALS
 
 SQUARE_CB = {"vw-squarecb": f"{Path(__file__).parent.parent / 'examples/vowpal_wabbit_plugin.py'}:SquareCB"}
 ON_PATHS = named("pathucb", "rocketucb", "dissigucb", "win-stay", "random") | SQUARE_CB
+WITH_NETWORKS = ON_PATHS | named("neural-linear", "neuralucb")
 ON_SIMULATIONS = ON_PATHS | named("adasigucb", "dislinucb", "kernelucb")
 ON_SERIES = named("forecastucb", "pathucb", *RULES, "random")
 
@@ -31,8 +32,10 @@ def one_pass(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
         decisions, tasks=tuple(decisions.with_arguments({"path": tasks.data_folder() / "series/reporting"}))
     )
     groups = {
-        "archive": (tasks.reporting("archive"), ON_PATHS),
-        "ecg": (tasks.reporting("ecg"), ON_PATHS),
+        "archive": (tasks.reporting("archive"), WITH_NETWORKS),
+        "archive-unseen": (tasks.unseen(), ON_PATHS),
+        "robustness": (tasks.robustness(), ON_PATHS),
+        "ecg": (tasks.reporting("ecg"), WITH_NETWORKS),
         "decisions": (Group(series, DEFAULT_TRIALS), ON_SERIES),
         "paths": (tasks.paths(), ON_SIMULATIONS),
         "paper": (tasks.diffusions(), ON_SIMULATIONS),

@@ -47,14 +47,13 @@ def on_page_content(content: str, **_: Any) -> str:
 def _api_page() -> str:
     agents = [name for name in sigbandit_agents.__all__ if name != "AGENTS"]
     environments = ["base.WindowBandit", "series.env.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
+    helpers = "tables.options.Reading", "wrappers", "conditions", "vector.make_vec", "sb3.SB3VecEnv"
     sections = {
         "Comparing": [f"sigbandit.{name}" for name in sigbandit.__all__ if name != "offline"]
         + ["sigbandit.reporting.comparison.Comparison"],
         "Logs": [f"sigbandit.offline.{name}" for name in sigbandit.offline.__all__],
         "Agents and signatures": [f"sigbandit_agents.{name}" for name in (*agents, "theory", "models.kernels")],
-        "Environments": [
-            f"sigbandit_envs.{name.replace(':', '.')}" for name in (*environments, "tables.options.Reading", "wrappers")
-        ],
+        "Environments": [f"sigbandit_envs.{name.replace(':', '.')}" for name in (*environments, *helpers)],
     }
     lines = [
         "# API",

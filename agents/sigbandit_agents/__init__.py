@@ -9,6 +9,7 @@ from sigbandit_agents.policies.forecast import ForecastUCB
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.neural import NeuralLinear, NeuralUCB
 from sigbandit_agents.policies.path import PathUCB
 from sigbandit_agents.policies.whole_window import RocketUCB, SigKernelUCB, WindowUCB
 from sigbandit_agents.registry import AGENTS, load
@@ -28,6 +29,8 @@ __all__ = [
     "ForecastUCB",
     "KernelUCB",
     "LinTS",
+    "NeuralLinear",
+    "NeuralUCB",
     "PathUCB",
     "RandomAgent",
     "RocketUCB",

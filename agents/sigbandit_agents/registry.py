@@ -11,6 +11,7 @@ from sigbandit_agents.policies.forecast import ForecastUCB
 from sigbandit_agents.policies.glm import GLMUCB
 from sigbandit_agents.policies.kernel import KernelUCB
 from sigbandit_agents.policies.linear import DisLinUCB, DisSigUCB, LinTS, SigTS
+from sigbandit_agents.policies.neural import NeuralLinear, NeuralUCB
 from sigbandit_agents.policies.path import PathUCB
 from sigbandit_agents.policies.sb3 import SB3A2C, SB3DQN, SB3PPO
 from sigbandit_agents.policies.whole_window import RocketUCB, SigKernelUCB, WindowUCB
@@ -22,6 +23,8 @@ AGENTS: dict[str, type[Agent]] = {
     "rocketucb": RocketUCB,
     "windowucb": WindowUCB,
     "sigkernelucb": SigKernelUCB,
+    "neural-linear": NeuralLinear,
+    "neuralucb": NeuralUCB,
     "dissigucb": DisSigUCB,
     "dislinucb": DisLinUCB,
     "kernelucb": KernelUCB,

@@ -100,15 +100,37 @@ def _arrays_of_pickled_path_model(model: Any) -> dict[str, Any]:
     return own | model.process.arrays("model_") | {name: a for part in parts for name, a in part.arrays().items()}
 
 
-def arrays_of_pickled_ada_sig(state: dict[str, Any]) -> dict[str, Any]:
-    """The same, from the attributes of an AdaSigUCB. The first release held some of them packed already."""
-    arrays = vars(state["model"]) | state["_standardiser"].arrays()
+def ada_sig_arrays(saved: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
+    """Until version 2, the rounds were one table. Version 1 lacks the prior, and has an unused scale for the time."""
+    if "remembered_count" in saved:
+        return saved
+    rounds = saved["rounds"]
+    remembered = {"features": rounds[:, :-2], "times": rounds[:, -2], "rewards": rounds[:, -1]}
+    remembered |= {"actions": saved["actions"], "count": saved["count"]}
+    scales = {name: saved[name][: len(fresh[name])] for name in ("centres", "inverse_scales")}
+    return saved | scales | {"prior": fresh["prior"]} | {f"remembered_{name}": a for name, a in remembered.items()}
+
+
+def upgrade_pickled_ada_sig(agent: Any) -> None:
+    """Build it again from its arrays, as if it had been saved."""
+    arrays = _arrays_of_pickled_ada_sig(vars(agent))
+    if not hasattr(agent, "_scaled"):  # before release 0.3.0
+        agent._take_structure(None)
+    agent._build_model()
+    agent._load_arrays(arrays)
+
+
+def _arrays_of_pickled_ada_sig(state: dict[str, Any]) -> dict[str, Any]:
+    """The first release held some of them packed already."""
+    arrays = state["model"].arrays() if "_scaled" in state else vars(state["model"])
+    arrays = arrays | state["_standardiser"].arrays()
     if "_rounds" in state:
         return arrays | {name: state[f"_{name}"] for name in ("rounds", "clock", "reward_moments")}
     remembered = state["_remembered"]
     return arrays | {
         "rounds": np.column_stack([remembered.features, remembered.times, remembered.rewards]),
         "actions": remembered.actions,
+        "count": np.array(remembered.count),
         "clock": np.array([state["_rounds_learnt"], state["_next_refit"]]),
         "reward_moments": np.array([state["_reward_centre"], state["_reward_scale"]]),
     }

@@ -6,14 +6,18 @@ It needs SIGBANDIT_REAL_DATA (see docs/data.md). Trials are kept in results/lead
 import sys
 import warnings
 
-from benchmarks.leaderboard.boards import applications, simulations, suites, unseen
+from benchmarks.leaderboard.boards import applications, published, simulations, suites, unseen
+from benchmarks.leaderboard.changes import changes, many_classes
 from benchmarks.leaderboard.decisions import decisions
 from benchmarks.leaderboard.robustness import ablation, hard_cases
 from benchmarks.leaderboard.training import training
 
 
 def main() -> None:
-    in_order = unseen, suites, training, decisions, applications, simulations, hard_cases, ablation
+    in_order = (
+        *(unseen, suites, published, changes, many_classes, training),
+        *(decisions, applications, simulations, hard_cases, ablation),
+    )
     parts = {part.__name__: part for part in in_order}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.leaderboard import tasks
 from benchmarks.leaderboard.tasks import Group, named
-from sigbandit import Results
+from sigbandit import Results, compare
 from sigbandit.reporting import figures, style
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.suites import suites_of
@@ -16,7 +16,8 @@ from sigbandit_agents import AGENTS
 
 LINEAR = "dislinucb:intercept=True"
 SB3 = named(*(name for name in AGENTS if name.startswith("sb3")))
-OTHERS = named(*(name for name in AGENTS if name not in {*SB3, "forecastucb"}), LINEAR)
+NEURAL = ("neural-linear", "neuralucb")  # too slow for every table; they have published trials
+OTHERS = named(*(name for name in AGENTS if name not in {*SB3, *NEURAL, "forecastucb"}), LINEAR)
 TUNABLE = tuple(name for name in OTHERS if AGENTS[name.partition(":")[0]].grid)
 WHOLE_WINDOW = ("rocketucb", "windowucb", "sigkernelucb")
 FEW = 3  # trials, where all the agents would take too long
@@ -26,7 +27,7 @@ HEADLINE = ["pathucb", "rocketucb", "rocketucb, tuned", "adasigucb", "dissigucb,
 def unseen() -> list[Table]:
     """Archive sets on which no model was chosen."""
     agents = named("pathucb", "rocketucb", "windowucb", "dissigucb", "win-stay")
-    (view,) = suites_of(tasks.unseen().play(agents))
+    (view,) = suites_of(tasks.unseen().play(agents, trials=FEW))
     return [view.overview(), Table(view.regrets.map(number).rename_axis(index="set", columns=None).reset_index())]
 
 
@@ -48,6 +49,21 @@ def suites() -> list[Table]:
     return [
         Table(pd.DataFrame(overviews).reindex(overviews["archive"].index).fillna("").reset_index()),
         Table(pd.concat(by_task).rename_axis(index="task", columns=None).reset_index()),
+    ]
+
+
+def published() -> list[Table]:
+    """The published trials of the suites whose baseline is RocketUCB, and each task of `robustness`."""
+    groups = tasks.reporting("archive"), tasks.unseen(), tasks.reporting("ecg"), tasks.robustness()
+    views = {group.suite.name: suites_of(compare(group.suite, "random", reference=True))[0] for group in groups}
+    ratios = pd.DataFrame(
+        {name: view.overview().cells.set_index("agent")["regret ratio (95%)"] for name, view in views.items()}
+    )
+    ratios = ratios.reindex(views["archive"].overview().cells["agent"]).fillna("")
+    by_task = views["robustness"].regrets.map(number).rename_axis(index="task", columns=None)
+    return [
+        Table(ratios.rename(index=lambda name: name.removesuffix(" (published)")).reset_index()),
+        Table(by_task.reset_index()),
     ]
 
 

@@ -56,9 +56,22 @@ def reporting(name: str) -> Group:
     )
 
 
+@cache
 def unseen() -> Group:
-    sets = sorted((data_folder() / "unseen").iterdir())
-    return Group(own_suite("unseen", {s.name: ("TimeSeriesArchive-v0", {"name": s.name, "path": s}) for s in sets}), 3)
+    suite = load_suite("archive-unseen")
+    return Group(replace(suite, tasks=tuple(suite.with_arguments({"path": data_folder() / "unseen"}))), 10)
+
+
+@cache
+def robustness() -> Group:
+    suite, folders = load_suite("robustness"), {"TimeSeriesArchive-v0": "archive", "MITBIH-v0": "ecg"}
+    found = [
+        replace(task, arguments=task.arguments | {"path": data_folder() / folders[task.id] / "reporting"})
+        if task.id in folders
+        else task
+        for task in suite.tasks
+    ]
+    return Group(replace(suite, tasks=tuple(found)), 10)
 
 
 @cache

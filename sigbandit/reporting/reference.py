@@ -52,7 +52,7 @@ def why_incomparable(about: EnvRecord) -> str:
     """What makes a task another one than the published, although its windows and expected rewards may be the same."""
     if about.noise_std:
         return "they have no noise on the rewards"
-    return "" if about.is_plain else "they are of built-in environments, given by id and without wrappers"
+    return "" if about.is_plain else "they are of built-in environments, given by id and without wrappers of your own"
 
 
 def has_other_season(published: pd.DataFrame, about: EnvRecord) -> pd.Series:

@@ -84,8 +84,8 @@ DAMAGE = {
     "GiB": lambda file: rewrite(file, {"n_actions": 10**6}),
     "whitener is": lambda file: rewrite(file, whitener=np.zeros(3)),
     "NaN": lambda file: rewrite(file, reward_moments=np.full(2, np.nan)),
-    "out of range": lambda file: rewrite(file, count=np.array(10**6)),
-    "allow_pickle": lambda file: rewrite(file, count=np.array([Payload()])),
+    "out of range": lambda file: rewrite(file, remembered_count=np.array(10**6)),
+    "allow_pickle": lambda file: rewrite(file, remembered_count=np.array([Payload()])),
     "not a saved": lambda file: file.write_bytes(pickle.dumps(Payload())),
     "damaged": lambda file: file.write_bytes(file.read_bytes()[:-100]),
 }

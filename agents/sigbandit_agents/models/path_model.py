@@ -1,7 +1,6 @@
 """PathUCB's model of the rewards: it scales the views, remembers the rounds, and keeps the Gaussian process fitted."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sigbandit_agents.models.kernels import Constant, Recent
 from sigbandit_agents.models.merging_memory import MergingMemory
 from sigbandit_agents.models.pairs import Pairs, ScaledRounds
 from sigbandit_agents.models.prior import Prior
+from sigbandit_agents.models.refitted import RefittedModel, Window
 from sigbandit_agents.models.reward_scale import RewardScale
 from sigbandit_agents.models.round_memory import rounds_for_weights
 from sigbandit_agents.storage import Arrays
@@ -28,18 +28,13 @@ PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 
 
-@dataclass
-class _Window:
-    """A window's raw views, each action's covariances with the rounds, and the standardised prediction."""
-
-    features: np.ndarray
-    views: np.ndarray
-    covariances: np.ndarray
-    prediction: tuple[np.ndarray, np.ndarray] | None = None
+_Window = Window  # its name in released pickles
 
 
-class PathModel:
-    """The model is fitted again whenever the rounds have grown by a sixth, and at least every `memory` / 4."""
+class PathModel(RefittedModel):
+    """Old rounds are merged, so that `memory` rows hold them all."""
+
+    remembered: MergingMemory
 
     def __init__(
         self,
@@ -50,6 +45,7 @@ class PathModel:
         prior: Prior,
         rng: np.random.Generator,
     ) -> None:
+        super().__init__(growth=6, longest_pause=memory // 4)
         self._n_actions, self._memory, self._prior, self._rng = n_actions, memory, prior, rng
         blocks, capacity = dict(views.blocks), memory + memory // 4 + 1
         self._values, self._level = blocks.pop("values"), blocks["level"]
@@ -73,39 +69,16 @@ class PathModel:
         arm_kernels = action_kernels(n_actions, positions, prior.action_lengths)
         self.process = AdditiveGP(kernels, arm_kernels, capacity, np.float32, PRIOR_TAIL)
         self.process.set_prior(*prior.variances_for(two_valued=False))
-        self.rounds = self._next_refit = 0
-        self.forgotten = 0  # the rounds before the latest restart
-        self._wins = 0  # since then
-        self._latest: _Window | None = None  # `learn` reuses the work of `predict`
-
-    @property
-    def age(self) -> int:
-        """The rounds that the model rests on."""
-        return self.rounds - self.forgotten
+        self._wins = 0  # since the latest restart
 
     def win_rate(self) -> float:
-        """The share of those rounds that were won, if the rewards are wins and losses."""
+        """The share of wins since the latest restart, if the rewards are wins and losses."""
         return self._wins / self.age
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each action's mean reward and its deviation."""
-        window = self._window(features)
-        mean, deviation = window.prediction = window.prediction or self.process.predict(window.covariances)
+        mean, deviation = self.standard_prediction(features)
         return self.reward_scale.centre + self.reward_scale.unit * mean, self.reward_scale.unit * deviation
-
-    def learn(self, features: np.ndarray, action: int, reward: float) -> None:
-        window, scale = self._window(features), self.reward_scale
-        time, self._latest = self.rounds, None
-        self.remembered.add(window.views, time, action, reward)
-        self.rounds += 1
-        self._wins += bool(scale.is_win(reward))
-        convolved = self._convolutions.observe(time, features[self._values], self._rng)
-        if convolved is not None:
-            self.remembered.features[: self.age, self._values.start :] = convolved[self.forgotten :]
-        standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
-        self.process.add(window.covariances[action], min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD))
-        if time >= self._next_refit or convolved is not None:
-            self._refit()
 
     def restart(self, rounds: int) -> None:
         """Forget all but the latest `rounds`, and at most those that are sure not to have been merged."""
@@ -116,15 +89,22 @@ class PathModel:
         self._wins = int(self.reward_scale.is_win(self.remembered.rounds()[-1]).sum())
         self._refit()
 
-    def _window(self, features: np.ndarray) -> _Window:
-        if self._latest is None or self._latest.features is not features:
-            views = np.concatenate([features[: self._values.start], self._convolutions(features[self._values])])
-            pairs = self._following(self.remembered.count, views, self.rounds)
-            self._latest = _Window(features, views, self.process.covariances(pairs))
-        return self._latest
+    def _views(self, features: np.ndarray) -> np.ndarray:
+        return np.concatenate([features[: self._values.start], self._convolutions(features[self._values])])
 
-    def _refit(self) -> None:
-        """Merge down to `memory` rows, and fit the scales and the kernel weights to them."""
+    def _standardised(self, reward: float) -> float:
+        scale = self.reward_scale
+        standard = (min(max(reward, scale.low), scale.high) - scale.centre) / scale.unit
+        return min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD)
+
+    def _observe(self, features: np.ndarray, reward: float) -> bool:
+        self._wins += bool(self.reward_scale.is_win(reward))
+        convolved = self._convolutions.observe(self.rounds - 1, features[self._values], self._rng)
+        if convolved is not None:
+            self.remembered.features[: self.age, self._values.start :] = convolved[self.forgotten :]
+        return convolved is not None
+
+    def _fit(self) -> None:
         remembered, scale = self.remembered, self.reward_scale
         guards_wins = self._must_guard_wins()
         if remembered.count > self._memory:
@@ -149,7 +129,6 @@ class PathModel:
             own = self.process.weights[1]
             np.maximum(own, self._prior.constant_floor * weights[1], out=own, where=self._is_constant)
         self.process.refit(kernels, actions, scale(clipped), remembered.weights)
-        self._next_refit = self.rounds - 1 + min(max((self.age - 1) // 6, 1), self._memory // 4)
 
     def _unexplained(self) -> float:
         """The variance that is due to noise and to time."""
@@ -170,7 +149,6 @@ class PathModel:
         return bool(self._unexplained() < CLEAR_WINS * variance)
 
     def _following(self, count: int, views: np.ndarray, time: float) -> Pairs:
-        """The pairs of a round that follows the first `count` in memory."""
         return self._scaled.following(
             self.remembered.actions[:count], self._scaler(views), time, views[self._level].sum()
         )

@@ -56,7 +56,10 @@ TERMS = (
 
 
 class Prior(NamedTuple):
-    """The weights, the noise, and the prior's strength. Variances are of standardised rewards."""
+    """The weights, the noise, and the prior's strength. Variances are of standardised rewards.
+
+    A new field goes last: pickles hold the fields by position.
+    """
 
     terms: tuple[Term, ...] = TERMS
     action_lengths: tuple[float, float] = (0.3, 1.0)  # in standard deviations of action_features
@@ -66,9 +69,9 @@ class Prior(NamedTuple):
     win_strength: float = 1.5
     win_shared: float = 0.003  # of `win`; it is small, so that a win for one action counts against the others
     win_floor: float = 0.5  # the minimum weight as a share of its prior, while the labels show no noise
-    guards_wins: bool = True  # against being lost in merged rows; see `PathModel._must_guard_wins`
     evidence_steps: int = 2  # per refit
     constant_floor: float = 1.0  # like `win_floor`, for each action's constant when an action's reward never varies
+    guards_wins: bool = True  # against being lost in merged rows; see `PathModel._must_guard_wins`
 
     def with_term(self, term: Term) -> "Prior":
         """This prior and one more kernel."""

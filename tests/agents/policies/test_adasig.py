@@ -27,7 +27,7 @@ def test_units_and_the_rewards_offset_do_not_matter(name):
         for _ in range(2)
     )
     for window, rewards in zip(played.windows.astype(float), played.expected, strict=True):
-        if plain._reward_scale:
+        if plain.model._reward_scale:
             np.testing.assert_allclose(changed.scores(1000 * window), 7 * plain.scores(window) - 500, atol=1e-4)
         action = plain.act(window)
         plain.update(window, action, rewards[action])
@@ -46,7 +46,7 @@ def test_its_state_is_bounded_and_survives_saving_after_it_has_forgotten():
     windows, rewards = random_rounds(900)
     agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)
     drive(agent, windows[:700], rewards[:700])
-    assert 40 <= agent._remembered.count <= 72
+    assert 40 <= agent.model.remembered.count <= 72
     agent.save("agent")
     np.testing.assert_array_equal(
         drive(load("agent"), windows[700:], rewards[700:]), drive(agent, windows[700:], rewards[700:])
@@ -57,7 +57,7 @@ def test_a_seldom_played_action_keeps_its_share_of_the_memory():
     agent = AdaSigUCB(*spaces((6, 2), 3), seed=0, memory=40)
     for t, window in enumerate(random_rounds(300)[0]):
         agent.update(window, 2 if t < 10 else t % 2, float(t % 3))
-    assert (agent._remembered.rounds()[2] == 2).sum() == 10
+    assert (agent.model.remembered.rounds()[2] == 2).sum() == 10
 
 
 def test_it_follows_a_change_of_the_best_action():

@@ -1,5 +1,6 @@
 """Published trials join a comparison only on their own episodes, and are what today's code gives."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -82,14 +83,43 @@ def test_published_simulated_trials_are_not_stale(env):
     ],
 )
 def test_published_real_trials_are_not_stale(real_data, name, task, folder, agents):
-    suite = load_suite(name)
-    suite = replace(suite, tasks=tuple(each for each in suite.tasks if each.name == task))
+    suite = only(name, task)
     assert_replays(compare(suite, agents, {"path": real_data / folder / "reporting"}, trials=1))
     results = compare(suite, "ucb1", {"path": real_data / folder / "reporting"}, trials=1, reference=True)
     results.report("out")
     page = Path("out/report.html").read_text("utf-8")
     assert "pathucb (published)" in page
     assert {"archive": "Dau et al.", "ecg": "Moody and Mark", "decisions": "Godahewa et al."}[name] in page
+
+
+def only(suite, task):
+    suite = load_suite(suite)
+    return replace(suite, tasks=tuple(each for each in suite.tasks if re.split(r",| \(", each.name)[0] == task))
+
+
+@pytest.mark.parametrize("task", ["LevyArea", "Drawdown", "RealizedVolatility"])
+def test_published_trials_under_each_condition_join_and_are_not_stale(task):
+    suite = only("robustness", task)
+    assert_replays(compare(suite, ["pathucb", "dissigucb"], trials=1))
+    summary = compare(suite, "ucb1", trials=2, reference=True).summary().set_index("agent")
+    assert summary["published"].sum() == 6
+    assert summary["regret_after_change"].notna().all() == (task == "LevyArea")
+
+
+def test_trials_with_a_delay_do_not_join_a_run_with_another():
+    results = compare("Drawdown-v0", "ucb1", {"horizon": 400}, 1, wrappers=["DelayedReward:delay=19"], reference=True)
+    assert not results.trials["published"].any()
+
+
+def test_published_curves_join_up_to_the_steps_played_and_are_not_stale(real_data):
+    suite, arguments = only("archive", "RacketSports"), {"path": real_data / "archive/reporting"}
+    results = compare(suite, "ucb1", arguments, trials=1, train_steps=[500, 3000], reference=True)
+    published = results.curve().query("published").set_index(["agent", "train_steps"])
+    agents = "pathucb", "rocketucb", "ppo-conv", "dqn-conv"
+    assert set(published.index) == {(agent, steps) for agent in agents for steps in (1000, 3000)}
+    assert results.trials.set_index("agent").loc["ppo-conv", "regret"] == published.loc[("ppo-conv", 3000), "regret"]
+    for row in compare(suite, agents[:2], arguments, trials=1, train_steps=1000).curve().itertuples():
+        assert row.accuracy == pytest.approx(published.loc[(row.agent, 1000), "accuracy"], abs=0.02)
 
 
 def test_the_published_file_is_small():
