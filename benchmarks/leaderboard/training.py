@@ -27,7 +27,7 @@ CEILING = "ridge, all labels"
 
 
 def networks() -> dict[str, OwnLoop]:
-    """PPO and DQN, on the raw window and on the example's convolutions."""
+    """PPO and DQN, on the example's convolutions."""
     from stable_baselines3 import DQN, PPO
 
     from examples.sb3_train_and_test import NETWORK, PPO_SETTINGS, ROLLOUT, Convolutions
@@ -35,9 +35,7 @@ def networks() -> dict[str, OwnLoop]:
     ppo = partial(learn_with, PPO, n_steps=ROLLOUT // COPIES, **PPO_SETTINGS)
     dqn = partial(learn_with, DQN, **DQN_SETTINGS, **EXPLORATION)
     return {
-        "ppo-raw": OwnLoop(ppo),
         "ppo-conv": OwnLoop(partial(ppo, policy_kwargs=NETWORK)),
-        "dqn-raw": OwnLoop(dqn),
         "dqn-conv": OwnLoop(partial(dqn, policy_kwargs={"features_extractor_class": Convolutions})),
     }
 
