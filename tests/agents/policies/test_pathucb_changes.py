@@ -75,11 +75,14 @@ def test_rare_clicks_are_not_taken_for_a_change():
 
 def test_with_few_rows_for_each_class_it_keeps_what_it_has_learnt():
     rng = np.random.default_rng(0)
-    labels = rng.integers(30, size=3000)
-    windows = rng.normal(size=(30, 16, 1))[labels] + 0.1 * rng.normal(size=(3000, 16, 1))
-    agent = PathUCB(*spaces((16, 1), 30), seed=0, memory=96)
-    assert (drive(agent, windows, np.eye(30)[labels]) == labels)[2000:].mean() > 0.9
-    assert agent.model.process.weights[0].sum() < 0.1
+    labels = rng.integers(50, size=3000)
+    windows, rewards = rng.normal(size=(50, 16, 1))[labels] + 0.1 * rng.normal(size=(3000, 16, 1)), np.eye(50)[labels]
+    agent = PathUCB(*spaces((16, 1), 50), seed=0, memory=128)
+    drive(agent, windows[:1500], rewards[:1500])
+    shared = agent.model.process.weights[0].sum()
+    assert (drive(agent, windows[1500:], rewards[1500:]) == labels[1500:])[-500:].mean() > 0.85
+    assert np.isin(agent.model.remembered.rounds()[-1], (0, 1)).mean() > 0.95
+    assert agent.model.process.weights[0].sum() == pytest.approx(shared)
 
 
 def test_a_window_that_would_not_fit_in_memory_is_refused_at_once():

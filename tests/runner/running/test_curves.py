@@ -12,6 +12,7 @@ import pytest
 
 from helpers import SHORT, Always, random_rounds, stamps
 from sigbandit import OwnLoop, Policy, TrialsFailedError, compare, load_results
+from sigbandit.reporting.curves import MeanCurves
 
 WINDOWS, REWARDS = random_rounds(120)
 CLASSES = {"windows": WINDOWS, "labels": REWARDS.argmax(axis=1)}
@@ -80,6 +81,12 @@ def test_curves_are_stored_resumed_and_extended():
     pd.testing.assert_frame_equal(untimed(stored.curve().query("train_steps > 50")), untimed(results.curve()))
     stored.save("copy")
     pd.testing.assert_frame_equal(load_results("copy").curve(), stored.curve())
+
+
+def test_the_mean_curve_leaves_out_a_point_that_some_task_lacks():
+    rows = pd.DataFrame({"env": ["a", "b", "a"], "train_steps": [10, 10, 20], "accuracy": [0.2, 0.6, 0.9]})
+    points = MeanCurves.of(rows.assign(agent="x", train_seconds=1.0, published=False), "made up").points
+    assert points[["train_steps", "score"]].to_numpy().tolist() == [[10, 0.4]]
 
 
 def test_a_failure_at_an_earlier_point_is_reported():
