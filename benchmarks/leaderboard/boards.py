@@ -55,7 +55,7 @@ def suites() -> list[Table]:
 def published() -> list[Table]:
     """The published trials of the suites whose baseline is RocketUCB, and each task of `robustness`."""
     groups = tasks.reporting("archive"), tasks.unseen(), tasks.reporting("ecg"), tasks.robustness()
-    views = {group.suite.name: suites_of(compare(group.suite, "random", reference=True))[0] for group in groups}
+    views = {group.suite.name: next(suites_of(compare(group.suite, "random", reference=True))) for group in groups}
     ratios = pd.DataFrame(
         {name: view.overview().cells.set_index("agent")["regret ratio (95%)"] for name, view in views.items()}
     )

@@ -1,5 +1,6 @@
 """What PathUCB's test for a change gains and costs, and how it fares with many classes."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from sigbandit.running.playing import one_thread, play, quiet_reset
 from sigbandit.running.trials import seeds
 from sigbandit_agents import PathUCB
 from sigbandit_agents.models.path_model import FEW_ROWS
+from sigbandit_envs.errors import DataWarning
 
 PLAIN = path_ucb(alarm_thresholds=None, guards_wins=False)  # it decides as release 0.3.0 does
 TRIALS = 3
@@ -74,7 +76,7 @@ def _unchanged_groups() -> dict[str, Group]:
 def _with_and_without(task: Task, trial: int) -> tuple[int, int, float, float]:
     """The rounds, the alarms and both regrets, on the runner's episode of that number."""
     env_seed, agent_seed = seeds(0, trial)
-    with task.make() as env, one_thread():
+    with warnings.catch_warnings(action="ignore", category=DataWarning), task.make() as env, one_thread():
         quiet_reset(env, env_seed)
         spaces, positions = (env.observation_space, env.action_space), env.get_wrapper_attr("action_features")
         agent, plain = (make(*spaces, seed=agent_seed, action_features=positions) for make in (PathUCB, PLAIN))

@@ -22,6 +22,8 @@ OUTLIER_DISTANCE = 100.0  # times as far from the median as nine rounds in ten
 
 
 class AdaSigModel(RefittedModel):
+    """It keeps `memory` rounds, and drops old outliers."""
+
     def __init__(
         self,
         features: MultiscaleFeatures,
