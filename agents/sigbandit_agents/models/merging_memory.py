@@ -18,18 +18,13 @@ class MergingMemory(RoundMemory):
         """The counts of the rows in use."""
         return self.counts[: self.count]
 
-    def by_action(self, n_actions: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each action's number of rounds, and its total reward."""
-        _, _, actions, rewards = self.rounds()
-        return np.bincount(actions, self.weights, n_actions), np.bincount(actions, self.weights * rewards, n_actions)
-
     def merge_down_to(
         self, size: int, covariance: np.ndarray, rewards: np.ndarray, groups: np.ndarray | None = None
     ) -> None:
         """Join the nearest rows of one action, by Ward's rule, but none of the latest quarter.
 
         `covariance` is the lower triangle of the rows' covariance, and `rewards` are the ones to average.
-        `groups` numbers the rows, to divide an action's further: only rows of one group are joined.
+        `groups` gives each row a group within its action, and only rows of one group are joined.
         """
         older, groups = self.count - size // 4, self.actions if groups is None else groups
         totals, targets = self.counts[:older].copy(), np.empty(self.count - size, np.int64)

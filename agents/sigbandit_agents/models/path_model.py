@@ -23,7 +23,7 @@ CONVOLUTIONS = 1008
 FIRST_WINDOWS = 128  # to which the convolutions' biases are fitted
 NOISE_LIMIT = 0.04  # the variance, due to noise and to time, above which the minimum weights shrink
 CLEAR_WINS = 0.25  # that variance as a share of the rewards', below which the windows explain the wins
-FEW_ROWS = 10  # of memory per action
+FEW_ROWS = 10  # with fewer rows of memory per action, wins are merged apart from losses
 PRIOR_TAIL = 0.4
 MAX_STANDARD_REWARD = 50.0  # until the next refit
 

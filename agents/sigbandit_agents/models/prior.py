@@ -71,7 +71,7 @@ class Prior(NamedTuple):
     win_floor: float = 0.5  # the minimum weight as a share of its prior, while the labels show no noise
     evidence_steps: int = 2  # per refit
     constant_floor: float = 1.0  # like `win_floor`, for each action's constant when an action's reward never varies
-    guards_wins: bool = True  # against being lost in merged rows; see `PathModel._must_guard_wins`
+    guards_wins: bool = True  # whether, with many classes, wins are merged apart from losses
 
     def with_term(self, term: Term) -> "Prior":
         """This prior and one more kernel."""

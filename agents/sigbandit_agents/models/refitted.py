@@ -56,7 +56,7 @@ class RefittedModel(ABC):
 
     @property
     def age(self) -> int:
-        """The rounds that the model rests on."""
+        """The number of rounds since the latest restart, with those that it kept."""
         return self.rounds - self.forgotten
 
     def standard_prediction(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

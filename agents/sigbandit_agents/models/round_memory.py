@@ -22,6 +22,16 @@ class RoundMemory:
         n = self.count
         return self.features[:n], self.times[:n], self.actions[:n], self.rewards[:n]
 
+    @property
+    def weights(self) -> np.ndarray:
+        """How many rounds each row in use stands for."""
+        return np.ones(self.count)
+
+    def by_action(self, n_actions: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each action's number of rounds, and its total reward."""
+        _, _, actions, rewards = self.rounds()
+        return np.bincount(actions, self.weights, n_actions), np.bincount(actions, self.weights * rewards, n_actions)
+
     def forget_down_to(self, size: int) -> None:
         """Keep the latest quarter of `size` rounds, and the latest of each action in equal shares.
 

@@ -57,7 +57,7 @@ class PathUCB(Agent):
         super().__init__(observation_space, action_space, **common)
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
         self.memory = checks.whole_number("memory", memory, minimum=8)
-        if not self._is_loaded:  # what was saved must open
+        if not self._is_loaded:  # an earlier release may have saved an agent with a larger window
             check_window(self.observation_shape, self.memory)
         self._build_model()
 

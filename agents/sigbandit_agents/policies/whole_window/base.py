@@ -111,8 +111,7 @@ class WholeWindowUCB(Agent):
                 self.model.add(row[:i], row[i], actions[:i], action, rewards[i])
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
-        _, _, actions, rewards = self._remembered.rounds()
-        plays, totals = (np.bincount(actions, weights, self.n_actions) for weights in (None, rewards))
+        plays, totals = self._remembered.by_action(self.n_actions)
         return Explanation(["rounds kept", "mean reward"], [plays, totals / np.maximum(plays, 1)])
 
     def _arrays(self) -> Arrays:
