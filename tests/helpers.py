@@ -62,7 +62,7 @@ def random_rounds(count, shape=(6, 2), actions=3, seed=0):
 
 
 def continued_task(kind):
-    """200 rounds of noisy labels that persist, of clear ones that change, or of amounts that follow the level."""
+    """200 rounds of noisy labels that persist, of clear ones that change, of amounts, or of a series with spikes."""
     rng = np.random.RandomState(0)  # its stream never changes
     labels = np.arange(200) // 7 % 3
     windows = 20 + (rng.standard_normal((200, 8, 1)) + 0.6 * (labels[:, None, None] - 1)).cumsum(axis=1)
@@ -72,6 +72,12 @@ def continued_task(kind):
         labels = rng.randint(3, size=200)
         return windows + 30 * labels[:, None, None], np.eye(3)[(labels + (np.arange(200) >= 130)) % 3], None
     amounts = np.linspace(10, 30, 9)
+    if kind in ("orders", "channels"):
+        series = 15 + 2 * (np.arange(208) % 5)[:, None] + rng.standard_normal((208, 3)) + 60 * (rng.rand(208, 3) < 0.05)
+        windows = np.array([series[first : first + 8] for first in range(200)])
+        if kind == "channels":
+            return windows, series[8:], None
+        return windows, -np.abs(amounts - series[8:, :1]), amounts
     return windows, -np.abs(amounts - windows[:, -1]), amounts
 
 
