@@ -1,12 +1,12 @@
-"""python -m benchmarks.reference [AGENT...]: plays the published trials again, and writes them into the package.
+"""python -m benchmarks.reference [NAME...]: plays the published trials again, and writes them into the package.
 
-With agents' names, it plays only those, and keeps the others' trials. It needs SIGBANDIT_REAL_DATA (see docs/data.md),
-and shares its stored trials with the leaderboard.
+A NAME is an agent's or a suite's, or "trained". With names it plays only those, and keeps the other trials. It needs
+SIGBANDIT_REAL_DATA (see docs/data.md), and for `chronos-2` and `lightgbm` the extra `forecasters`.
 """
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,64 +14,75 @@ import pandas as pd
 
 from benchmarks.leaderboard import tasks, training
 from benchmarks.leaderboard.tasks import Group, named
-from sigbandit import load_suite
 from sigbandit.reporting import reference
-from sigbandit.running.rules import RULES
+from sigbandit.reporting.publishing import as_published
+from sigbandit.running.rules import ALL_RULES, RULES
 from sigbandit.running.runner import DEFAULT_TRIALS
 
-SQUARE_CB = {"vw-squarecb": f"{Path(__file__).parent.parent / 'examples/vowpal_wabbit_plugin.py'}:SquareCB"}
-ON_PATHS = named("pathucb", "rocketucb", "dissigucb", "win-stay", "random") | SQUARE_CB
+EXAMPLES = Path(__file__).parent.parent / "examples"
+ON_PATHS = named("pathucb", "rocketucb", "dissigucb", "win-stay", "random")
+ON_PATHS |= {"vw-squarecb": f"{EXAMPLES}/vowpal_wabbit_plugin.py:SquareCB"}
 WITH_NETWORKS = ON_PATHS | named("neural-linear", "neuralucb")
 ON_SIMULATIONS = ON_PATHS | named("adasigucb", "dislinucb", "kernelucb")
-ON_SERIES = named("forecastucb", "pathucb", *RULES, "random")
+ON_SERIES = named("forecastucb", "pathucb", "random")
+OUTSIDE = ("chronos-2", "lightgbm")
+KEY = ["suite", "env", "train_steps", "agent", "trial"]
 
 
-def one_pass(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
-    decisions = load_suite("decisions")
-    series = replace(
-        decisions, tasks=tuple(decisions.with_arguments({"path": tasks.data_folder() / "series/reporting"}))
-    )
+def wanted(known: list[str], names: list[str]) -> list[str]:
+    """Those of `known` that are named; or all, if none is."""
+    return [name for name in known if name in names] or known
+
+
+def played(names: list[str]) -> Iterator[pd.DataFrame]:
     groups = {
         "archive": (tasks.reporting("archive"), WITH_NETWORKS),
         "archive-unseen": (tasks.unseen(), ON_PATHS),
         "robustness": (tasks.robustness(), ON_PATHS),
         "ecg": (tasks.reporting("ecg"), WITH_NETWORKS),
-        "decisions": (Group(series, DEFAULT_TRIALS), ON_SERIES),
+        "decisions": (tasks.on_series("decisions"), ON_SERIES | named(*RULES)),
+        "censored": (tasks.on_series("censored"), ON_SERIES | named(*ALL_RULES)),
         "paths": (tasks.paths(), ON_SIMULATIONS),
         "paper": (tasks.diffusions(), ON_SIMULATIONS),
     }
+    every_agent = [*(name for _, agents in groups.values() for name in agents), *OUTSIDE, *training.PUBLISHED]
+    if unknown := set(names) - {*groups, "trained", *every_agent}:
+        sys.exit(f"{unknown.pop()!r} is no published agent or suite")
+    suites, labels = wanted([*groups, "trained"], names), wanted(every_agent, names)
     for suite, (group, agents) in groups.items():
-        if wanted := {name: agent for name, agent in agents.items() if is_wanted(name)}:
-            results = group.play(wanted, trials=DEFAULT_TRIALS)
-            trials = results.described()
-            seasons = trials["env"].map({env: about.season for env, about in results.about.items()})
-            wrappers = trials["env"].map({env: " ".join(about.wrappers) for env, about in results.about.items()})
-            yield trials.assign(
-                suite=suite, wrappers=wrappers, season=seasons.where(trials["knows_costs"]).astype(float)
-            )
+        if suite in suites and (chosen := {name: agent for name, agent in agents.items() if name in labels}):
+            yield as_published(group.play(chosen, trials=DEFAULT_TRIALS)).assign(suite=suite)
+    if "decisions" in suites:
+        yield from (rows for name in OUTSIDE if name in labels for rows in outside_forecaster(name))
+    if "trained" in suites and (learners := [name for name in training.PUBLISHED if name in labels]):
+        yield as_published(training.trained(learners)).assign(suite="archive")
 
 
-def after_training(is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
-    if wanted := list(filter(is_wanted, training.PUBLISHED)):
-        results = training.trained(wanted)
-        digests = {env: about.training_episode for env, about in results.about.items()}
-        of_episode = results.trials.drop(columns=["regret", "random_regret", "train_steps", "train_seconds"])
-        points = results.curve().round({"train_seconds": 2}).merge(of_episode)
-        yield points.assign(suite="archive", training_episode=points["env"].map(digests))
+def outside_forecaster(name: str) -> Iterator[pd.DataFrame]:
+    """One trial of each task, since the episodes are all the same. LightGBM is told the season, like the rules."""
+    suite = tasks.on_series("decisions").suite
+    for task in suite.tasks:
+        season, goal = task.arguments.get("season", 7), task.arguments.get("goal", "high")
+        agent = {
+            "chronos-2": f"chronos_forecaster.py:{'ChronosHoursUCB' if 'period' in task.arguments else 'ChronosUCB'}",
+            "lightgbm": f"lightgbm_quantile.py:LightGBMQuantile:season={season},goal={goal}",
+        }[name]
+        rows = as_published(Group(replace(suite, tasks=(task,)), 1).play({name: f"{EXAMPLES}/{agent}"}))
+        yield rows.assign(season=float(season)) if name == "lightgbm" else rows
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-
-    def is_wanted(agent: str) -> bool:
-        return agent in sys.argv[1:] or not sys.argv[1:]
-
-    earlier = reference.published_trials()
-    played = [earlier[~earlier["agent"].map(is_wanted)], *one_pass(is_wanted), *after_training(is_wanted)]
-    trials = pd.concat(played).reindex(columns=reference.COLUMNS)
-    trials = trials.sort_values(["suite", "env", "train_steps", "agent", "trial"], na_position="first")
-    trials.to_csv(reference.FILE, index=False, float_format="%.10g", lineterminator="\n")
+def write(new: pd.DataFrame) -> None:
+    """Add trials to the package's file. They replace those of the same suite, task, steps, agent and number."""
+    trials = pd.concat([reference.published_trials(), new]).drop_duplicates(KEY, keep="last")
+    trials.sort_values(KEY, na_position="first").to_csv(
+        reference.FILE,
+        index=False,
+        float_format="%.10g",
+        lineterminator="\n",
+        compression={"method": "gzip", "mtime": 0},
+    )
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    write(pd.concat(played(sys.argv[1:])))

@@ -64,6 +64,13 @@ def development(data: Path) -> dict[str, Tasks]:
     return {"orders": orders, "channels": channels, "hours": hours}
 
 
+def bakery(data: Path) -> pd.DataFrame:
+    """A row per day and `item`, which is a store's product."""
+    folder = data / "series/reporting"
+    table = pd.read_csv(folder / "bakery_data.csv.gz").assign(demand=pd.read_csv(folder / "bakery_target.csv"))
+    return table.assign(item=table["store"].astype(str) + "/" + table["product"].astype(str))
+
+
 def reporting(data: Path) -> dict[str, Tasks]:
     """The suite `decisions`, and files that cannot be downloaded by name."""
     folder = data / "series/reporting"
@@ -71,8 +78,7 @@ def reporting(data: Path) -> dict[str, Tasks]:
     for task in load_suite("decisions").with_arguments({"path": folder}):
         kind = "orders" if task.id == "Newsvendor-v0" else "hours" if "period" in task.arguments else "channels"
         kinds[kind][task.name] = task.id, task.arguments
-    bakery = pd.read_csv(folder / "bakery_data.csv.gz").assign(demand=pd.read_csv(folder / "bakery_target.csv"))
-    loaves = {key: rows["demand"].to_numpy() for key, rows in bakery.groupby(["store", "product"], sort=False)}
+    loaves = {key: rows["demand"].to_numpy() for key, rows in bakery(data).groupby(["store", "product"], sort=False)}
     loaves = {key: demand for key, demand in loaves.items() if demand[:60].any()}  # the others open later
     tweets = {file.stem.rpartition("_")[2]: pd.read_csv(file)["value"] for file in sorted(folder.glob("Twitter_*"))}
     with zipfile.ZipFile(folder / "beijing_multisite.zip") as archive:

@@ -8,6 +8,7 @@ from sigbandit.released_paths import MovedModules
 
 if TYPE_CHECKING:
     from sigbandit import offline
+    from sigbandit.deciding import backtest, decide
     from sigbandit.results import Results, list_runs, load_results
     from sigbandit.running.own_loop import OwnLoop
     from sigbandit.running.policy import Policy
@@ -19,7 +20,9 @@ __all__ = [
     "Policy",
     "Results",
     "TrialsFailedError",
+    "backtest",
     "compare",
+    "decide",
     "list_runs",
     "load_results",
     "load_suite",
@@ -32,7 +35,9 @@ _MODULES = {
     "Policy": "running.policy",
     "Results": "results",
     "TrialsFailedError": "running.runner",
+    "backtest": "deciding",
     "compare": "running.runner",
+    "decide": "deciding",
     "list_runs": "results",
     "load_results": "results",
     "load_suite": "running.suites",

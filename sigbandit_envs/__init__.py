@@ -33,6 +33,7 @@ ENVIRONMENTS = {
     "TimeSeriesArchive-v0": ("archive:TimeSeriesArchive", "A set of the UCR and UEA archives; name a case's class"),
     "MITBIH-v0": ("ecg.env:MITBIH", "MIT-BIH Arrhythmia Database; name a heartbeat's kind"),
     "Newsvendor-v0": ("series.env:Newsvendor", "Any demand series; how much to order next"),
+    "CensoredNewsvendor-v0": ("series.censored:CensoredNewsvendor", "Newsvendor-v0 with sales in place of demand"),
     "BestChannel-v0": ("series.env:BestChannel", "Any panel or daily cycle; the channel or hour that is best next"),
     "IntelLabMeanSim-v0": ("intel:IntelLabMeanSim", "IntelLabMean on simulated motes"),
     "IntelLabMaxSim-v0": ("intel:IntelLabMaxSim", "IntelLabMax on simulated motes"),

@@ -56,6 +56,8 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
 
     horizon: int
     action_features: np.ndarray | None = None
+    channel_roles: tuple[str, ...] | None = None  # of a series: "target", "sold_out", "known" or "past" for each
+    windows_depend_on_actions = False  # then `hidden_window()` gives what the next one would be whatever the actions
     data_description = "simulated"
     unit = ""
     regret_unit = ""

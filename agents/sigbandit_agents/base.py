@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_REWARD = 1e100
+ROLES = ("target", "sold_out", "known", "past")
 Grid = Mapping[str, Sequence[Any]]
 Estimates = tuple[np.ndarray, np.ndarray]  # each action's mean and standard deviation
 
@@ -37,10 +38,12 @@ class Agent(ABC):
         seed: seeds the agent's own random generator.
         ties: "random" draws among the best actions; "first" takes the lowest index, as the paper's runs did.
         action_features: (K, n) positions of the actions, for agents that use them.
+        channel_roles: "target", "sold_out", "known" or "past" for each channel, for agents that use them.
     """
 
     grid: ClassVar[Grid] = {}  # the values that tuning tries
     has_learnt = True  # whether `update` was called; assumed of a file or a pickle that does not say
+    channel_roles: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -50,6 +53,7 @@ class Agent(ABC):
         seed: int | None = None,
         ties: str = "random",
         action_features: ArrayLike | None = None,
+        channel_roles: Sequence[str] | None = None,
     ) -> None:
         shape = observation_space.shape if isinstance(observation_space, spaces.Box) else ()
         if len(shape) not in (1, 2) or 0 in shape:
@@ -62,6 +66,7 @@ class Agent(ABC):
         self.seed = None if seed is None else checks.whole_number("seed", seed, minimum=0)
         self.ties = checks.one_of("ties", ties, ("random", "first"))
         self.action_features = None if action_features is None else self._per_action(action_features)
+        self.channel_roles = None if channel_roles is None else _checked_roles(channel_roles, shape[-1])
         self.rng = np.random.default_rng(self.seed)
         self.has_learnt = False
         self.features: FeatureMap = MeanFeatures(shape)  # for a blind agent, this only checks the window
@@ -79,6 +84,9 @@ class Agent(ABC):
 
     def _acted(self) -> None:  # noqa: B027
         """Randomised agents draw the next round's numbers here, so that `scores` matches the next `act`."""
+
+    def _decided(self, features: np.ndarray) -> None:  # noqa: B027
+        """Called after `act`, for agents that learn from the order of the windows."""
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         raise NotImplementedError(f"{type(self).__name__} has no model of the reward; `scores` gives what it maximises")
@@ -117,7 +125,10 @@ class Agent(ABC):
 
     def act(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
         """The action to take. `mask` has K booleans: True where the action is allowed this round."""
-        return self._chosen(self._scores(self.features(observation)), mask)
+        features = self.features(observation)
+        action = self._chosen(self._scores(features), mask)
+        self._decided(features)
+        return action
 
     def act_greedily(self, observation: ArrayLike, mask: ArrayLike | None = None) -> int:
         """The action that looks best, without exploring. A subclass that replaces `act` plays that instead."""
@@ -131,7 +142,11 @@ class Agent(ABC):
         self._acted()
 
     def update(self, observation: ArrayLike, action: int, reward: float) -> None:
-        """Learn from a round: any action, in any order, at any later time."""
+        """Learn from a round: any action, at any later time. Rounds may be left out, and may come in any order.
+
+        PathUCB and AdaSigUCB take the order of the updates as that of time. ForecastUCB puts the rounds in order by
+        the rows that their windows share, and warns if it cannot.
+        """
         if type(action) is not int or not 0 <= action < self.n_actions:
             action = self._checked_action(action)
         if not isinstance(reward, float) or not -MAX_REWARD < reward < MAX_REWARD:
@@ -255,6 +270,14 @@ def _names(kind: str, given: Sequence[str] | None, count: int) -> list[str]:
     if len(given) != count:
         raise ValueError(f"{kind}_names has {len(given)} names for {count} {kind}s")
     return [str(name) for name in given]
+
+
+def _checked_roles(roles: Sequence[str], channels: int) -> tuple[str, ...]:
+    if len(roles) != channels or not set(roles) <= set(ROLES) or "target" not in roles:
+        raise ValueError(
+            f"channel_roles must have one of {ROLES} for each of {channels} channels, and a target; not {roles!r}"
+        )
+    return tuple(map(str, roles))
 
 
 def _checked_reward(reward: Any) -> float:

@@ -134,3 +134,24 @@ def _arrays_of_pickled_ada_sig(state: dict[str, Any]) -> dict[str, Any]:
         "clock": np.array([state["_rounds_learnt"], state["_next_refit"]]),
         "reward_moments": np.array([state["_reward_centre"], state["_reward_scale"]]),
     }
+
+
+def forecast_ucb_arrays(saved: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
+    """Until version 2, the agent shortened every spike, and knew neither sold-out steps nor its own decisions."""
+    if "is_waiting" in saved:
+        return saved
+    zeros = {name: np.zeros_like(fresh[name]) for name in ("lost", "decided", "decided_advances")}
+    return saved | zeros | {"is_waiting": np.minimum(saved["rounds"], 1), "keeps_lumps": np.array(0)}
+
+
+def upgrade_pickled_forecast_ucb(agent: Any) -> None:
+    """Build it again from its arrays. Its forecaster stays the same object, since it may be the user's."""
+    old = dict(vars(agent))
+    own = ("actions", "rewards", "outcomes", "latest_action", "latest_reward", "known", "rounds", "next_refit")
+    history, forecaster = old["_history"], vars(agent).pop("_forecaster")
+    arrays = {name: old[f"_{name}"] for name in own}
+    arrays |= {f"payoff_{name}": array for name, array in old["_posterior"]._asdict().items()}
+    arrays |= {"history": history._rows, "history_count": history._count, "advances": history._advances}
+    agent._build_model()
+    agent._model.forecaster, forecaster.keeps_lumps = forecaster, np.array(0)
+    agent._load_arrays(arrays | getattr(forecaster, "arrays", dict)())

@@ -10,13 +10,14 @@ from benchmarks.leaderboard.boards import applications, published, simulations, 
 from benchmarks.leaderboard.changes import changes, many_classes
 from benchmarks.leaderboard.decisions import decisions
 from benchmarks.leaderboard.robustness import ablation, hard_cases
+from benchmarks.leaderboard.sales import capped_sales, known_ahead, lumps
 from benchmarks.leaderboard.training import training
 
 
 def main() -> None:
     in_order = (
         *(unseen, suites, published, changes, many_classes, training),
-        *(decisions, applications, simulations, hard_cases, ablation),
+        *(decisions, capped_sales, known_ahead, lumps, applications, simulations, hard_cases, ablation),
     )
     parts = {part.__name__: part for part in in_order}
     if unknown := set(sys.argv[1:]) - set(parts):

@@ -63,6 +63,13 @@ def unseen() -> Group:
 
 
 @cache
+def on_series(name: str) -> Group:
+    """The suite `decisions` or `censored`."""
+    suite = load_suite(name)
+    return Group(replace(suite, tasks=tuple(suite.with_arguments({"path": data_folder() / "series/reporting"}))), 10)
+
+
+@cache
 def robustness() -> Group:
     suite, folders = load_suite("robustness"), {"TimeSeriesArchive-v0": "archive", "MITBIH-v0": "ecg"}
     found = [

@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from sigbandit import __version__
 from sigbandit.cli.data import data_app
+from sigbandit.cli.deciding import decide
 from sigbandit.cli.evaluating import evaluate
 from sigbandit.cli.options import env_arguments, step_counts, tuning_grids
 
@@ -160,6 +161,7 @@ def report(
     print(*load_results(folder, run).report(out or folder, baseline), sep="\n")
 
 
+app.command()(decide)
 app.command()(evaluate)
 
 

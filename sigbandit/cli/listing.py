@@ -7,7 +7,7 @@ from gymnasium.envs.registration import load_env_creator
 
 from sigbandit.running.agent_specs import installed_plugins
 from sigbandit.running.named_wrappers import WRAPPERS
-from sigbandit.running.rules import RULES
+from sigbandit.running.rules import ALL_RULES
 from sigbandit.running.suites import BUILT_IN, suite_names
 from sigbandit.settings import unknown
 from sigbandit_agents import AGENTS
@@ -22,7 +22,7 @@ def everything() -> str:
     for heading, rows in {
         "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
         "Agents": agents,
-        "Rules, which know the costs of Newsvendor-v0 and BestChannel-v0": RULES,
+        "Rules, which know the costs of Newsvendor-v0 and BestChannel-v0": ALL_RULES,
         "Wrappers": {name: cls.__doc__.splitlines()[0].rstrip(".") for name, cls in WRAPPERS.items()},
         "Suites": {
             name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()
@@ -34,8 +34,8 @@ def everything() -> str:
 
 def manual_of(name: str) -> str:
     """The docstring of an environment or an agent, and every argument with its default."""
-    if name in RULES:
-        return "\n".join(f"{rule}: {text}." for rule, text in RULES.items())
+    if name in ALL_RULES:
+        return "\n".join(f"{rule}: {text}." for rule, text in ALL_RULES.items())
     plugins = installed_plugins()
     factory: Any
     if name in ENVIRONMENTS:

@@ -1,5 +1,6 @@
-"""The published trials that ship with the package. `make reference` writes them again."""
+"""Published trials: those that ship with the package, or those of another folder. `make reference` writes ours."""
 
+import json
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -11,21 +12,35 @@ from sigbandit.storing.episodes import NO_DIGEST, is_same_episode
 from sigbandit.storing.frames import CURVE_COLUMNS
 from sigbandit.storing.records import Environments, EnvRecord
 
-FILE = Path(__file__).with_name("reference-v2.csv")  # the name has the format's version
+FILE = Path(__file__).with_name("reference-v3.csv.gz")  # the name has the format's version
 COLUMNS = [
     "suite", "env", "agent", "trial", "env_seed", "episode", "rounds",
     "regret", "random_regret", "best_fixed_regret", "worst_regret", "regret_after_change", "wrappers", "season",
-    "train_steps", "train_seconds", "training_episode",
+    "train_steps", "train_seconds", "training_episode", "tuned", "regret_curve",
 ]  # fmt: skip
+CURVE_SHARES = (0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)  # of the rounds
 
 
 @cache
 def published_trials() -> pd.DataFrame:
-    """A row per trial, with `COLUMNS`. Only the rules have a `season`, since no other agent is told it.
+    """A row per trial, with `COLUMNS`. Only agents that were told the costs and the season have a `season`.
 
-    Only trials that were trained have the last three.
+    `regret_curve` has the cumulative regret after each of `curve_rounds` but the last, for trials of one online pass.
     """
-    return pd.read_csv(FILE, dtype={"wrappers": str, "training_episode": str})
+    return pd.read_csv(FILE, dtype=dict.fromkeys(["wrappers", "training_episode", "tuned", "regret_curve"], str))
+
+
+def curve_rounds(rounds: int) -> np.ndarray:
+    """After how many of its rounds a trial's cumulative regret is published."""
+    return np.ceil(rounds * np.array(CURVE_SHARES) - 1e-9).astype(int)
+
+
+def candidates(about: EnvRecord) -> pd.DataFrame:
+    """The trials among which an environment's published ones are looked for."""
+    if about.reference_trials is None:
+        return published_trials()
+    numbers = dict.fromkeys(["season", "train_steps", "train_seconds", "regret_after_change"], float)
+    return pd.DataFrame(about.reference_trials, columns=COLUMNS).astype(numbers)
 
 
 def with_published(trials: pd.DataFrame, environments: Environments) -> pd.DataFrame:
@@ -35,9 +50,25 @@ def with_published(trials: pd.DataFrame, environments: Environments) -> pd.DataF
     """
     found = []
     for about, rows in _matching(trials, environments):
-        rows = rows[rows["train_steps"].fillna(0) == (about.train_steps or 0)]
-        found += [row | {"tuned": {}} for row in rows.to_dict("records")]
+        for row in rows[rows["train_steps"].fillna(0) == (about.train_steps or 0)].to_dict("records"):
+            found.append(row | {"tuned": json.loads(row["tuned"]) if pd.notna(row["tuned"]) else {}})
     return pd.DataFrame([*trials.to_dict("records"), *found], columns=trials.columns) if found else trials
+
+
+def regret_curves(played: pd.DataFrame, about: EnvRecord) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each published agent on one environment: some rounds, and its trials' cumulative regrets after those."""
+    curves = {}
+    for _, rows in _matching(played, dict.fromkeys(played["env"], about)):
+        for agent, trials in rows.dropna(subset="regret_curve").groupby("agent", sort=False):
+            totals = [[*map(float, row.regret_curve.split()), row.regret] for row in trials.itertuples()]
+            curves[agent] = curve_rounds(trials["rounds"].max()), np.array(totals)
+    return curves
+
+
+def knowing_costs(about: EnvRecord) -> set[str]:
+    """The published agents that were told the costs."""
+    rows = candidates(about) if about.reference else pd.DataFrame(columns=COLUMNS)
+    return set(rows.loc[rows["season"].notna(), "agent"])
 
 
 def published_curves(played: pd.DataFrame, environments: Environments) -> Iterator[pd.DataFrame]:
@@ -56,13 +87,13 @@ def why_incomparable(about: EnvRecord) -> str:
 
 
 def has_other_season(published: pd.DataFrame, about: EnvRecord) -> pd.Series:
-    """Which of the published trials are of a rule that was told another season."""
+    """Which of the published trials are of an agent that was told another season."""
     return published["season"].notna() & (published["season"] != about.season)
 
 
 def on_episodes_of(played: pd.DataFrame, about: EnvRecord) -> pd.DataFrame:
     """The published trials with the number and the episode of a played one and, if it was trained, its training."""
-    episodes, rows = dict(zip(played["trial"], played["episode"], strict=True)), published_trials()
+    episodes, rows = dict(zip(played["trial"], played["episode"], strict=True)), candidates(about)
     rows = rows[rows["trial"].isin(episodes) & (rows["train_steps"].notna() == bool(about.train_steps))]
     rows = rows[rows["wrappers"].fillna("") == " ".join(about.wrappers)]
     distinct = rows[["trial", "episode"]].drop_duplicates()

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sigbandit.reporting import metrics
+from sigbandit.reporting import metrics, reference
 from sigbandit.storing.frames import PLACE
 from sigbandit.storing.records import Environments, EnvRecord, Place, listed_trials
 
@@ -24,6 +24,7 @@ def described_trials(trials: pd.DataFrame, environments: Environments) -> pd.Dat
     """
     order = {place: position for position, (place, _) in enumerate(listed_trials(environments))}
     rows, units = [], {env: about.unit for env, about in environments.items()}
+    told = {env: reference.knowing_costs(environments[env]) for env in trials["env"].unique()}
     for env, label, trial in trials[PLACE].itertuples(index=False):
         about = environments[env]
         agent, episode = about.agents.get(label), about.episodes[trial]
@@ -35,7 +36,7 @@ def described_trials(trials: pd.DataFrame, environments: Environments) -> pd.Dat
                 "unit": units[env],
                 "task_protocol": protocol_of(about),
                 "protocol": PRETRAINED if agent and agent.is_pretrained else protocol_of(about),
-                "knows_costs": agent.knows_costs if agent else label.startswith("rule-"),
+                "knows_costs": agent.knows_costs if agent else label in told[env],
                 "suite_baseline": about.suites[-1].baseline if about.suites else None,
             }
         )

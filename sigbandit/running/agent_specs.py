@@ -10,7 +10,7 @@ from typing import Any
 
 from sigbandit.running import user_code
 from sigbandit.running.own_loop import OwnLoop
-from sigbandit.running.rules import RULES, NamedRule
+from sigbandit.running.rules import ALL_RULES, NamedRule
 from sigbandit.running.sources import SavedFile, Source, source_in, source_of
 from sigbandit.running.tuning import Grid
 from sigbandit.settings import name_of, parse_pairs, split_commas, unknown
@@ -23,7 +23,7 @@ DEFAULT_AGENTS = (
     "pathucb", "rocketucb", "adasigucb", "dissigucb", "dislinucb", "kernelucb",
     "random", "ucb1", "win-stay", "sample-greedy",
 )  # fmt: skip
-SERIES_AGENTS = ("forecastucb", *RULES)  # further defaults where an environment has rules
+SERIES_AGENTS = ("forecastucb", *ALL_RULES)  # further defaults where an environment has rules
 WITH_SETTINGS = re.compile(r"(?P<target>.+?)(?::(?P<settings>\s*\w+\s*=.*))?", re.DOTALL)
 FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[\w.]+))?")
 
@@ -97,7 +97,7 @@ def _is_saved(target: str) -> bool:
 
 
 def _find(target: str) -> Source:
-    if target in AGENTS or target in RULES:
+    if target in AGENTS or target in ALL_RULES:
         return source_of(AGENTS.get(target) or NamedRule(target))
     if match := FILE.fullmatch(target):
         path = Path(match["path"]).expanduser().resolve()
@@ -111,7 +111,7 @@ def _find(target: str) -> Source:
         return source_of(user_code.from_module(module, name))
     plugins = installed_plugins()
     if target not in plugins:
-        raise unknown("unknown agent", target, [*AGENTS, *RULES, *plugins, "module:Class", "file.py:Class"])
+        raise unknown("unknown agent", target, [*AGENTS, *ALL_RULES, *plugins, "module:Class", "file.py:Class"])
     return source_of(user_code.imported(plugins[target].load, target))
 
 

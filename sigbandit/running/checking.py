@@ -9,7 +9,7 @@ from sigbandit.running.agent_specs import SERIES_AGENTS, AgentSpec
 from sigbandit.running.env_specs import Task
 from sigbandit.running.playing import layers
 from sigbandit.running.probing import first_rounds
-from sigbandit.running.rules import RULES
+from sigbandit.running.rules import ALL_RULES
 from sigbandit.running.sources import Protocol
 from sigbandit_agents.checks import TooLargeError
 from sigbandit_envs.checks import MOST_ROUNDS
@@ -45,7 +45,7 @@ def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) 
 def suits_as_default(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) -> bool:
     """Whether a default agent is meant for the task and fits it. One that does not fit is left out with a warning."""
     rules = getattr(env.unwrapped, "rules", {})
-    if agent.label in SERIES_AGENTS and not (agent.label in rules if agent.label in RULES else rules):
+    if agent.label in SERIES_AGENTS and not (agent.label in rules if agent.label in ALL_RULES else rules):
         return False
     try:
         check_agent(agent, task, env, protocol)

@@ -58,8 +58,8 @@ class Task:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is built in and has no wrapper. Then a reset clears it, and no action changes an episode."""
-        return self.is_built_in and not self.wrappers
+        """Whether it is built in and has no wrapper, so that a reset clears it; and no action changes an episode."""
+        return self.is_built_in and not self.wrappers and not self.creator.windows_depend_on_actions
 
     @property
     def is_built_in(self) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import gymnasium as gym
 import numpy as np
 
-from sigbandit.running.playing import Episode, ScoreTracker, scoring
+from sigbandit.running.playing import Episode, ScoreTracker, channel_roles, scoring
 from sigbandit.running.policy import Policy
 from sigbandit.running.training import TrainingEnv, mask_or_all
 from sigbandit_envs.conditions import mask_in
@@ -26,7 +26,7 @@ class OwnLoop:
     """An agent that is a training loop: `compare(env, {"name": OwnLoop(train)})`. It is never tuned.
 
     `train(env, seed)` steps `env`, which is the trial's one episode and whose `info` has only any `action_mask`.
-    It has `horizon`, `action_features` and `action_masks()`.
+    It has `horizon`, `action_features`, `channel_roles` and `action_masks()`.
     A reset never starts the episode again: within it, it gives the current
     window, and after its end, like a further step, it ends `train`.
 
@@ -71,6 +71,7 @@ class _OneEpisode(gym.Env):
         self.observation_space, self.action_space = deepcopy((env.observation_space, env.action_space))
         self.action_space.seed(seed)
         self.action_features = deepcopy(getattr(env.unwrapped, "action_features", None))
+        self.channel_roles = channel_roles(env)
         self.horizon = getattr(env.unwrapped, "horizon", ENDLESS)
         self._tracker, self._since = tracker, perf_counter()
 

@@ -138,6 +138,12 @@ def takes_mask(function: Callable[..., Any]) -> bool:
     return "mask" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
+def channel_roles(env: gym.Env) -> tuple[str, ...] | None:
+    """The environment's, unless a wrapper has changed the shape of its windows."""
+    roles = getattr(env.unwrapped, "channel_roles", None)
+    return tuple(roles) if roles and env.observation_space.shape == env.unwrapped.observation_space.shape else None
+
+
 def layers(env: gym.Env) -> Iterator[gym.Env]:
     """The wrappers from the outermost on, and then the environment itself."""
     yield env
@@ -218,7 +224,8 @@ class ScoreTracker(RewardTracker):
         return Episode({name: np.array(values) for name, values in columns.items()}, figures)
 
     def _note_window(self) -> None:
-        window = self.observation
+        task = self._env.unwrapped
+        window = task.hidden_window() if getattr(task, "windows_depend_on_actions", False) else self.observation
         is_array = isinstance(window, np.ndarray)
         self._windows.add(window if is_array else gym.spaces.flatten(self._env.observation_space, window))
 

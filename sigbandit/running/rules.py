@@ -13,6 +13,11 @@ RULES = {
     "rule-mean": "The same on all rows",
     "rule-recent": "The same on all rows, each with the weight 0.85 to the power of its age",
 }
+CENSORED_RULES = {
+    "rule-gradient": "Raises the order after a step that sold out, and lowers it after one that did not",
+    "rule-kaplan-meier": "Orders the critical quantile of the Kaplan-Meier estimate of demand",
+}
+ALL_RULES = RULES | CENSORED_RULES
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ import gymnasium as gym
 
 from sigbandit.running import stable_baselines, user_code
 from sigbandit.running.own_loop import OwnLoop
-from sigbandit.running.playing import Episode, Seeds, one_thread, play, quiet_reset
+from sigbandit.running.playing import Episode, Seeds, channel_roles, one_thread, play, quiet_reset
 from sigbandit.running.policy import FixedAgent, Policy, ready_for_trial, without_exploring
 from sigbandit.running.rules import NamedRule
 from sigbandit.running.training import Budget, TrainingEnv, training_rounds
@@ -121,12 +121,16 @@ class Source:
         """Raise ValueError for what is known to fail, without running code of the user's that may take long."""
 
     def build(self, env: gym.Env, seed: int, settings: Settings) -> Any:
-        """A fresh agent. It gets copies of the spaces and of `action_features`, and no more."""
+        """A fresh agent. It gets copies of the spaces, of `action_features` and of `channel_roles`, and no more."""
         spaces = deepcopy((env.observation_space, env.action_space))
         for space in spaces:
             space.seed(seed)  # for agents that call `sample`
         offered = {"seed": seed, "action_features": deepcopy(getattr(env.unwrapped, "action_features", None))}
-        accepted = set(offered if (keywords := self.keywords()) is None else keywords) - self._fixed_keywords()
+        roles, keywords = channel_roles(env), self.keywords()
+        # A factory with **kwargs may pass them on to a class that has never heard of roles.
+        if keywords is not None or {"known", "sold_out"} & set(roles or ()):
+            offered["channel_roles"] = roles
+        accepted = set(offered if keywords is None else keywords) - self._fixed_keywords()
         agent = self.given(*spaces, **({name: v for name, v in offered.items() if name in accepted} | settings))
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
             made = f"{name_of(self.given)} made a {type(agent).__name__}"

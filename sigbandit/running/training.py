@@ -18,7 +18,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from sigbandit.running.playing import RewardTracker
+from sigbandit.running.playing import RewardTracker, channel_roles
 from sigbandit_envs.checks import whole_number
 from sigbandit_envs.conditions import mask_in
 from sigbandit_envs.vector import batched
@@ -89,6 +89,7 @@ class TrainingEnv(gym.Env):
     def __init__(self, env: gym.Env, make: Callable[[], gym.Env], budget: Budget, env_seed: int, seed: int) -> None:
         self.observation_space, self.action_space = deepcopy((env.observation_space, env.action_space))
         self.action_features = deepcopy(getattr(env.unwrapped, "action_features", None))
+        self.channel_roles = channel_roles(env)
         self.train_steps, self.n_envs = budget.train_steps, budget.n_envs
         self._env, self._make, self._budget, self._trial_seeds = env, make, budget, (env_seed, seed)
         self._info: dict[str, Any] = {}

@@ -76,6 +76,7 @@ class EnvRecord:
     train_steps: int | None = None  # the largest number
     training_episode: str = ""  # a digest of the first rounds of training, for finding published trials
     reference: bool = False
+    reference_trials: list[dict[str, Any]] | None = None  # another folder's, in place of the package's
     suites: list[SuiteRecord] = field(default_factory=list)  # the latest comes last
     versions: Versions = field(default_factory=dict)
 

@@ -14,10 +14,9 @@ from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.columns import column_names, read_columns
 from sigbandit_envs.tables.options import Reading
 from sigbandit_envs.tables.series import Series
+from sigbandit_envs.tables.times import UNIX_UNITS, unix_unit
 
 GAP_FACTOR = 1.5
-UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}  # per second
-UNIX_SECONDS = 1e8, 1e10  # 1973 to 2286
 
 
 @dataclass(frozen=True)
@@ -121,8 +120,7 @@ def _duration(max_gap: Any, data: Series) -> Any:
         raise ValueError(f"max_gap must be a duration such as '2h' or '3D', not {max_gap!r}") from None
     if data.times.dtype.kind in "Mm":
         return span.to_timedelta64()
-    for unit, per_second in UNIX_UNITS.items():
-        if UNIX_SECONDS[0] < data.times.min() / per_second and data.times.max() / per_second < UNIX_SECONDS[1]:
-            data.notes.record(f"for max_gap, the times are read as Unix {unit}")
-            return span.total_seconds() * per_second
+    if unit := unix_unit(data.times):
+        data.notes.record(f"for max_gap, the times are read as Unix {unit}")
+        return span.total_seconds() * UNIX_UNITS[unit]
     raise ValueError(f"the times are plain numbers, so max_gap must be a number in their unit, not {max_gap!r}")

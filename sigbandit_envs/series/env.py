@@ -1,10 +1,11 @@
 """Decisions on the next value of any series: how much to order, and which channel or hour to choose."""
 
+import inspect
 import os
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -17,30 +18,33 @@ from sigbandit_envs.arguments import FileOrObject, KeyColumns
 from sigbandit_envs.base import Batch, Round, WindowBandit, windows_at
 from sigbandit_envs.checks import BOUND
 from sigbandit_envs.errors import DataError
-from sigbandit_envs.series import public_series, regular_series
-from sigbandit_envs.series.regular_series import RegularSeries
-from sigbandit_envs.series.rules import OrderPayoff, Payoff, rules_for
+from sigbandit_envs.series import days, public_series, repairs
+from sigbandit_envs.series.options import Columns, Stepping
+from sigbandit_envs.series.panel import Panel
+from sigbandit_envs.series.regular_series import GAPS_ADVICE, RegularSeries, Source
+from sigbandit_envs.series.rules import ChannelPayoff, OrderPayoff, Payoff, rules_for
 from sigbandit_envs.splits import Rows
 from sigbandit_envs.tables.columns import column_names
 from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.options import Reading
 
 DEFAULT_LEVELS, HEADROOM = 41, 1.5
+LEFT_OUT = "rounds lack their next value or most of their window, and are left out"
 OFTEN = 0.05  # of the rounds
+COARSE = 0.5  # default levels are too far apart at this share of the median demand
 
 
 @dataclass(frozen=True)
 class SeriesTask:
     """A series after its repairs, with its rounds and payoff."""
 
-    source: RegularSeries
-    values: np.ndarray  # without gaps
+    source: RegularSeries  # with the same steps
+    values: np.ndarray  # without gaps, and as the windows show them
     missing: np.ndarray  # the values that were filled
-    channel_names: list[str]
+    season: int  # without the steps that are always closed
     action_names: list[str]
     payoff: Payoff
     targets: np.ndarray  # the row that decides each round
-    notes: Notes
 
 
 class SeriesBandit(WindowBandit):
@@ -52,7 +56,14 @@ class SeriesBandit(WindowBandit):
         name: a set of the Monash archive or a day-ahead market, in the folder `path` or downloaded.
     Where that has many series, `item` names the one to play. `season` is the number of steps in a season, and `window`
     is max(28, 2 × season) by default. The first `tune_rounds` rounds are the tune split, and the next `eval_rounds`
-    (default: all) the eval split. `rules` has the simple rules by name, and `notes` lists every repair.
+    (default: all) the eval split. `rules` has the simple rules by name, and `payoff` gives each action's reward for
+    rows of values. `notes` lists every repair, and `warnings` those that should be checked.
+
+    Arguments for exports:
+        gaps: what a step without a value is. "fill": unknown. "zero": nothing was sold. "closed": no round.
+        step: gathers the rows into steps such as "1D". Demand is added up, and other values are averaged.
+        timezone: the zone in which days start and hours are named, for times with an offset from UTC.
+        known: columns that are known before their step. A window's last row has those of the step to decide.
     """
 
     option_groups = (Reading,)
@@ -69,6 +80,10 @@ class SeriesBandit(WindowBandit):
         name: str | None = None,
         item: Any = None,
         time: KeyColumns = None,
+        gaps: str = "fill",
+        step: str | None = None,
+        timezone: str | None = None,
+        known: Sequence[str] | str | None = None,
         season: int = 7,
         window: int | None = None,
         tune_rounds: int = 0,
@@ -78,32 +93,75 @@ class SeriesBandit(WindowBandit):
         mirror: str | None = None,
         **common: Any,
     ) -> None:
-        how = Reading.taken_from(common)
-        if sum(source is not None for source in (values, table, name)) != 1:
-            raise ValueError(f"{type(self).__name__}-v0 needs one of values= (an array), table= (a file) and name=")
-        if table is None and (time is not None or how.series is not None):
-            raise ValueError("time= and series= name columns, so they need table=")
-        self.season = checks.whole_number("season", season)
+        self.season, self.gaps = checks.whole_number("season", season), gaps
         self.window = max(28, 2 * self.season) if window is None else checks.whole_number("window", window)
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
         eval_rounds = None if eval_rounds is None else checks.whole_number("eval_rounds", eval_rounds)
-        if values is not None:
-            source = regular_series.from_values(values)
-        elif name is not None:
-            file = public_series.obtain_series(name, path, download=download, mirror=mirror)
-            source = regular_series.from_public_set(name, file, item, many=self._takes_many_series)
-        else:
-            table = Path(table).expanduser() if isinstance(table, str | os.PathLike) else table
-            source = regular_series.from_table(table, time, columns, item, how, many=self._takes_many_series)
-        self._task = task = self._task_on(source, deepcopy(source.notes))
-        super().__init__(self.window, task.channel_names, task.action_names, (-BOUND, BOUND), **common)
+        given = {"values": values, "table": table, "name": name, "path": path, "download": download, "mirror": mirror}
+        given |= {"time": time, "gaps": gaps, "step": step, "timezone": timezone, "known": known}
+        columns = columns if isinstance(columns, Columns) else Columns(_names("context", columns) or None)
+        source = self._source(columns, given, Reading.taken_from(common)).series(item, many=self._takes_many_series)
+        self._task = task = self._task_on(source, notes := deepcopy(source.notes))
+        channel_names = [*task.source.names, *task.source.known_names]
+        super().__init__(self.window, channel_names, task.action_names, (-BOUND, BOUND), **common)
+        self.channel_roles = (*task.source.roles, *["known"] * len(task.source.known_names))
         self.data_description, self.data_checksums = source.description, {"series": source.checksum}
-        self.rules, self.notes = rules_for(task.payoff, self.window, self.season), list(task.notes.lines)
+        self.rules: dict[str, Any] = rules_for(task.payoff, self.window, task.season)
+        self.notes, self.warnings, self.payoff = list(notes.lines), list(notes.warning_lines), task.payoff
         rows = Rows(task.targets - self.window, task.targets)
         self._rounds = self._split_of(task.targets, tune_rounds, eval_rounds, rows=rows)
         advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
         self._set_horizon(len(self._rounds), f"the data has {len(task.targets)}", advice)
-        task.notes.warn(source.description)
+        notes.warn(source.description)
+
+    @classmethod
+    def read_panel(cls, **arguments: Any) -> Panel:
+        """All the series that these arguments name. Pass it as `table=`, to make many tasks from one reading."""
+        bound = inspect.signature(cls).bind(**arguments)
+        bound.apply_defaults()
+        given = dict(bound.arguments)
+        return cls._source(cls._columns(given), given, Reading.taken_from(given)).panel()
+
+    @classmethod
+    def _columns(cls, given: Mapping[str, Any]) -> Columns:
+        return Columns(_names("context", given["context"]) or None)
+
+    @classmethod
+    def _source(cls, columns: Columns, given: Mapping[str, Any], how: Reading) -> Source:
+        values, data, name, time = (given[key] for key in ("values", "table", "name", "time"))
+        if sum(source is not None for source in (values, data, name)) != 1:
+            raise ValueError(f"{cls.__name__}-v0 needs one of values= (an array), table= (a file) and name=")
+        if data is None and (time is not None or how.series is not None):
+            raise ValueError("time= and series= name columns, so they need table=")
+        if name is not None:
+            data = public_series.obtain_series(name, given["path"], download=given["download"], mirror=given["mirror"])
+        data = Path(data).expanduser() if isinstance(data, str | os.PathLike) else data
+        columns = replace(columns, known=_names("known", given["known"]))
+        stepping = Stepping(given["gaps"], given["step"], given["timezone"])
+        source = Source(data if values is None else values, values is not None, name, time, columns, how, stepping)
+        if not source.is_table and (columns.known or columns.sold_out or stepping.step or stepping.timezone):
+            raise ValueError("known=, sold_out=, step= and timezone= need table=, a DataFrame or a file with columns")
+        return source
+
+    @property
+    def history(self) -> np.ndarray:
+        """Every step, as (steps, channels) and as the windows show them."""
+        return self._task.values.astype(np.float32)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each step of `history`, and last that of the step after it. Without times, the steps' numbers."""
+        return self._task.source.times[: len(self._task.values) + 1]
+
+    @property
+    def round_steps(self) -> np.ndarray:
+        """The step of `history` that decides each round of the split."""
+        return self._rounds.copy()
+
+    @property
+    def lacks_next_known(self) -> bool:
+        """Whether the data lacks a known value of the step after it. `latest_window` then has the recent median."""
+        return bool(np.isnan(self._task.source.known[len(self._task.values)]).any())
 
     def latest_window(self) -> np.ndarray:
         """The window that ends with the data's last step, for a decision whose outcome is not known yet."""
@@ -113,11 +171,25 @@ class SeriesBandit(WindowBandit):
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
         """The rounds and the payoff on this series."""
 
+    def _open_steps(self, source: RegularSeries) -> tuple[RegularSeries, int]:
+        return repairs.without_closed_steps(source, self.season) if self.gaps == "closed" else (source, self.season)
+
     def _repair(self, source: RegularSeries, season: int, notes: Notes, is_demand: bool = False) -> list[np.ndarray]:
-        """The values without gaps, and which were missing. Environments on the same series share both arrays."""
-        self._repaired = regular_series.repaired(source, season, is_demand=is_demand)
+        """The values without gaps, and which were missing. Environments on the same series share the values."""
+        self._repaired = repairs.repaired(source, season, is_demand=is_demand, is_closed=self.gaps == "closed")
         notes.take(self._repaired.notes)
         return [self._repaired.values, self._repaired.missing]
+
+    def _with_known_ahead(self, source: RegularSeries, values: np.ndarray, missing: np.ndarray) -> list[np.ndarray]:
+        """Moves the known channels up a row, so that each row has those of the step after it."""
+        if not source.known_names:
+            return [values, missing]
+        known, following = slice(len(source.names), None), source.known[len(values)]
+        usual = np.median(values[-self.window :, known], axis=0)
+        values, missing = values.copy(), missing.copy()
+        values[:, known] = np.vstack([values[1:, known], np.where(np.isnan(following), usual, following)])
+        missing[:, known] = np.vstack([missing[1:, known], np.zeros(len(following), dtype=bool)])
+        return [values, missing]
 
     def _targets(self, missing: np.ndarray, first: int, notes: Notes, advice: str) -> np.ndarray:
         """The rows from `first` on that decide a round. `missing` has a column per channel that rewards depend on."""
@@ -128,13 +200,13 @@ class SeriesBandit(WindowBandit):
         is_missing = np.asarray(missing.all(axis=1))
         targets, missing_before = np.arange(first, len(missing)), np.r_[0, is_missing.cumsum()]
         missing_in_window = missing_before[targets] - missing_before[targets - self.window]
-        is_played = ~is_missing[targets] & (missing_in_window <= self.window / 2)
+        is_closed = self.gaps == "closed"
+        is_played = ~is_missing[targets] & (is_closed | (missing_in_window <= self.window / 2))
         if not is_played.any():
-            raise DataError("the series gives no rounds: each lacks its next value or most of its window")
-        if not is_played.all():
-            notes.record_warning(
-                f"{(~is_played).sum()} rounds lack their next value or most of their window, and are left out"
-            )
+            problem = "the series gives no rounds: each lacks its next value or most of its window"
+            raise DataError(f"{problem}. {advice if is_closed else GAPS_ADVICE}")
+        if not is_played.all() and not is_closed:
+            notes.record_warning(f"{(~is_played).sum()} {LEFT_OUT}")
         return targets[is_played]
 
     def _begin(self, rng: np.random.Generator) -> None:
@@ -165,7 +237,9 @@ class SeriesBandit(WindowBandit):
 class Newsvendor(SeriesBandit):
     """See past demand; choose how much to order for the next step.
 
-    Observation: (window, channels). Channel 0 is the column `demand`, and the `context` columns follow.
+    Observation: (window, channels). Channel 0 is the column `demand`; with `demand=None`, the number of rows. Then come
+    `sold_out`, the `context` columns and the `known` ones. `sold_out` is a column that is true, or above 0, where the
+    stock capped the sales. The reward takes those sales for the demand.
     Actions: the `levels`. By default they are 41, from 0 to 1.5 times the largest demand before the first round, and
     whole numbers if that demand is.
     Reward: −(underage × shortfall + overage × surplus).
@@ -177,7 +251,8 @@ class Newsvendor(SeriesBandit):
     def __init__(
         self,
         *,
-        demand: str = "demand",
+        demand: str | None = "demand",
+        sold_out: str | None = None,
         context: Sequence[str] | str | None = None,
         levels: ArrayLike | None = None,
         underage: float = 0.7,
@@ -191,29 +266,36 @@ class Newsvendor(SeriesBandit):
         self.underage = checks.real_number("underage", underage, minimum=0)
         self.overage = checks.real_number("overage", overage, minimum=0)
         self.warm_up = checks.whole_number("warm_up", warm_up, minimum=0)
-        columns = [str(demand), *([] if context is None else column_names("context", context))]
-        super().__init__(columns, **common)
+        super().__init__(self._columns({"demand": demand, "sold_out": sold_out, "context": context}), **common)
         self.levels = cast(OrderPayoff, self._task.payoff).levels.copy()
         self.action_features = self.levels[:, None].copy()
 
+    @classmethod
+    def _columns(cls, given: Mapping[str, Any]) -> Columns:
+        demand, sold_out = given["demand"], given["sold_out"]
+        targets, past = () if demand is None else (str(demand),), _names("context", given["context"])
+        return Columns(targets, past, sold_out=None if sold_out is None else str(sold_out), is_demand=True)
+
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
-        values, missing = self._repair(source, self.season, notes, is_demand=True)
+        source, season = self._open_steps(source)
+        values, missing = self._with_known_ahead(source, *self._repair(source, season, notes, is_demand=True))
         first = max(self.warm_up, self.window)
         targets = self._targets(missing[:, :1], first, notes, "Lower warm_up and window, or give more data")
-        levels = _default_levels(values[:first, 0]) if self._given_levels is None else self._given_levels
+        levels = _default_levels(values[:first, 0], notes) if self._given_levels is None else self._given_levels
         if (above := (values[targets, 0] > levels.max()).mean()) > OFTEN:
             notes.record_warning(
                 f"demand exceeds the highest level, {levels.max():g}, in {above:.0%} of the rounds; pass levels="
             )
         names, payoff = [f"{level:.10g}" for level in levels], OrderPayoff(levels, self.underage, self.overage)
-        return SeriesTask(source, values, missing, source.names, names, payoff, targets, notes)
+        return SeriesTask(source, values, missing, season, names, payoff, targets)
 
 
 class BestChannel(SeriesBandit):
     """See several channels; choose the one whose next value is highest or, with `goal="low"`, lowest.
 
-    Observation: (window, channels): the `context` columns, or the series that `item` lists (default: all).
-    Actions: the channels.
+    Observation: (window, channels): the `context` columns, or the series that `item` lists (default: all). Then come
+    the `known` columns.
+    Actions: the channels that are not `known`.
     Reward: the chosen channel's next value, or its negative.
     With `period=24`, one series is folded into a row per day and a channel per hour, so an action is an hour of
     tomorrow. If the series has times, days start at midnight. `season` and `window` then count days.
@@ -241,27 +323,34 @@ class BestChannel(SeriesBandit):
             raise ValueError("there is one channel, so nothing to choose. Give several; for hours, pass period=24")
         if self.period and channels > 1:
             raise ValueError(f"period folds one series, and there are {channels}; choose one with context= or item=")
-        (values, missing), names = self._repair(source, self.period or 1, notes), source.names
-        if self.period:
-            rows, names = _days(source, self.period)
-            values, missing = values[rows, 0], missing[rows, 0]
-        targets = self._targets(missing, self.window, notes, "Lower window, or give more data")
-        payoff = np.positive if self.goal == "high" else np.negative
-        return SeriesTask(source, values, missing, names, names, payoff, targets, notes)
+        if self.gaps == "closed":
+            source = days.folded(source, self.period, notes, is_closed=True) if self.period else source
+            source, season = self._open_steps(source)
+            values, missing = self._repair(source, season, notes)
+        else:
+            (values, missing), season = self._repair(source, self.period or 1, notes), self.season
+            if self.period:
+                source, values, missing = days.folded_after_repair(source, values, self.period, notes)
+        values, missing = self._with_known_ahead(source, values, missing)
+        actions = len(source.names)
+        targets = self._targets(missing[:, :actions], self.window, notes, "Lower window, or give more data")
+        payoff = ChannelPayoff(actions, 1.0 if self.goal == "high" else -1.0)
+        return SeriesTask(source, values, missing, season, source.names, payoff, targets)
 
 
-def _default_levels(demand: np.ndarray) -> np.ndarray:
+def _names(argument: str, names: Any) -> tuple[str, ...]:
+    is_none = names is None or (isinstance(names, list | tuple) and not names)
+    return () if is_none else tuple(column_names(argument, names))
+
+
+def _default_levels(demand: np.ndarray, notes: Notes) -> np.ndarray:
     if not demand.any():
         raise DataError(f"demand is 0 in the first {len(demand)} steps, which set the levels; pass levels=")
-    levels = np.linspace(0, HEADROOM * demand.max(), DEFAULT_LEVELS)
-    return levels if (demand % 1).any() else np.unique(levels.round())
-
-
-def _days(source: RegularSeries, period: int) -> tuple[np.ndarray, list[str]]:
-    """The steps of each whole day as a row, and a name for each column."""
-    first, names, times = 0, [str(step) for step in range(period)], source.times
-    if times is not None and len(times) > period and times[period] - times[0] == np.timedelta64(1, "D"):
-        first = int((times - times.astype("datetime64[D]"))[:period].argmin())
-        names = [str(time)[11:16] for time in times[first : first + period].astype("datetime64[m]")]
-    days = (len(source.values) - first) // period
-    return first + np.arange(days * period).reshape(days, period), names
+    levels, usual = np.linspace(0, HEADROOM * demand.max(), DEFAULT_LEVELS), np.median(demand[demand > 0])
+    is_whole = not (demand % 1).any()
+    if levels[1] > COARSE * usual and not (is_whole and levels[1] <= 1):
+        notes.record_warning(
+            f"a demand of {demand.max():g} puts the default levels {levels[1]:.3g} apart, and the usual demand is "
+            f"{usual:g}; pass levels="
+        )
+    return np.unique(levels.round()) if is_whole else levels

@@ -22,6 +22,30 @@ class OrderPayoff:
         shortfall = rows[:, :1] - self.levels
         return -np.maximum(self.underage * shortfall, -self.overage * shortfall)
 
+    @property
+    def critical_level(self) -> float:
+        """The best order is this quantile of the demand."""
+        return self.underage / ((self.underage + self.overage) or 1)
+
+
+class SalesPayoff(OrderPayoff):
+    """underage × sales − overage × leftovers. Unlike the cost, it does not show the demand beyond the order."""
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        sales = np.minimum(rows[:, :1], self.levels)
+        return self.underage * sales - self.overage * (self.levels - sales)
+
+
+@dataclass(frozen=True)
+class ChannelPayoff:
+    """`sign` times the values of the first `channels`."""
+
+    channels: int
+    sign: float
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        return self.sign * rows[:, : self.channels]
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -37,6 +61,12 @@ class Rule:
 def best_available(rewards: np.ndarray, mask: ArrayLike | None) -> int:
     """The action with the highest reward, among those that `mask` allows."""
     return int((rewards if mask is None else np.where(mask, rewards, -np.inf)).argmax())
+
+
+def weighted_quantile(values: np.ndarray, weights: np.ndarray, level: float) -> float:
+    """The least of the values at or below which that share of the weight lies."""
+    counted = weights > 0
+    return float(np.quantile(values[counted], level, weights=weights[counted], method="inverted_cdf"))
 
 
 def rules_for(payoff: Payoff, window: int, season: int) -> dict[str, Rule]:

@@ -45,7 +45,7 @@ def to_table(
     wanted = [find_column(names, column, rows.source) for column in columns] or list(range(len(names)))
     words = {find_column(names, column, rows.source) for column in worded}
     classifier = _RowClassifier(
-        rows, names, head[header.first][1], [i for i in wanted if i not in words], words, marks, notes
+        rows, names, head[header.first][1], [i for i in wanted if i not in words], words, marks, notes, not columns
     )
     extra = {folded(name) for name in optional or ()}
     kept = [i for i, name in enumerate(names) if optional is None or i in wanted or folded(name) in extra]
@@ -99,7 +99,7 @@ def _has_row_names(rows: Rows, width: int, below: Sequence[Row]) -> bool:
 class _RowClassifier:
     """Separates data rows from titles, totals and comments.
 
-    `values` and `words` are the places of the wanted columns of each kind.
+    `values` and `words` are the places of the wanted columns of each kind. With `takes_all`, none was named.
     """
 
     def __init__(
@@ -111,9 +111,11 @@ class _RowClassifier:
         words: set[int],
         marks: Sequence[str],
         notes: Notes,
+        takes_all: bool,
     ) -> None:
         self._rows, self._width, self._written = rows, len(names), written
         self._values, self._words, self._marks, self._notes = values, words, set(marks), notes
+        self._takes_all = takes_all
         self.lead = values[0] if values else 0  # in a plain row of data, this cell starts with a digit
 
     def is_data(self, cells: list[str]) -> bool:
@@ -175,8 +177,9 @@ class _RowClassifier:
         if not "".join(cells).strip() or (is_first and all(map(numbers.is_missing, cells))):
             return False
         if _is_comment(cells):  # unless it is a whole row that starts with a word such as #tag
-            is_whole = len(cells) == self._width and 0 not in self._values
-            return is_whole and any(is_value(cells[i]) and re.search(r"\d", cells[i]) for i in self._values)
+            is_tag = 0 not in self._values or (self._takes_all and " " not in cells[0] and cells[0] != "#")
+            values = [cells[i] for i in self._values if 0 < i < len(cells)]
+            return len(cells) == self._width and is_tag and any(is_value(v) and re.search(r"\d", v) for v in values)
         return self.is_data(cells)
 
     def _ends_table(self, between: list[Row], first: list[str], last: list[str], following: list[str]) -> bool:

@@ -1,8 +1,8 @@
 """Reads a table's series from columns that are named as users name them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,22 +12,28 @@ from sigbandit_envs.tables.header import MissingColumnsError
 from sigbandit_envs.tables.options import Reading
 from sigbandit_envs.tables.series import Series, read_series
 
+T = TypeVar("T")
+
 
 def read_columns(
-    source: Any, time: Any, context: list[str], targets: list[str], label: str | None, how: Reading, **options: bool
+    source: Any, time: Any, context: list[str], targets: list[str], label: str | None, how: Reading
 ) -> Series:
+    """`read_series` on a user's arguments."""
+    return by_names(source, time, how, lambda file, times, how: read_series(file, times, context, targets, label, how))
+
+
+def by_names(source: Any, time: Any, how: Reading, read: Callable[[Any, list[str], Reading], T]) -> T:
     """A command line lists columns with commas, so a `time` or `series` that names no column is split at them."""
     if not isinstance(source, pd.DataFrame):
         source = cache.existing_file(source, "table")
     try:
-        times = [] if time is None else column_names("time", time)
-        return read_series(source, times, context, targets, label, how, **options)
+        return read(source, [] if time is None else column_names("time", time), how)
     except MissingColumnsError as error:
         given = time, how.series
         split = [v.split(",") if isinstance(v, str) and "," in v and repr(v) in str(error) else v for v in given]
         if all(new is old for new, old in zip(split, given, strict=True)):
             raise
-    return read_columns(source, split[0], context, targets, label, replace(how, series=split[1]), **options)
+    return by_names(source, split[0], replace(how, series=split[1]), read)
 
 
 def column_names(argument: str, names: Any) -> list[str]:

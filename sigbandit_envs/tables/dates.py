@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sigbandit_envs.tables.notes import CellError
+from sigbandit_envs.tables.notes import CellError, Notes
 
 MONTHS = (
     "january", "february", "march", "april", "may", "june",
@@ -31,6 +31,8 @@ ZONE = re.compile(
     rf"(\d:\d\d(?::\d\d(?:[.,]\d*)?)?(?: ?[ap]\.?m\.?)?) ?(?:{'|'.join(ZONE_HOURS)})? ?(?:[-+]\d\d?:?(?:\d\d)?)?\s*$",
     re.IGNORECASE,
 )
+ZONE_IN_BRACKETS = re.compile(rf" ?\((?:{'|'.join(ZONE_HOURS)})\)", re.IGNORECASE)  # ENTSO-E's, at a clock change
+HOUR_RANGE = re.compile(r"(\d\d?) ?[-–] ?\d\d?")  # Nord Pool's 00 - 01
 DATE_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 PERIOD = re.compile(r"(?P<year>\d{4})[-/ :]?(?P<kind>[qwm])(?P<number>\d\d?)|q(?P<quarter>\d)[-/ ]?(?P<of>\d{4})")
 MONTH_AND_YEAR = re.compile(r"[a-z]{3,9}\.?(?:[-/']| '?)\d\d")  # as spreadsheets show a month: Oct-23
@@ -90,6 +92,14 @@ def interval_starts(texts: Sequence[str]) -> list[str] | None:
                     return None
                 return [match["start"] for match in matches]
     return None
+
+
+def as_starts(clocks: np.ndarray, notes: Notes) -> np.ndarray:
+    """Times of day that run up to 24:00 and lack 00:00 are the ends of steps. This gives the starts."""
+    if not 0 * HOUR < clocks.min() < clocks.max() == 24 * HOUR:
+        return clocks
+    notes.record("the times of day run up to 24:00, so each is read as the end of its step")
+    return clocks - np.diff(np.unique(clocks)).min()
 
 
 def split_stamps(texts: Sequence[str]) -> Stamps:

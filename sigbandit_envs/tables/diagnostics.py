@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import numbers
 from sigbandit_envs.tables.names import folded
+from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import holds_clocks, part_named
 
@@ -18,6 +22,7 @@ SERIES_NAME = re.compile(
 )
 CODE = re.compile(r"-?9{2,}(\.9*)?|-32768|32767|65535|-?(1|9\.9\d*)e\+[23]\d")
 MAX_KEPT, MAX_SERIES_COLUMNS = 8, 3
+SAMPLED_ROWS = 1000
 
 
 def worth_keeping(names: Sequence[str], cells: Sequence[str]) -> list[int]:
@@ -46,6 +51,8 @@ def better_arguments(
     table: Table, used: Sequence[str], time: Sequence[str], times: np.ndarray, series: Sequence[str]
 ) -> Iterator[str]:
     """Advice on the unused columns that would tell the rows apart, as a part of the time or as series."""
+    if not time and (name := _descending_dates(table)):
+        yield f"the dates in {name!r} descend, so the rows are played from the newest back; pass time={name!r}"
     clock = times.astype(float) if times.dtype.kind == "f" else times.astype(np.int64)
     steps, taken = np.diff(clock), {table.index(name) for name in used}
     is_simple = (steps > 0).all() or (steps < 0).all()
@@ -66,6 +73,16 @@ def better_arguments(
                 yield _series_advice([name], [places])
     for names in _smallest_keys(keys, candidates) if repeats else ():
         yield _series_advice([*series, *names], [*keys[1:], *(candidates[name] for name in names)])
+
+
+def _descending_dates(table: Table) -> str | None:
+    head = replace(table.select(np.arange(min(len(table), SAMPLED_ROWS))), notes=Notes())
+    for index in filter(head.is_like_times, range(len(head.header))):
+        with suppress(DataError):
+            steps = np.diff(head.times(index).astype(np.int64))
+            if (steps < 0).sum() > 4 * (steps > 0).sum():
+                return head.header[index]
+    return None
 
 
 def _smallest_keys(keys: list[np.ndarray], candidates: dict[str, np.ndarray]) -> list[tuple[str, ...]]:

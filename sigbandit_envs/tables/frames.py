@@ -54,7 +54,9 @@ def frame_table(frame: pd.DataFrame, columns: Sequence[Column], source: str, kin
 
 def _frame_column(column: pd.Series, local_time: bool) -> np.ndarray:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_localize(None) if local_time else column.dt.tz_convert(None)
+        if local_time:  # as text, which has both the clock and the offset
+            return np.where(column.isna(), "", column.astype(str)).astype(object)
+        column = column.dt.tz_convert(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufMm":
         return column.to_numpy()
     return np.array([as_text(cell) for cell in column.tolist()], dtype=object)

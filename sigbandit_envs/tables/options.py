@@ -17,7 +17,7 @@ class Reading:
         series: the columns that name each row's series.
         na_values: further marks of a missing value, such as [-999].
         keep_default_na: False keeps a label such as NA.
-        duplicates: for different rows of one time, "first", "last", "mean" or "keep".
+        duplicates: for different rows of one time, "first", "last", "mean" or "keep"; on a series, also "sum".
         dayfirst, yearfirst: the order within a date such as 01/02/03.
         decimal: "." or ",", for a number such as 1,234.
         encoding: the code page of a file that is not Unicode, such as "cp1251".

@@ -37,7 +37,6 @@ class Series:
     description: str
     checksum: str
     series_names: list[str]
-    repeats_clock: np.ndarray  # the rows of the hour that comes twice when summer time ends
 
 
 def read_series(
@@ -47,30 +46,18 @@ def read_series(
     outcomes: Sequence[str],
     label: str | None,
     how: Reading,
-    local_time: bool = False,
 ) -> Series:
-    """The named columns of a DataFrame or a file. With `local_time`, offsets from UTC are ignored."""
+    """The named columns of a DataFrame or a file."""
     if label is not None and how.duplicates == "mean":
         raise ValueError("labels cannot be averaged; use duplicates='first' or 'last'")
     numeric, worded = [*context, *outcomes], [str(name) for name in (label, *how.series_columns) if name is not None]
-    used, only_words = [*time, *numeric, *worded], [name for name in worded if name not in numeric]
-    table = read_table(
-        source,
-        used,
-        worded=only_words,
-        typed=[name for name in used if name not in worded],
-        na_values=how.missing_marks,
-        encoding=how.encoding,
-        sheet=how.sheet,
-        local_time=local_time,
-    )
-    table.learn_decimal_mark(numeric, how.decimal)
-    values = {name: _checked_numbers(table, name) for name in dict.fromkeys(numeric)}
+    table, used = table_with(source, time, numeric, worded, how), [*time, *numeric, *worded]
+    values = {name: checked_numbers(table, name) for name in dict.fromkeys(numeric)}
     names, classes = ([], np.zeros(len(table))) if label is None else classes_of(table, str(label), how.keep_default_na)
-    series_names, series = _numbered_series(table, how.series_columns) if how.series_columns else ([], None)
+    series_names, series = numbered_series(table, how.series_columns) if how.series_columns else ([], None)
     hints = TimeHints(how.dayfirst, how.yearfirst, series=series)
-    times = _in_one_unit(combined_times(table, time, hints)) if time else np.arange(len(table))
-    times, repeats_clock = _through_clock_changes(table, times, series, how.duplicates)
+    times = in_one_unit(combined_times(table, time, hints)) if time else np.arange(len(table))
+    times, _ = through_clock_changes(table, times, series, how.duplicates)
     advice = "; or ".join(diagnostics.better_arguments(table, used, time, times, how.series_columns))
     stacked = np.column_stack([*(values[name] for name in numeric), classes])
     order, rows = one_row_per_time(table, times, stacked, how.duplicates, series, advice)
@@ -84,14 +71,44 @@ def read_series(
     filled = np.concatenate([carry_forward(part) for part in np.split(observed, np.flatnonzero(np.diff(series)) + 1)])
     digest = hashlib.sha256(times.tobytes() + np.flatnonzero(np.diff(series)).tobytes())
     digest.update(np.ascontiguousarray(rows).data)
-    description = f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
     return Series(
         times, bool(time), series, table.lines[order], filled, rows[:, len(context) : -1], rows[:, -1], names,
-        table.notes, description, digest.hexdigest(), series_names, repeats_clock[order],
+        table.notes, description_of(source), digest.hexdigest(), series_names,
     )  # fmt: skip
 
 
-def _checked_numbers(table: Table, column: str) -> np.ndarray:
+def table_with(
+    source: Path | pd.DataFrame,
+    time: Sequence[str],
+    numeric: Sequence[str],
+    worded: Sequence[str],
+    how: Reading,
+    *,
+    local_time: bool = False,
+) -> Table:
+    """The table that has these columns. With `local_time`, offsets from UTC are ignored."""
+    used = [*time, *numeric, *worded]
+    table = read_table(
+        source,
+        used,
+        worded=[name for name in worded if name not in numeric],
+        typed=[name for name in used if name not in worded],
+        na_values=how.missing_marks,
+        encoding=how.encoding,
+        sheet=how.sheet,
+        local_time=local_time,
+    )
+    table.learn_decimal_mark(numeric, how.decimal)
+    return table
+
+
+def description_of(source: Path | pd.DataFrame) -> str:
+    """How reports name the table."""
+    return f"the user's table {source.name}" if isinstance(source, Path) else "the user's DataFrame"
+
+
+def checked_numbers(table: Table, column: str) -> np.ndarray:
+    """The column's numbers. A value such as −999 gets a warning."""
     values = table.numbers(column)
     if np.isnan(values).all():
         raise DataError(f"column {column!r} of {table.source} has no values")
@@ -103,7 +120,7 @@ def _checked_numbers(table: Table, column: str) -> np.ndarray:
     return values
 
 
-def _numbered_series(table: Table, columns: Sequence[str]) -> tuple[list[str], np.ndarray]:
+def numbered_series(table: Table, columns: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """The series' names, such as "north/tea", in the order in which they first appear; and each row's number."""
     parts = []
     for column in columns:
@@ -117,9 +134,10 @@ def _numbered_series(table: Table, columns: Sequence[str]) -> tuple[list[str], n
     return ["/".join(key) for key in known], numbers
 
 
-def _through_clock_changes(
+def through_clock_changes(
     table: Table, times: np.ndarray, series: np.ndarray | None, duplicates: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Times that keep the file's order when summer time ends, and the rows of the hour that comes twice."""
     if duplicates not in (None, "keep"):  # the user has asked to merge repeated times
         return times, np.zeros(len(times), dtype=bool)
     ordered, repeats = clock_changes.in_file_order(times, series)
@@ -131,7 +149,7 @@ def _through_clock_changes(
     return ordered, repeats
 
 
-def _in_one_unit(times: np.ndarray) -> np.ndarray:
+def in_one_unit(times: np.ndarray) -> np.ndarray:
     """Microseconds, unless that loses digits. Versions of pandas differ in their unit, and so would checksums."""
     if times.dtype.kind not in "Mm":
         return times.astype(float) if np.abs(times).max() < 2**53 else times

@@ -8,7 +8,7 @@ import numpy as np
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import clock_changes, dates
 from sigbandit_envs.tables.names import Column, folded
-from sigbandit_envs.tables.notes import CellError
+from sigbandit_envs.tables.notes import CellError, Notes
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.times import TimeHints, with_centuries
 
@@ -49,8 +49,26 @@ def combined_times(table: Table, columns: Sequence[str], hints: TimeHints, *, ca
         days = _calendar_days(table, parts)
     if unknown := [name for part, name in parts.items() if part not in SECONDS]:
         raise DataError(f"time= has more columns than a time has parts: what is {unknown[0]!r}?")
-    times = days + sum((_elapsed(table, name, part, days) for part, name in parts.items()), np.timedelta64(0, "us"))
-    return times + clock_times(table, clocks[0]) if clocks else times
+    elapsed = [_elapsed(table, name, part, days) for part, name in parts.items()]
+    of_day = sum([*elapsed, *(clock_times(table, name) for name in clocks)], np.zeros(len(table), "timedelta64[us]"))
+    return days + (dates.as_starts(of_day, table.notes) if hints.starts else of_day)
+
+
+def week_starts(years: np.ndarray, weeks: np.ndarray, notes: Notes) -> np.ndarray:
+    """Mondays, from the first row's ISO week on. A year has 52 weeks, or 53 if a row says so."""
+    first = years.min()
+    lengths = np.full(years.max() - first + 1, 52)
+    np.maximum.at(lengths, years - first, weeks)
+    counted = (lengths.cumsum() - lengths)[years - first] + weeks - 1
+    starts = _first_mondays(years.min()) + 7 * counted.astype("timedelta64[D]")
+    if (starts != _first_mondays(years) + 7 * (weeks - 1).astype("timedelta64[D]")).any():
+        notes.record("the years do not have the lengths of ISO years, so the weeks are counted on from the first")
+    return starts
+
+
+def _first_mondays(years: np.ndarray) -> np.ndarray:
+    fourth_of_january = np.asarray(years - 1970).astype("datetime64[Y]") + np.timedelta64(3, "D")
+    return np.busday_offset(fourth_of_january, 0, roll="backward", weekmask="Mon")
 
 
 def holds_clocks(table: Table, column: Column | int) -> bool:
@@ -105,6 +123,8 @@ def _calendar_days(table: Table, parts: dict[str, str]) -> np.ndarray:
     if years.max() < 100:
         years = with_centuries(years + np.where(years < 69, 2000, 1900))
         table.notes.record(f"two-digit years are read as {years.min()} to {years.max()}")
+    if set(values) == {"year", "week"}:
+        return week_starts(years, values["week"], table.notes)
     months = 12 * (years - 1970) + values.get("month", 3 * values.get("quarter", 1) - 2) - 1
     starts = np.asarray(months).astype("datetime64[M]")
     within = values.get("day", values.get("day of year", 7 * values.get("week", 1) - 6)) - 1
@@ -130,7 +150,10 @@ def _whole_numbers(table: Table, column: str, part: str) -> np.ndarray:
 
 
 def _elapsed(table: Table, column: str, part: str, days: np.ndarray) -> np.ndarray:
-    values = table.numbers(column)
+    places, texts = table.distinct(column)
+    ranges = [match for text in texts if part == "hour" and (match := dates.HOUR_RANGE.fullmatch(text))]
+    is_ranges = len(ranges) == len(texts)
+    values = np.array([float(match[1]) for match in ranges])[places] if is_ranges else table.numbers(column)
     with table.located(column) as notes:
         if part == "hour" and np.nanmax(values, initial=0) >= 100 and (values % 100 < 60).all():
             notes.record("numbers such as 1830 are read as 18:30")

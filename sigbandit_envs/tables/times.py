@@ -15,15 +15,21 @@ SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 STRAY_SHARE = 0.05  # of a file's steps, which may go the wrong way in a file that counts as ordered
 SEVERAL = "several of those keep"
 CENTURY_JUMP = 75  # years between two rows
+UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}  # per second
+UNIX_SECONDS = 1e8, 1e10  # 1973 to 2286
 
 
 @dataclass(frozen=True)
 class TimeHints:
-    """Hints that resolve an ambiguous format. `daily` expects consecutive days. Order counts only within a series."""
+    """Hints that resolve an ambiguous format. Order counts only within a series.
+
+    `daily` expects consecutive days, and `starts` wants the start of a step whose end is written.
+    """
 
     dayfirst: bool | None = None
     yearfirst: bool | None = None
     daily: bool = False
+    starts: bool = False
     series: np.ndarray | None = None
     notes: Notes = field(default_factory=Notes)
 
@@ -52,9 +58,12 @@ class TimeHints:
 
 def parse_times(texts: Sequence[str], hints: TimeHints) -> np.ndarray:
     """datetime64, in UTC where the texts have offsets; or timedelta64 for times of day with no dates."""
+    texts = [dates.ZONE_IN_BRACKETS.sub("", text) if "(" in text else text for text in texts]
     if starts := dates.interval_starts(texts):
         hints.notes.record("each interval is read as its start")
     stamps = dates.split_stamps(starts or texts)
+    if hints.starts and not stamps.has_zone.any() and "" not in stamps.dates:
+        stamps = stamps._replace(clocks=dates.as_starts(stamps.clocks, hints.notes))
     times = (
         _without_dates(stamps, hints)
         if _has_no_calendar(stamps)
@@ -109,6 +118,15 @@ def from_numbers(values: np.ndarray, calendar: bool, hints: TimeHints) -> np.nda
     if (wrong := (values < 10_000) | (values > 100_000)).any():
         raise CellError(wrong.argmax(), "is not a date")
     return SPREADSHEET_EPOCH + np.round(values * 86_400).astype("timedelta64[s]")
+
+
+def unix_unit(values: np.ndarray) -> str | None:
+    """The unit in which the numbers are plausible Unix times, if there is one."""
+    earliest, latest = UNIX_SECONDS
+    fitting = (
+        unit for unit, size in UNIX_UNITS.items() if earliest < values.min() / size <= values.max() / size < latest
+    )
+    return next(fitting, None)
 
 
 def with_centuries(years: np.ndarray) -> np.ndarray:
@@ -170,10 +188,7 @@ def _without_dates(stamps: Stamps, hints: TimeHints) -> np.ndarray:
         if not is_back.any() or ((steps <= 0 * HOUR) & (steps > -6 * HOUR)).all():  # in order, or newest first
             continue
         if (doubtful := is_back & ((steps > -12 * HOUR) | (steps < -24 * HOUR))).any():
-            problem = (
-                "goes back in time, or begins a new day; add the dates, or leave time= out to keep the file's order"
-            )
-            raise CellError(rows[doubtful.argmax() + 1], problem)
+            raise CellError(rows[doubtful.argmax() + 1], "goes back in time, or begins a new day; add the dates")
         times[rows[1:]] += is_back.cumsum() * DAY
         hints.notes.record_warning("the times of day have no dates, and roll over at midnight")
     return times

@@ -27,7 +27,10 @@ FAMILIES = ["diffusion", "sleep", "intel", "nyc", "archive", "ecg", "series", "p
 LAYERS = [
     *([f"sigbandit_envs.{name}" for name in (shared, family)] for shared in ("files", "tables") for family in FAMILIES),
     [f"sigbandit_agents.{name}" for name in ("signatures", "features", "models", "base", "policies", "registry")],
-    [f"sigbandit.{name}" for name in ("storing", "reporting", "results", "running", "offline", "paper", "cli")],
+    [
+        f"sigbandit.{name}"
+        for name in ("storing", "reporting", "results", "running", "offline", "deciding", "paper", "cli")
+    ],
 ]
 RELEASED = {
     "sigbandit_agents": {

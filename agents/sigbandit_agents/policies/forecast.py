@@ -1,19 +1,20 @@
 """ForecastUCB: the agent for decisions on a series. docs/forecastucb.md gives the model and its limits."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Space
 from numpy.typing import ArrayLike
 
-from sigbandit_agents import checks
+from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.base import FeatureMap
-from sigbandit_agents.models.forecasting.autoregression import FEATURES
 from sigbandit_agents.models.forecasting.forecaster import Forecaster
 from sigbandit_agents.models.forecasting.history import Continued, History
-from sigbandit_agents.models.forecasting.payoff import AmountPayoff, ChannelPayoff, Posterior
+from sigbandit_agents.models.forecasting.payoff import AmountPayoff, ChannelPayoff, Payoff, Posterior, SalesPayoff
+from sigbandit_agents.models.forecasting.series_model import Forecasts, SeriesModel
 from sigbandit_agents.storage import Arrays
 
 SCENARIOS = (np.arange(32) + 0.5) / 32  # the quantiles over which a payoff is averaged
@@ -39,38 +40,52 @@ class ForecastUCB(Agent):
     """Ours, for orders and choices whose reward depends on a series' next values. It needs no tuning.
 
     It forecasts those values from the windows, learns the payoff from its rewards and the next values, and takes the
-    action with the best expected payoff. Windows must follow each other in time. The actions are the window's
-    channels if there are as many and no `action_features`; otherwise they are amounts that should match channel 0.
+    action with the best expected payoff. Windows must follow each other in time. The actions are the target channels
+    if there are as many and no `action_features`; otherwise they are amounts that should match the first target.
+    With `channel_roles`, it takes the sales of a sold-out step as a lower bound, and uses what is known ahead.
 
     Arguments:
         exploration: how many standard deviations of the payoff's estimate are added to it.
+
+    Attributes:
+        forecaster: a class with the methods `fit` and `quantiles`, which a subclass may replace.
     """
 
-    forecaster: ClassVar[type[Forecaster]] = Forecaster
+    forecaster: ClassVar[Callable[[int, int], Forecasts]] = Forecaster
 
     def __init__(
         self, observation_space: Space, action_space: Space, *, exploration: float = 0.1, **common: Any
     ) -> None:
         super().__init__(observation_space, action_space, **common)
         self.exploration = checks.positive_number("exploration", exploration, or_zero=True)
+        self._build_model()
+
+    def _build_model(self) -> None:
         self.features, channels = WholeWindow(self.observation_shape), self.observation_shape[-1]
-        points, positions = self.features.size // channels, self.action_features
-        capacity = max(2 * points, min(HISTORY_ROWS, HISTORY_VALUES // channels))
-        chooses_channels = positions is None and self.n_actions == channels > 1
-        forecast = channels if chooses_channels else 1
-        size = 8 * (
-            60 * capacity * forecast + 4 * capacity * channels + 3 * channels * forecast + 4000 * self.n_actions
-        )
+        points, (roles, self._payoff) = self.features.size // channels, self._roles_and_payoff()
+        targets, forecast_from = roles.count("target"), roles.count("target") + roles.count("past")
+        capacity = max(2 * points, min(HISTORY_ROWS, HISTORY_VALUES // forecast_from))
+        size = 8 * (60 * capacity * targets + 4 * capacity * channels + 3 * channels * targets + 4000 * self.n_actions)
         checks.memory(f"ForecastUCB on {points:,} points × {channels:,} channels", size, "Use smaller windows")
-        amounts = positions[:, 0] if positions is not None and positions.shape[1] == 1 else np.arange(self.n_actions)
-        self._payoff = ChannelPayoff(channels) if chooses_channels else AmountPayoff(amounts)
-        self._history, self._forecaster = History(points, channels, capacity), self.forecaster(channels, forecast)
+        self._history, self._model = History(points, channels, capacity), SeriesModel(roles, type(self).forecaster)
         self._posterior = self._payoff.empty()
         # The rounds whose outcomes are known, in a ring; and the latest round, which waits for the next window.
         self._actions, self._rewards = np.zeros(PAYOFF_ROUNDS, np.int64), np.zeros(PAYOFF_ROUNDS)
-        self._outcomes = np.zeros((PAYOFF_ROUNDS, forecast))
+        self._outcomes = np.zeros((PAYOFF_ROUNDS, targets))
         self._latest_action, self._latest_reward = np.zeros((), np.int64), np.zeros(())
+        self._is_waiting = np.zeros((), np.int64)
         self._known, self._rounds, self._next_refit = (np.zeros((), np.int64) for _ in range(3))
+
+    def _roles_and_payoff(self) -> tuple[list[str], Payoff]:
+        roles, positions = list(self.channel_roles or ["target"] * self.observation_shape[-1]), self.action_features
+        if positions is None and self.n_actions == roles.count("target") > 1:
+            if "sold_out" in roles:
+                raise ValueError("a channel with the role 'sold_out' needs actions that are amounts, not channels")
+            return roles, ChannelPayoff(self.n_actions)
+        first = roles.index("target")
+        roles[first + 1 :] = ["past" if role == "target" else role for role in roles[first + 1 :]]
+        amounts = positions[:, 0] if positions is not None and positions.shape[1] == 1 else np.arange(self.n_actions)
+        return roles, (SalesPayoff if "sold_out" in roles else AmountPayoff)(amounts)
 
     @property
     def rounds(self) -> int:
@@ -85,67 +100,104 @@ class ForecastUCB(Agent):
         levels = checks.real_array("quantiles", quantiles).ravel()
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"quantiles must lie between 0 and 1, not {quantiles!r}")
-        series = self._continued(self.features(window))
-        values = self._forecaster.quantiles(series.rows, series.stride, levels)
+        values = self._model.quantiles(self._continued(self.features(window)), levels)
         return values[:, 0] if values.shape[1] == 1 else values
+
+    def observe(self, rows: ArrayLike) -> None:
+        """Append (rows, channels) to the series, and fit the forecast to it. This needs no actions and no rewards."""
+        new, points = (
+            checks.finite("rows", checks.real_array("rows", rows)),
+            self.features.size // self.observation_shape[-1],
+        )
+        if new.shape[1:] != self.observation_shape[-1:] or len(self._history) + len(new) < points:
+            raise ValueError(
+                f"rows must have {self.observation_shape[-1]} columns, and the series at least {points} rows; "
+                f"they have the shape {new.shape}"
+            )
+        series = self._model.completed(self._history.extended(new), refits=len(new) > 1)
+        self._history.store(series)
+        self._model.fit(series)
+        self._is_waiting[...], self.has_learnt = False, True
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         series = self._continued(features)
         posterior = self._fitted_payoff(series, with_latest=True) if self._known < FIRST_ROUNDS else self._posterior
-        return self._payoff.expected(posterior, self._forecaster.quantiles(series.rows, series.stride, SCENARIOS))
+        return self._payoff.expected(posterior, self._model.quantiles(series, SCENARIOS))
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         mean, deviation = self._estimates(features)
         return mean + self.exploration * deviation
 
+    def _decided(self, features: np.ndarray) -> None:
+        self._history.note_decision(features.reshape(-1, self.observation_shape[-1]))
+
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         series = self._continued(features)
-        self._history.add(series)
-        if series.outcome is not None:
-            row = self._known % PAYOFF_ROUNDS
-            self._actions[row], self._rewards[row] = self._latest_action, self._latest_reward
-            self._outcomes[row] = series.outcome[: self._outcomes.shape[1]]
-            self._known += 1
-        self._latest_action[...], self._latest_reward[...] = action, reward
+        if series.advance < 0:  # a round before the latest
+            self._remember(action, reward, self._history.outcome_after(series))
+            series = self._history.whole()
+        else:
+            self._add(series)
+            self._latest_action[...], self._latest_reward[...], self._is_waiting[...] = action, reward, True
         if self._rounds >= self._next_refit or self._known == FIRST_ROUNDS:
             self._next_refit[...] = self._rounds + min(1 + int(self._rounds) // 8, REFIT_EVERY)
-            self._forecaster.fit(series.rows, series.stride)
+            self._model.fit(series)
             for held, fitted in zip(self._posterior, self._fitted_payoff(series, with_latest=False), strict=True):
                 held[:] = fitted
         self._rounds += 1
 
+    def _add(self, series: Continued) -> None:
+        had_lost_track = self._history.has_lost_track
+        self._history.add(series)
+        if self._is_waiting:
+            self._remember(int(self._latest_action), float(self._latest_reward), series.outcome)
+        if self._history.has_lost_track and not had_lost_track:
+            warnings.warn(
+                "ForecastUCB cannot join this update's window to the earlier ones, and starts a new series. "
+                "Update it in the order of the rounds and more often, or use a longer window",
+                stacklevel=4,
+            )
+
+    def _remember(self, action: int, reward: float, outcome: np.ndarray | None) -> None:
+        if outcome is not None:
+            row = self._known % PAYOFF_ROUNDS
+            self._actions[row], self._rewards[row], self._outcomes[row] = action, reward, outcome[self._model.targets]
+            self._known += 1
+
     def _continued(self, features: np.ndarray) -> Continued:
-        return self._history.continued(features.reshape(-1, self.observation_shape[-1]))
+        return self._model.completed(self._history.continued(features.reshape(-1, self.observation_shape[-1])))
 
     def _fitted_payoff(self, series: Continued, *, with_latest: bool) -> Posterior:
-        known = int(self._known)
+        known, targets = int(self._known), self._model.targets
         actions, outcomes, rewards = self._actions[:known], self._outcomes[:known], self._rewards[:known]
-        if with_latest and series.outcome is not None:
+        if with_latest and self._is_waiting and series.outcome is not None:
             actions, rewards = np.append(actions, self._latest_action), np.append(rewards, self._latest_reward)
-            outcomes = np.vstack([outcomes, series.outcome[: outcomes.shape[1]]])
-        usual = series.rows[-self.observation_shape[0] :, : outcomes.shape[1]].mean(axis=0)
+            outcomes = np.vstack([outcomes, series.outcome[targets]])
+        usual = series.rows[-self.observation_shape[0] :, targets].mean(axis=0)
         return self._payoff.fit(actions, outcomes, rewards, usual, series.stride)
 
     def _explanation(self, channels: Sequence[str]) -> Explanation:
-        """The season, the forecast's coefficients, the unit of the actions and the payoff's coefficients."""
-        model, (weights, units, means, _) = self._forecaster.model, self._posterior
-        names = ["season", *(f"forecast: {name}" for name in FEATURES), "unit"]
-        names += [f"payoff: {name}" for name in self._payoff.term_names]
-        values = np.r_[model.season, model.coefficients, weights @ units, weights @ means]
-        return Explanation(names, values[:, None], ["value"])
+        """The season, the forecast's coefficients, the known effects, the actions' unit and the payoff's terms."""
+        weights, units, means, _ = self._posterior
+        learnt = self._model.explanation(channels) | {"unit": weights @ units}
+        learnt |= {f"payoff: {name}": mean for name, mean in zip(self._payoff.term_names, weights @ means, strict=True)}
+        return Explanation(list(learnt), np.array(list(learnt.values()))[:, None], ["value"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_model" not in state:
+            released_state.upgrade_pickled_forecast_ucb(self)
 
     def _arrays(self) -> Arrays:
-        own = ("actions", "rewards", "outcomes", "latest_action", "latest_reward", "known", "rounds", "next_refit")
+        own = ("actions", "rewards", "outcomes", "latest_action", "latest_reward", "is_waiting", "known", "rounds")
         payoff = {f"payoff_{name}": array for name, array in self._posterior._asdict().items()}
-        return (
-            {name: getattr(self, f"_{name}") for name in own}
-            | payoff
-            | self._history.arrays()
-            | self._forecaster.arrays()
-        )
+        held = {name: getattr(self, f"_{name}") for name in (*own, "next_refit")}
+        return held | payoff | self._history.arrays() | self._model.arrays()
 
     def _load_arrays(self, arrays: Arrays) -> None:
-        super()._load_arrays(arrays)
+        super()._load_arrays(released_state.forecast_ucb_arrays(arrays, self._arrays()))
         self._history.check()
         if self._known < 0 or not np.isin([*self._actions, self._latest_action], range(self.n_actions)).all():
             raise ValueError("its rounds are out of range")
+        if len(self._history) and not hasattr(self._model.forecaster, "arrays"):
+            self._model.fit(self._history.whole())

@@ -42,7 +42,7 @@ class PathUCB(Agent):
     fair_share = 0.4  # an action is underplayed below this share of rounds / actions
     claim_bonus = 1.0  # the size of the bonus for classes that have not been seen
     uses_persistence = True
-    alarm_thresholds: Sequence[float] | None = (10.0, 15.0)  # for wins and for graded rewards; None: no test
+    alarm_thresholds: Sequence[float] | None = (10.0, 25.0)  # for wins and for graded rewards; None: no test
     _is_loaded = False
 
     def __init__(

@@ -33,14 +33,21 @@ HUBER = 1.5  # the Huber loss is linear beyond this many mean absolute errors
 FORGETTING = 0.998  # per row
 LONGEST_SEASON = 400
 SEASON_EVIDENCE = 3.0  # the least sum of three autocorrelations, times the root of the rows
+LARGEST_ERROR = 2.5  # in spreads, of the errors that the other channels are to explain
+# The expected size of an error is a mix of three mean absolute errors.
+USUAL_SHARE, RECENT_SHARE, SEASONAL_SHARE = 0.5, 0.35, 0.15
+RECENT_DECAY, SEASONAL_DECAY = 0.9, 0.85
+OWN_SHARE, POOLED_SHARE = 0.7, 0.3  # of the usual one: the channel's own, and that of all channels
+FIRST_ERROR = 0.05  # counted among the errors, so that no spread is 0
 
 
 class Prediction(NamedTuple):
-    """Each channel's predicted value and mean absolute error, and the standardised past errors."""
+    """Each channel's predicted value and mean absolute error, and the same spread for each of its past errors."""
 
     centre: np.ndarray
     spread: np.ndarray
     errors: np.ndarray
+    past_spreads: np.ndarray
 
 
 class Autoregression:
@@ -67,9 +74,10 @@ class Autoregression:
             gram = weighted @ features.T + ridge * np.eye(len(PRIOR))
             coefficients = PRIOR + np.linalg.solve(gram, weighted @ (targets.ravel() - PRIOR @ features))
         self.coefficients[:] = coefficients
-        errors = (targets - (coefficients @ features).reshape(targets.shape)).clip(-2.5 * spreads, 2.5 * spreads)
+        errors = targets - (coefficients @ features).reshape(targets.shape)
+        errors = errors.clip(-LARGEST_ERROR * spreads, LARGEST_ERROR * spreads)
         root = np.sqrt(weights.mean(axis=1, keepdims=True))
-        self._of_inputs[:] = _cross_validated_ridge(root * inputs[rows.start - lead : -lead], root * errors)
+        self._of_inputs[:] = cross_validated_ridge(root * inputs[rows.start - lead : -lead], root * errors)
 
     def predict(self, series: np.ndarray, inputs: np.ndarray, lead: int) -> Prediction:
         base, features = self._features(series, lead)
@@ -77,7 +85,7 @@ class Autoregression:
         fitted[lead:] += inputs @ self._of_inputs
         errors = (series - fitted[:-lead])[self._first_row(series, lead) :]
         spreads = self._spreads(errors, lead)
-        return Prediction(fitted[-1], spreads[-1], errors / spreads[:-lead])
+        return Prediction(fitted[-1], spreads[-1], errors, spreads[:-lead])
 
     def arrays(self, prefix: str) -> Arrays:
         held = {"season": self.season, "coefficients": self.coefficients, "of_inputs": self._of_inputs}
@@ -105,13 +113,14 @@ class Autoregression:
     def _spreads(self, errors: np.ndarray, lead: int) -> np.ndarray:
         """The mean absolute error to expect in each row and `lead` more: a mix of the usual, recent and seasonal."""
         sizes, season = np.abs(errors), max(int(self.season), lead)
-        own = (sizes.sum(axis=0) + 0.05) / (len(sizes) + 1)
-        usual = np.broadcast_to(0.7 * own + 0.3 * own.mean(), (len(sizes) + lead, len(own)))
-        recent = exponential_means(sizes, lead, 1, 0.9, usual)
-        return 0.5 * usual + 0.35 * recent + 0.15 * exponential_means(sizes, season, season, 0.85, usual)
+        own = (sizes.sum(axis=0) + FIRST_ERROR) / (len(sizes) + 1)
+        usual = np.broadcast_to(OWN_SHARE * own + POOLED_SHARE * own.mean(), (len(sizes) + lead, len(own)))
+        recent = exponential_means(sizes, lead, 1, RECENT_DECAY, usual)
+        seasonal = exponential_means(sizes, season, season, SEASONAL_DECAY, usual)
+        return USUAL_SHARE * usual + RECENT_SHARE * recent + SEASONAL_SHARE * seasonal
 
 
-def find_season(series: np.ndarray, lead: int) -> int:
+def find_season(series: np.ndarray, lead: int, evidence: float = SEASON_EVIDENCE) -> int:
     """The lag at which the series' changes correlate most, summed over its first three multiples. 0 if none does."""
     changes, lags = np.diff(series, axis=0), np.arange(3 * lead, min(len(series) // 2, LONGEST_SEASON) + 1, lead)
     if not len(lags):
@@ -120,7 +129,7 @@ def find_season(series: np.ndarray, lead: int) -> int:
     power = np.square(np.abs(np.fft.rfft(changes, 2 * len(series), axis=0))).sum(axis=1)
     covariances = np.r_[np.fft.irfft(power)[: len(series)], np.zeros(len(series))]
     sums = covariances[lags] + covariances[2 * lags] + covariances[3 * lags]
-    if sums.max() <= SEASON_EVIDENCE * covariances[0] / len(changes) ** 0.5:
+    if sums.max() <= evidence * covariances[0] / len(changes) ** 0.5:
         return 0
     # A multiple of the season correlates about as well as the season.
     return int(lags[(lags[sums.argmax()] % lags == 0) & (sums >= 0.8 * sums.max())][0])
@@ -149,7 +158,7 @@ def _fill_means(series: np.ndarray, lag: int, step: int, decay: float, out: np.n
                 out[t, c] = share * series[t - lag, c] + (1 - share) * out[earlier, c]
 
 
-def _cross_validated_ridge(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def cross_validated_ridge(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Weights with the penalty that generalised cross-validation prefers, counting each degree of freedom twice."""
     left, sizes, right = np.linalg.svd(inputs, full_matrices=False)
     penalties = (sizes.max(initial=0) ** 2 + 1e-30) * np.r_[np.inf, np.logspace(1, -3, 7)][:, None]

@@ -4,10 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigbandit_agents.models.forecasting.autoregression import BASE_DECAY, Autoregression, exponential_means
+from sigbandit_agents.models.forecasting.autoregression import (
+    BASE_DECAY,
+    FEATURES,
+    Autoregression,
+    Prediction,
+    exponential_means,
+)
 from sigbandit_agents.storage import Arrays
 
 SPIKE = 4.0  # times a channel's mean absolute change
+LUMPY = 0.015  # a channel with spikes in a larger share of its rows has lumps, which are kept
 LATEST_ERRORS = 2000
 DEFAULT_ERRORS = (-1.2, 0.0, 1.2)  # counted among the errors, so that a short series has a range too
 
@@ -16,6 +23,7 @@ class _Prepared(NamedTuple):
     series: np.ndarray  # the forecast channels as asinh(value / unit): linear near 0, and logarithmic for spikes
     unit: float
     inputs: np.ndarray
+    is_lumpy: np.ndarray  # of the forecast channels
 
 
 class Forecaster:
@@ -25,6 +33,7 @@ class Forecaster:
     """
 
     def __init__(self, channels: int, forecast: int) -> None:
+        self.keeps_lumps = np.ones((), np.int64)  # 0 in agents that earlier releases saved
         self._forecast, inputs = forecast, self._prepared(np.ones((1, channels)), 1, forecast).inputs.shape[1]
         self.model = Autoregression(forecast, inputs)
         self._of_mean = Autoregression(1, 0)
@@ -42,13 +51,20 @@ class Forecaster:
         prepared = self._prepared(rows, stride, self._forecast)
         parts = [model.predict(series, inputs, stride) for model, series, inputs in self._parts(prepared)]
         centre, spread = sum(part.centre for part in parts), np.sqrt(sum(part.spread**2 for part in parts))
-        errors = np.sort(np.r_[DEFAULT_ERRORS, parts[0].errors.ravel()[-LATEST_ERRORS:]])
-        scaled = np.interp(levels * len(errors) - 0.5, np.arange(len(errors)), errors)
-        values = prepared.unit * np.sinh((centre + scaled[:, None] * spread).clip(-30, 30))
+        if len(parts) > 1 and prepared.is_lumpy.any():
+            errors = spread * np.column_stack([_error_quantiles(own, levels) for own in _own_errors(parts).T])
+        else:
+            errors = spread * _error_quantiles((parts[0].errors / parts[0].past_spreads).ravel(), levels)[:, None]
+        values = prepared.unit * np.sinh((centre + errors).clip(-30, 30))
         return values.clip(0) if rows[:, : self._forecast].min() >= 0 else values
 
     def arrays(self) -> Arrays:
-        return {"fitted_rows": self._fitted_rows, **self.model.arrays("series"), **self._of_mean.arrays("mean")}
+        own = {"fitted_rows": self._fitted_rows, "keeps_lumps": self.keeps_lumps}
+        return own | self.model.arrays("series") | self._of_mean.arrays("mean")
+
+    def explanation(self) -> dict[str, float]:
+        coefficients = zip(FEATURES, self.model.coefficients, strict=True)
+        return {"season": float(self.model.season)} | {f"forecast: {name}": value for name, value in coefficients}
 
     def _inputs(self, values: np.ndarray, forecast: int) -> np.ndarray:
         """How far each channel lies from its recent mean. A lone forecast channel is in the regression already."""
@@ -61,15 +77,30 @@ class Forecaster:
             rows = np.lib.stride_tricks.sliding_window_view(rows, stride, axis=0).mean(axis=2)
         units = np.abs(rows).mean(axis=0)
         units[:forecast] = units[:forecast].mean()
-        values = _without_spikes(np.arcsinh(rows / np.where(units > 0, units, 1)))
-        return _Prepared(values[:, :forecast], float(units[0]), self._inputs(values, forecast))
+        raw = np.arcsinh(rows / np.where(units > 0, units, 1))
+        shortened = _without_spikes(raw.copy())
+        is_lumpy = ((shortened != raw).sum(axis=0) > max(LUMPY * len(raw), 1)) & bool(self.keeps_lumps)
+        values = np.where(is_lumpy, raw, shortened)
+        return _Prepared(values[:, :forecast], float(units[0]), self._inputs(values, forecast), is_lumpy[:forecast])
 
     def _parts(self, prepared: _Prepared) -> list[tuple[Autoregression, np.ndarray, np.ndarray]]:
-        series, _, inputs = prepared
+        series, inputs = prepared.series, prepared.inputs
         if self._forecast == 1:
             return [(self.model, series, inputs)]
         mean = series.mean(axis=1, keepdims=True)
         return [(self.model, series - mean, inputs), (self._of_mean, mean, inputs[:, :0])]
+
+
+def _error_quantiles(errors: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    ordered = np.sort(np.r_[DEFAULT_ERRORS, errors[-LATEST_ERRORS:]])
+    return np.interp(levels * len(ordered) - 0.5, np.arange(len(ordered)), ordered)
+
+
+def _own_errors(parts: list[Prediction]) -> np.ndarray:
+    """Each channel's standardised errors. Those of a lumpy channel are so unlike the others' that none are pooled."""
+    count = min(len(part.errors) for part in parts)
+    errors = sum(part.errors[len(part.errors) - count :] for part in parts)
+    return errors / np.sqrt(sum(part.past_spreads[len(part.errors) - count :] ** 2 for part in parts))
 
 
 def _without_spikes(values: np.ndarray) -> np.ndarray:

@@ -6,57 +6,117 @@ import numpy as np
 
 from sigbandit_agents.storage import Arrays
 
+FEWEST_POINTS = 4  # a shorter window may equal an earlier one by chance
+
 
 class Continued(NamedTuple):
     """The series up to the end of a window."""
 
     rows: np.ndarray
+    lost: np.ndarray  # each row's estimate of the demand beyond its sales; NaN in new rows
     stride: int  # rows from one round's window to the next
     outcome: np.ndarray | None  # the mean of the `stride` rows after the last added window, if this one shows them
-    advance: int
+    advance: int  # negative for a window that lies before the last added one
 
 
 class History:
-    """The latest `capacity` rows. They end with the last window that was added."""
+    """The latest `capacity` rows. They end with the latest window that was added."""
 
     def __init__(self, points: int, channels: int, capacity: int) -> None:
         self._points = points
         self._rows, self._count = np.zeros((capacity, channels)), np.zeros((), np.int64)
-        self._advances = np.zeros(points + 1, np.int64)  # how often each was seen
+        self._lost = np.zeros(capacity)
+        self._advances = np.zeros(points + 1, np.int64)  # how often each was seen between added windows
+        # The same between decisions, which show the stride even if most rewards never come.
+        self._decided, self._decided_advances = np.zeros((points, channels)), np.zeros(points + 1, np.int64)
+
+    @property
+    def stride(self) -> int:
+        """The commonest advance."""
+        return int((self._advances[1:] + np.r_[self._decided_advances[1:-1], 0]).argmax()) + 1
+
+    @property
+    def has_lost_track(self) -> bool:
+        """Whether the decisions' windows follow each other, and the added ones have failed to more often."""
+        decided = self._decided_advances
+        return bool(decided[1:-1].any() and self._advances[-1] > decided[-1])
 
     def continued(self, window: np.ndarray) -> Continued:
-        """The series with `window` appended, without storing it. A window that does not follow starts a new series."""
-        stride = int(self._advances[1:].argmax()) + 1
+        """The series up to `window`, without storing it. A window that does not overlap it starts a new series."""
+        stride = self.stride
         if not self._count:
-            return Continued(window, stride, None, 0)
+            return self._started(window, stride, 0)
         rows = self._rows[: self._count]
         advance = self._advance(rows[-self._points :], window, stride)
-        stride = stride if self._advances[1:].any() or not advance else advance
+        if advance and not self._advances[1:].any() and not self._decided_advances[1:-1].any():
+            stride = advance
         if advance == self._points > stride:
-            return Continued(window, stride, None, advance)
+            if back := self._rows_back(window):
+                return Continued(rows[:-back], self._lost[: len(rows) - back], stride, None, -back)
+            return self._started(window, stride, advance)
         new = window[self._points - advance :]
         outcome = new[:stride].mean(axis=0) if advance >= stride else None
-        return Continued(np.concatenate([rows, new])[-len(self._rows) :], stride, outcome, advance)
+        return self.extended(new)._replace(stride=stride, outcome=outcome)
+
+    def extended(self, new: np.ndarray) -> Continued:
+        """The series with these rows appended, without storing them."""
+        rows = np.concatenate([self._rows[: self._count], new])[-len(self._rows) :]
+        lost = np.concatenate([self._lost[: self._count], np.full(len(new), np.nan)])[-len(self._rows) :]
+        return Continued(rows, lost, self.stride, None, len(new))
+
+    def whole(self) -> Continued:
+        return self.extended(self._rows[:0])
+
+    def outcome_after(self, earlier: Continued) -> np.ndarray | None:
+        """The mean of the `stride` rows after a window that lies before the latest, if they have all come."""
+        following = self._rows[len(earlier.rows) : self._count][: earlier.stride]
+        return following.mean(axis=0) if len(following) == earlier.stride else None
 
     def add(self, continued: Continued) -> None:
+        """Store the series that a round's window has continued."""
         self._advances[continued.advance] += 1
+        self.store(continued)
+
+    def store(self, continued: Continued) -> None:
         self._count[...] = len(continued.rows)
-        self._rows[: self._count] = continued.rows
+        self._rows[: self._count], self._lost[: self._count] = continued.rows, continued.lost
+
+    def note_decision(self, window: np.ndarray) -> None:
+        """Count how far the window of a decision lies after that of the decision before."""
+        is_first = not self._decided_advances.any()
+        self._decided_advances[0 if is_first else self._advance(self._decided, window, self.stride)] += 1
+        self._decided[:] = window
 
     def arrays(self) -> Arrays:
-        return {"history": self._rows, "history_count": self._count, "advances": self._advances}
+        own = {"history": self._rows, "history_count": self._count, "lost": self._lost, "advances": self._advances}
+        return own | {"decided": self._decided, "decided_advances": self._decided_advances}
 
     def check(self) -> None:
         """Validate the loaded row count."""
         if self._count and not self._points <= self._count <= len(self._rows):
             raise ValueError("its rounds are out of range")
 
+    def __len__(self) -> int:
+        return int(self._count)
+
+    def _started(self, window: np.ndarray, stride: int, advance: int) -> Continued:
+        return Continued(window, np.full(len(window), np.nan), stride, None, advance)
+
     def _advance(self, last: np.ndarray, window: np.ndarray, usual: int) -> int:
         """The shift at which the windows overlap; or their length, if there is none. A short overlap may be chance."""
         points = self._points
+        if usual < points and np.array_equal(last[usual:], window[:-usual]):
+            return usual
         longest = max(points - max(points // 4, 2), 1)
-        shifts = np.flatnonzero((last[: longest + 1] == window[0]).all(axis=1)).tolist()
-        for shift in [usual] * (usual < points) + shifts:
+        for shift in np.flatnonzero((last[: longest + 1] == window[0]).all(axis=1)).tolist():
             if np.array_equal(last[shift:], window[: points - shift]):
                 return shift
         return points
+
+    def _rows_back(self, window: np.ndarray) -> int:
+        """How many rows before the series' end the window ends. 0 if it is not in the series."""
+        starts = self._rows[: self._count - self._points]
+        for start in np.flatnonzero((starts == window[0]).all(axis=1))[::-1] if self._points >= FEWEST_POINTS else ():
+            if np.array_equal(self._rows[start : start + self._points], window):
+                return int(len(starts) - start)
+        return 0

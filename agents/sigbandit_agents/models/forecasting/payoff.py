@@ -12,7 +12,7 @@ import numpy as np
 NOISES = np.logspace(-3.5, 0, 6)  # standard deviations, as shares of the rewards' root mean square
 HYPOTHESES = 12
 UNITS, ZOOMS, ZOOMED_UNITS = 48, 2, 13
-PRIOR_WEIGHTS = np.array([0.97, 0.03])  # of the plain prior and the wide one
+ROUNDING = 1e-5  # of the sales: a smaller surplus is the windows' rounding
 NONE = 1e-5  # the prior deviation of a term that a prior leaves out
 
 
@@ -30,6 +30,7 @@ class Payoff(ABC):
 
     term_names: ClassVar[tuple[str, ...]]
     priors: ClassVar[np.ndarray]  # (priors, 2, terms)
+    prior_weights: ClassVar[np.ndarray] = np.array([0.97, 0.03])  # of the plain prior and the wide one
 
     def __init__(self, n_actions: int) -> None:
         self._actions = np.arange(n_actions)
@@ -95,7 +96,7 @@ class Payoff(ABC):
         gains = 1 / (spectrum.clip(0)[:, :, None] + NOISES[:, None] ** 2)
         misfit = (np.square(residuals).sum(axis=2)[..., None] - (gains * along**2).sum(axis=3)).clip(0) / NOISES**2
         log_volume = 2 * (len(rewards) - len(self.term_names)) * np.log(NOISES) - np.log(gains).sum(axis=3)
-        evidence = np.reshape(log_priors, (-1, 1, 1)) + np.log(PRIOR_WEIGHTS)[:, None] - (misfit + log_volume) / 2
+        evidence = np.reshape(log_priors, (-1, 1, 1)) + np.log(self.prior_weights)[:, None] - (misfit + log_volume) / 2
         to_rewards = reward_size / sizes[:, None, None]
         basis = (to_rewards * deviations[:, None])[..., None] * axes[:, :, None]
         fitted = to_rewards * means[:, None] + (basis @ (gains * along)[..., None])[..., 0]
@@ -112,7 +113,7 @@ class AmountPayoff(Payoff):
     The second prior allows a margin on the value, a constant and a squared loss as well.
     """
 
-    term_names = ("shortfall", "surplus", "next value", "constant", "squared distance")
+    term_names: ClassVar[tuple[str, ...]] = ("shortfall", "surplus", "next value", "constant", "squared distance")
     priors = np.array([[[-1, -1, 0, 0, 0], [0.6, 0.6, NONE, NONE, NONE]], [[-0.3, -0.3, 0, 0, 0], [1, 1, 2, 2, 0.5]]])
 
     def __init__(self, amounts: np.ndarray) -> None:
@@ -122,7 +123,7 @@ class AmountPayoff(Payoff):
     def _terms(self, units: np.ndarray, actions: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
         needed = units[:, None, None] * outcomes[:, 0]
         distance = needed - self._amounts[actions]
-        terms = np.empty((len(self.term_names), *distance.shape))
+        terms = np.empty((len(AmountPayoff.term_names), *distance.shape))
         terms[0], terms[2], terms[3], terms[4] = np.maximum(distance, 0), needed, 1, np.square(distance)
         terms[1] = terms[0] - distance
         return terms
@@ -143,6 +144,29 @@ class AmountPayoff(Payoff):
             np.r_[UNITS if low <= stride * level <= high else 1, np.ones(UNITS)],
             float(spacing),
         )
+
+
+class SalesPayoff(AmountPayoff):
+    """For amounts where the windows show sales. The first prior is a cost, and the second a profit.
+
+    If the order caps the sales, no shortfall ever shows. So each prior leaves out the term that the other has.
+    """
+
+    term_names = ("shortfall", "surplus", "sales")
+    priors = np.array([[[-1, -1, 0], [0.6, 0.6, NONE]], [[0, -1, 1], [NONE, 1, 0.6]]])
+    prior_weights = np.array([0.5, 0.5])
+
+    def _terms(self, units: np.ndarray, actions: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        shortfall, surplus, needed, *_ = super()._terms(units, actions, outcomes)
+        return np.array([shortfall, surplus, needed - shortfall])
+
+    def _sizes(self, terms: np.ndarray) -> np.ndarray:
+        sizes = super()._sizes(terms)
+        return np.where(sizes > ROUNDING * sizes[:, 2:], sizes, sizes[:, 2:])
+
+    def _candidate_units(self, level: float, stride: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """Sales are in the unit of the orders."""
+        return np.array([float(stride)]), np.ones(1), 0.0
 
 
 class ChannelPayoff(Payoff):

@@ -1,0 +1,133 @@
+"""The effect of what is known ahead, such as a promotion. It is taken out of the past, and put into the forecast."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from sigbandit_agents.models.forecasting.autoregression import cross_validated_ridge, find_season
+from sigbandit_agents.storage import Arrays
+
+LEVEL_ROWS = 29  # of the moving mean that stands for the level
+SEASON_EVIDENCE = 7.0  # more than the forecaster asks, since a season that is not there would absorb the effects
+RIDGE = 25.0  # times the dispersion, for columns of range 1
+TAIL = 2.0  # the penalty is that of a Student's t prior: it fades for large effects, such as a closure's
+HUBER = 2.0  # the Huber loss is linear beyond this many mean absolute errors
+SMALLEST_MEAN = 0.1  # by which errors are standardised, as a share of the mean demand
+STEPS = 6
+LEAST_DIVISOR = 0.5
+LARGEST_LOG = 4.0
+TINY = 1e-9
+
+
+class KnownEffects(ABC):
+    """Row t of `known` has the values of step t + 1, as a window shows them. `values` has a column per target."""
+
+    def __init__(self, known: int, targets: int) -> None:
+        self._centre, self._fitted_rows = np.zeros(known), np.zeros((), np.int64)
+        self.coefficients = np.zeros((known, targets))
+
+    def fit(self, values: np.ndarray, known: np.ndarray) -> None:
+        """After a gap the series starts again, and the old fit stays until it is half as long as it was."""
+        if len(values) > 2 and 2 * len(values) >= self._fitted_rows:
+            self._fitted_rows[...], self._centre[:] = len(values), np.median(known, axis=0)
+            season = find_season(values, 1, SEASON_EVIDENCE)
+            self.coefficients[:] = self._fitted(values[1:], known[:-1] - self._centre, season)
+
+    @abstractmethod
+    def removed(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """The values as they would have been on ordinary steps."""
+
+    @abstractmethod
+    def applied(self, forecast: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """A forecast for an ordinary step, changed to one for the next step."""
+
+    def arrays(self) -> Arrays:
+        return {"known_centre": self._centre, "known_coefficients": self.coefficients, "known_rows": self._fitted_rows}
+
+    @abstractmethod
+    def _fitted(self, values: np.ndarray, known: np.ndarray, season: int) -> np.ndarray:
+        """The coefficients. Here both arrays have the same step in a row."""
+
+    def _effects(self, known: np.ndarray) -> np.ndarray:
+        """On each step and on the next. No window shows the known values of the first."""
+        return np.vstack([np.zeros(self.coefficients.shape[1]), (known - self._centre) @ self.coefficients])
+
+
+class AddedEffects(KnownEffects):
+    """For several targets: a ridge regression, after the level and the season are taken out of both sides."""
+
+    def removed(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return values - self._effects(known)[:-1]
+
+    def applied(self, forecast: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return forecast + self._effects(known[-1:])[-1]
+
+    def _fitted(self, values: np.ndarray, known: np.ndarray, season: int) -> np.ndarray:
+        values, known = (_irregular(part, season, np.ones(len(part))) for part in (values, known))
+        units = _units(known)
+        return cross_validated_ridge(known / units, values) / units[:, None]
+
+
+class MultipliedEffects(KnownEffects):
+    """For demand: a robust negative binomial regression. Unlike logarithms, it allows for days with no sales."""
+
+    def removed(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """A step with a small factor says little about demand, so it is partly replaced by the level."""
+        factors = self._factors(known)[:-1]
+        divisors = np.maximum(factors, LEAST_DIVISOR)
+        level = _moving_mean(values / factors, factors / divisors)
+        return (values + (divisors - factors) * level.clip(0)) / divisors
+
+    def applied(self, forecast: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return forecast * self._factors(known[-1:])[-1]
+
+    def _factors(self, known: np.ndarray) -> np.ndarray:
+        return _bounded_exp(self._effects(known))
+
+    def _fitted(self, values: np.ndarray, known: np.ndarray, season: int) -> np.ndarray:
+        units = _units(known)
+        known, coefficients = known / units, np.zeros(len(units))
+        demand = values[:, 0].clip(0) / (values.clip(0).mean() or 1)
+        for _ in range(STEPS):  # iteratively reweighted least squares
+            factors = _bounded_exp(known @ coefficients)
+            means = factors * _level_and_season(demand, factors, season) + TINY
+            errors, variances = demand - means, np.maximum(means, SMALLEST_MEAN) * (1 + means)
+            sizes = np.abs(errors) / np.sqrt(variances)
+            huber = 1 / np.maximum(sizes / (HUBER * sizes.mean() + TINY), 1)
+            weights = huber / (1 + means)
+            irregular = _irregular(known, season, weights * means)
+            penalties = RIDGE * (np.mean(huber * sizes**2) + TINY) / (1 + TAIL * coefficients**2)
+            curvature = (irregular.T * weights * means) @ irregular + np.diag(penalties)
+            slope = irregular.T @ (weights * errors) - penalties * coefficients
+            coefficients += np.linalg.solve(curvature, slope).clip(-1, 1)
+        return (coefficients / units)[:, None]
+
+
+def _bounded_exp(logs: np.ndarray) -> np.ndarray:
+    return np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG))
+
+
+def _units(known: np.ndarray) -> np.ndarray:
+    """Each column's range. It is infinite for a constant one, which then has no effect."""
+    ranges = np.ptp(known, axis=0)
+    return np.where(ranges > 0, ranges, np.inf)
+
+
+def _moving_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return uniform_filter1d(weights * values, LEVEL_ROWS, axis=0) / uniform_filter1d(weights, LEVEL_ROWS, axis=0)
+
+
+def _level_and_season(demand: np.ndarray, factors: np.ndarray, season: int) -> np.ndarray:
+    """The demand to expect without the `factors`."""
+    places = np.arange(len(demand)) % max(season, 1)
+    level = _moving_mean(demand / factors, factors).clip(0)
+    pattern = np.bincount(places, demand) / (np.bincount(places, level * factors) + TINY)
+    return level * pattern[places]
+
+
+def _irregular(columns: np.ndarray, season: int, weights: np.ndarray) -> np.ndarray:
+    """The columns without their moving mean, and then without the mean of each place in the season."""
+    rest, places = columns - _moving_mean(columns, weights[:, None]), np.arange(len(columns)) % max(season, 1)
+    totals = np.column_stack([np.bincount(places, weights * column) for column in rest.T])
+    return rest - (totals / np.bincount(places, weights)[:, None])[places]

@@ -1,0 +1,55 @@
+"""Folds one series into a row per day, so that an action is a time of day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sigbandit_envs.series import steps
+from sigbandit_envs.series.regular_series import RegularSeries
+from sigbandit_envs.tables.notes import Notes
+
+
+def folded(source: RegularSeries, period: int, notes: Notes, *, is_closed: bool) -> RegularSeries:
+    """Whole days, with a channel for each step of the day. With `is_closed`, only for the steps that are ever open."""
+    count, starts_at, names = len(source.values), 0, np.array([str(step) for step in range(period)])
+    length = source.times[1] - source.times[0]
+    if source.is_dated and period * length == steps.DAY:
+        clocks = (source.times - source.times.astype("datetime64[D]"))[:period]
+        starts_at = int(clocks.argmin())
+        names = np.array([str(steps.A_MONDAY + clock)[11:16] for clock in np.sort(clocks).astype("timedelta64[m]")])
+    elif source.is_dated and length < steps.DAY and (period * length) % steps.DAY:
+        advice = f"pass period={steps.DAY // length}" if not steps.DAY % length else "no period is"
+        notes.record_warning(f"a period of {period} steps is not a day here; for days from midnight, {advice}")
+    is_open = np.ones(period, dtype=bool)
+    if is_closed:
+        is_open = np.isin(np.arange(period), (np.flatnonzero(~np.isnan(source.values[:, 0])) - starts_at) % period)
+    # A day is whole if the series covers its open steps. One more row is that of the day to decide.
+    opens, closes = np.flatnonzero(is_open)[[0, -1]]
+    first = starts_at - period * (starts_at - period + opens >= 0)
+    days = max((count - first - closes - 1) // period + 1, 0)
+    rows = first + np.arange(max(days + 1, (len(source.times) - first) // period))[:, None] * period
+    rows = rows + np.flatnonzero(is_open)
+    if rows[days, 0] < count:
+        notes.record("the last day is not whole, so it is the next to decide")
+    beyond = np.full((rows.max() + 1, source.known.shape[1]), np.nan)
+    known = np.vstack([source.known, beyond])[rows]
+    return replace(
+        source,
+        values=source.values[rows[:days], 0],
+        names=names[is_open].tolist(),
+        roles=["target"] * int(is_open.sum()),
+        known=known.transpose(0, 2, 1).reshape(len(rows), known[0].size),
+        known_names=[f"{column} {name}" for column in source.known_names for name in names[is_open]],
+        times=source.times[rows[:, 0].clip(0, len(source.times) - 1)],
+    )
+
+
+def folded_after_repair(
+    source: RegularSeries, repaired: np.ndarray, period: int, notes: Notes
+) -> tuple[RegularSeries, np.ndarray, np.ndarray]:
+    """The folded series, its `repaired` values in the same form, and which of those were missing."""
+    by_day = folded(source, period, notes, is_closed=False)
+    filled = folded(replace(source, values=repaired[:, :1], known=repaired[:, 1:]), period, notes, is_closed=False)
+    count = len(by_day.values)
+    values, before = (np.hstack([part.values, part.known[:count]]) for part in (filled, by_day))
+    return by_day, values, np.isnan(before)

@@ -1,0 +1,65 @@
+"""The times of an export, as the clocks of its users show them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.tables import dates
+from sigbandit_envs.tables.notes import Notes
+from sigbandit_envs.tables.series import in_one_unit
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.time_parts import combined_times, week_starts
+from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, unix_unit
+
+IN_UTC = re.compile(r".*\d ?(z|utc|gmt|[-+]00:?(00)?)", re.IGNORECASE)
+IN_UTC_NOTE = "days and hours are those of UTC; for another zone, pass timezone='Europe/Oslo', say"
+FIRST_YEAR, LAST_YEAR = 1900, 2100
+DIGITS_OF_TIMES = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+def local_times(table: Table, columns: Sequence[str], hints: TimeHints, timezone: str | None) -> np.ndarray:
+    """Times with an offset from UTC, and Unix times, move to `timezone` if it is given. Others stay as written."""
+    cells = [str(cell).strip() for name in columns for cell in _sample(table.columns[table.index(name)])]
+    zoned = [cell for cell, plain in zip(cells, dates.without_zones(np.array(cells)), strict=True) if cell != plain]
+    times = combined_times(replace(table, local_time=not (timezone and zoned)), columns, hints)
+    is_utc = bool(zoned) and (timezone is not None or all(map(IN_UTC.fullmatch, zoned)))
+    if times.dtype.kind in "iuf":
+        times = _from_digits(times, table.notes)
+    if times.dtype.kind in "iuf" and (unit := unix_unit(times)):
+        table.notes.record(f"the times are read as Unix {unit}")
+        times, is_utc = np.round(times * (1e6 / UNIX_UNITS[unit])).astype("datetime64[us]"), True
+    if is_utc and timezone:
+        times = pd.DatetimeIndex(times, tz="UTC").tz_convert(timezone).tz_localize(None).to_numpy()
+    elif is_utc:
+        table.notes.record(IN_UTC_NOTE)
+    elif timezone:
+        table.notes.record_warning(f"the times have no offset from UTC, so they are taken to be in {timezone} already")
+    return in_one_unit(times)
+
+
+def _sample(cells: np.ndarray) -> np.ndarray:
+    return cells[:: max(len(cells) // 24, 1)]
+
+
+def _from_digits(values: np.ndarray, notes: Notes) -> np.ndarray:
+    """Months such as 202401, weeks such as 202452, and times such as 2024013118. Other numbers stay as they are."""
+    digits = len(f"{values.max():.0f}")
+    years = values // 10 ** max(digits - 4, 0)
+    if (values % 1).any() or years.min() < FIRST_YEAR or years.max() > LAST_YEAR:
+        return values
+    years, numbers = years.astype(np.int64), (values % 100).astype(np.int64)
+    if digits == 6 and numbers.min() >= 1 and numbers.max() <= 12:
+        notes.record(f"numbers such as {values[0]:.0f} are read as a year and a month")
+        return (12 * (years - 1970) + numbers - 1).astype("datetime64[M]").astype("datetime64[D]")
+    if digits == 6 and numbers.min() >= 1 and numbers.max() <= 53:
+        notes.record(f"numbers such as {values[0]:.0f} are read as a year and a week")
+        return week_starts(years, numbers, notes)
+    if digits in DIGITS_OF_TIMES:
+        times = pd.to_datetime(values.astype(np.int64).astype(str), format=DIGITS_OF_TIMES[digits], errors="coerce")
+        if not times.hasnans:
+            notes.record(f"numbers such as {values[0]:.0f} are read as {times[0]}")
+            return times.to_numpy()
+    return values

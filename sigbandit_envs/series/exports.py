@@ -1,0 +1,185 @@
+"""Reads a table of sales or prices, as a shop or a market exports it, into a row per series and time."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.series import public_series, steps
+from sigbandit_envs.series.export_times import local_times
+from sigbandit_envs.series.options import Columns, Stepping
+from sigbandit_envs.series.panel import Panel, Piece
+from sigbandit_envs.tables import dates, diagnostics, numbers
+from sigbandit_envs.tables import series as tables
+from sigbandit_envs.tables.columns import by_names, column_names
+from sigbandit_envs.tables.duplicates import POLICIES, one_row_per_time
+from sigbandit_envs.tables.files import open_text
+from sigbandit_envs.tables.options import Reading
+from sigbandit_envs.tables.reading import read_table
+from sigbandit_envs.tables.table import Table
+from sigbandit_envs.tables.times import TimeHints
+
+MOST_CATEGORIES = 50
+WIDE = 12  # columns that are named like consecutive steps
+SUM_FIRST = "pass duplicates='sum' to add them up, or 'first', 'last' or 'mean' to keep one value"
+
+
+def of_table(source: Any, time: Any, columns: Columns, how: Reading, stepping: Stepping) -> Panel:
+    """The series of a DataFrame or a file."""
+    if how.duplicates not in (None, "sum", *POLICIES):
+        raise ValueError(f"duplicates must be one of {('sum', *POLICIES)}, not {how.duplicates!r}")
+    if time is None and (stepping.step or stepping.timezone or columns.targets == ()):
+        raise ValueError("step=, timezone= and demand=None need time=, the column of times")
+    try:
+        panel = by_names(source, time, how, lambda file, times, how: _read(file, times, columns, how, stepping))
+    except DataError:
+        _refuse_if_wide(source, how)
+        raise
+    if len(panel.piece(0).values) < WIDE:
+        _refuse_if_wide(source, how)
+    return panel
+
+
+def of_market(name: str, file: Path) -> Panel:
+    """A day-ahead market's price and its two forecasts, as three series."""
+    time, *columns = read_table(file, (), optional=None).header
+    read = of_table(file, time, Columns(tuple(columns)), Reading(), Stepping())
+    names = list(public_series.MARKET_COLUMNS)
+    _, values, times = read.piece(0)
+
+    def piece(place: int) -> Piece:
+        return Piece(names[place], values[:, place, None], times)
+
+    return Panel(names, piece, None, ["target"], f"day-ahead market {name}", read.notes, True, default=names[0])
+
+
+def _read(source: Path | pd.DataFrame, time: list[str], columns: Columns, how: Reading, stepping: Stepping) -> Panel:
+    targets = [] if columns.targets == () else column_names("context", columns.targets)
+    numeric, flags = [*targets, *columns.past], [columns.sold_out] if columns.sold_out else []
+    worded = [*how.series_columns, *flags, *columns.known]
+    table = tables.table_with(source, time, numeric, worded, how, local_time=True)
+    table.learn_decimal_mark([*numeric, *columns.known], how.decimal)
+    channels = _channels(table, targets, columns)
+    roles, values = [role for role, _, _ in channels], np.column_stack([cells for _, _, cells in channels])
+    names, series = [""], np.zeros(len(table), dtype=int)
+    if how.series_columns:
+        names, series = tables.numbered_series(table, how.series_columns)
+    hints = TimeHints(how.dayfirst, how.yearfirst, starts=True, series=series if how.series_columns else None)
+    times = local_times(table, time, hints, stepping.timezone) if time else np.arange(len(table))
+    is_added = how.duplicates == "sum" or not targets
+    is_gathered = is_added or stepping.step is not None
+    if not is_gathered or how.duplicates in ("first", "last", "mean"):
+        used = [*time, *numeric, *worded]
+        advice = list(diagnostics.better_arguments(table, used, time, times, how.series_columns))
+        series, times, values = _one_per_time(table, series, times, values, how, columns.is_demand, advice)
+    if is_gathered:
+        times = times if stepping.length is None else steps.starts_of_steps(times, stepping.length, table.notes)
+        added = [role == "target" and (is_added or columns.is_demand) for role in roles]
+        series, times, values = _gathered(series, times, values, added)
+    if flags:
+        values[:, roles.index("sold_out")] = values[:, roles.index("sold_out")] > 0
+    has_come = ~np.isnan(values[:, : roles.count("target")]).all(axis=1) | (not columns.known)
+    bounds = np.searchsorted(series, np.arange(len(names) + 1))
+
+    def piece(place: int) -> Piece:
+        rows = slice(bounds[place], bounds[place + 1])
+        return Piece(names[place], values[rows], times[rows] if time else None)
+
+    shown, all_times = [name for _, name, _ in channels], np.unique(times[has_come]) if time else None
+    return Panel(names, piece, shown, roles, tables.description_of(source), table.notes, times=all_times)
+
+
+def _channels(table: Table, targets: Sequence[str], columns: Columns) -> list[tuple[str, str, np.ndarray]]:
+    """Each channel's role, name and values."""
+    found = [("target", name, tables.checked_numbers(table, name)) for name in targets]
+    found = found or [("target", "rows", np.ones(len(table)))]
+    if columns.sold_out:
+        found += [("sold_out", columns.sold_out, table.numbers(columns.sold_out) > 0)]
+    found += [("past", name, tables.checked_numbers(table, name)) for name in columns.past]
+    return found + [("known", *channel) for name in columns.known for channel in _known_channels(table, name).items()]
+
+
+def _known_channels(table: Table, column: str) -> dict[str, np.ndarray]:
+    """Numbers are one channel. Text is a channel for each value, which is 1 where the column has that value."""
+    try:
+        values = tables.checked_numbers(table, column)
+    except DataError:
+        places, texts = table.labels(column, keep_default_na=False)
+        words = sorted({text for text in texts if not numbers.is_missing(text)})
+        if 2 * sum(map(numbers.is_number, words)) > len(words) or not words:
+            raise
+        if len(words) > MOST_CATEGORIES:
+            raise DataError(
+                f"column {column!r} of {table.source} has {len(words):,} different texts, and each would be a channel; "
+                f"known= takes numbers, or up to {MOST_CATEGORIES} texts"
+            ) from None
+        return {f"{column}={word}": np.array([text == word for text in texts])[places] for word in words}
+    if np.isnan(values).any() and (values[~np.isnan(values)] == 1).all():
+        table.notes.record(f"{column!r} is 1 or empty, so its empty cells are read as 0")
+        values = np.nan_to_num(values)
+    return {column: values}
+
+
+def _one_per_time(
+    table: Table,
+    series: np.ndarray,
+    times: np.ndarray,
+    values: np.ndarray,
+    how: Reading,
+    is_demand: bool,
+    advice: list[str],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows by series and time. Rows of one time are merged as `duplicates` says."""
+    times, repeats_clock = tables.through_clock_changes(table, times, series, how.duplicates)
+    on_conflict = "; or ".join([*advice, SUM_FIRST])
+    order, merged = one_row_per_time(table, times, values, how.duplicates, series, on_conflict)
+    if is_demand and how.duplicates is None and len(order) < len(times):
+        if 2 * len(order) <= len(times) or np.nanmin(values[:, 0]) == np.nanmax(values[:, 0]):
+            raise DataError(
+                f"{table.source} has {len(times):,} rows for {len(order):,} times, and those of one time are equal. "
+                f"They may be single sales, or copies; {on_conflict}"
+            )
+        table.notes.record_warning("if the equal rows are single sales, pass duplicates='sum'")
+    if advice:
+        table.notes.record_warning("; or ".join(advice))
+    if repeats_clock.any():
+        table.notes.record_warning("the hour that comes twice is played once, so that every day has the same hours")
+    is_kept = ~repeats_clock[order]
+    return series[order[is_kept]], times[order[is_kept]], merged[is_kept]
+
+
+def _gathered(
+    series: np.ndarray, times: np.ndarray, values: np.ndarray, added: list[bool]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row per series and time, with the sum of the `added` columns and the mean of the others."""
+    groups = pd.DataFrame(values).groupby([series, times])
+    means = groups.mean()
+    keys = (means.index.get_level_values(level).to_numpy() for level in (0, 1))
+    return *keys, np.where(added, groups.sum(min_count=1), means)  # type: ignore[return-value]
+
+
+def _refuse_if_wide(source: Any, how: Reading) -> None:
+    """A wide table has a column per step, named by a date or by a number such as d_1."""
+    header = [str(name) for name in source.columns] if isinstance(source, pd.DataFrame) else []
+    if not header:
+        with suppress(ValueError, OSError):
+            header = _first_row(Path(source), how)
+    stems = pd.Series([re.sub(r"\d+$", "", name.strip()) for name in header if re.search(r"\d$", name.strip())])
+    if sum(map(dates.looks_like_time, header)) >= WIDE or (len(stems) and stems.value_counts().max() >= 2 * WIDE):
+        raise DataError(
+            f"the series of {tables.description_of(source)} seem to lie along the rows, with a column for each step "
+            f"({header[-2]!r}, {header[-1]!r}). Transpose it, so that each step is a row and each series a column: "
+            f"table=pandas.read_csv(FILE, index_col={header[0]!r}).T, and demand= the series' name"
+        ) from None
+
+
+def _first_row(file: Path, how: Reading) -> list[str]:
+    """Of a text file, split at its commonest separator."""
+    with open_text(file, how.encoding) as text:
+        line = text.readline()
+    return [cell.strip(' "\n') for cell in line.split(max(",;\t|", key=line.count))]

@@ -1,0 +1,86 @@
+"""All the series of a source, before they are put on even steps: of an array, a .tsf file or a public set."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.series import tsf
+from sigbandit_envs.tables.notes import Notes
+
+
+class Piece(NamedTuple):
+    """One series: (rows, columns) values with NaN where missing, and their times if it has them."""
+
+    name: str
+    values: np.ndarray
+    times: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`piece` reads the series at a place in `names`. All have the same `columns`, with the same `roles`."""
+
+    names: list[str]
+    piece: Callable[[int], Piece]
+    columns: list[str] | None  # None: the one column has its series' name
+    roles: list[str]
+    description: str
+    notes: Notes = field(default_factory=Notes)
+    is_numbered: bool = False  # a whole number as `item` counts the series from 0
+    default: str | None = None  # the item, if none is named; otherwise all
+    times: np.ndarray | None = None  # of a table: the distinct times of all its series, without the steps to decide
+
+    @property
+    def default_items(self) -> list[Any]:
+        """The `item` of each series that is decided if none is named."""
+        return [self.default] if self.default else [name or None for name in self.names]
+
+    def chosen(self, item: Any, *, many: bool) -> list[Piece]:
+        """The series that `item` names, or all."""
+        names, item = self.names, self.default if item is None else item
+        items = list(item) if isinstance(item, list | tuple | range | np.ndarray) else [item]
+        if "/".join(map(str, items)) in names:  # a series that several columns name
+            items = ["/".join(map(str, items))]
+        places = range(len(names)) if item is None else [self._place(wanted) for wanted in items]
+        if len(places) != 1 and not (many and places):
+            raise DataError(f"{self.description} has {_some(names)}; to choose one, pass item={names[0]!r}, say")
+        return [self.piece(place) for place in places]
+
+    def _place(self, wanted: Any) -> int:
+        if self.is_numbered and isinstance(wanted, int | np.integer) and 0 <= wanted < len(self.names):
+            return int(wanted)
+        if str(wanted) not in self.names:
+            has = _some(self.names) if any(self.names) else "one, so no item="
+            raise DataError(f"{self.description} has no series {wanted!r}; it has {has}")
+        return self.names.index(str(wanted))
+
+
+def of_values(values: Any) -> Panel:
+    """An array of (rows,) or (rows, channels), in which NaN is a missing value."""
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError("values must be a rectangular array of numbers; a file or text goes in table=") from None
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"values must have shape (rows,) or (rows, channels), not {array.shape}")
+    array = array.reshape(len(array), -1)
+    names = [str(name) for name in getattr(values, "columns", (f"channel {i}" for i in range(array.shape[1])))]
+    return Panel([""], lambda _: Piece("", array), names, ["target"] * len(names), "the user's values")
+
+
+def of_tsf(file: Path, description: str) -> Panel:
+    """A series' values are parsed only when it is chosen."""
+    lines = tsf.read_tsf(file)
+
+    def piece(place: int) -> Piece:
+        return Piece(lines[place].name, lines[place].values()[:, None], lines[place].times())
+
+    return Panel([line.name for line in lines], piece, None, ["target"], description, is_numbered=True)
+
+
+def _some(names: Sequence[str]) -> str:
+    return f"{len(names):,} series: {', '.join(names[:5])}{', …' * (len(names) > 5)}"

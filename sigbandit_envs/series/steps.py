@@ -1,0 +1,77 @@
+"""Even steps of time: finds their length, and numbers the rows by them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigbandit_envs.errors import DataError
+from sigbandit_envs.tables.notes import Notes
+
+DAY, WEEK, SHORTEST_MONTH = np.timedelta64(1, "D"), np.timedelta64(7, "D"), np.timedelta64(28, "D")
+A_MONDAY = np.datetime64("1970-01-05")
+MONTHS = np.dtype("timedelta64[M]")
+GATHER = "To gather its rows into even steps, pass step='1D' or step='1h', say"
+
+
+class Grid(NamedTuple):
+    """Step 0 is at `start`. Both are numbers or times, and `length` may be in months."""
+
+    start: Any
+    length: Any
+
+    def numbers(self, times: np.ndarray) -> np.ndarray:
+        """The nearest step of each time."""
+        return np.rint((times.astype(np.asarray(self.start).dtype) - self.start) / self.length).astype(np.int64)
+
+    def times(self, count: int) -> np.ndarray:
+        times = self.start + self.length * np.arange(count)
+        return times.astype("datetime64[us]") if np.asarray(self.length).dtype == MONTHS else times
+
+
+def grid_of(series: list[np.ndarray], length: np.timedelta64 | None, source: str, *, is_sparse: bool) -> Grid:
+    """For the times of several series. Unless it is given, the length is the commonest time between rows.
+
+    If most steps may lack a row, it is the shortest such time, provided that the others are multiples of it.
+    """
+    gaps = np.diff(series[0])
+    if length is None:
+        is_monthly = gaps.dtype.kind == "m" and len(set(gaps.tolist())) > 1 and gaps.min() >= SHORTEST_MONTH
+        is_monthly = is_monthly and series[0].dtype.kind == "M"
+    else:
+        is_monthly = length.dtype == MONTHS
+    series = [times.astype("datetime64[M]") for times in series] if is_monthly else series
+    gaps = np.concatenate([np.diff(times) for times in series])
+    if not gaps.astype(bool).all():
+        raise DataError(f"{source} has several rows for one time; pass duplicates='sum' or duplicates='last'")
+    if length is None:
+        lengths, counts = np.unique(gaps, return_counts=True)
+        length = lengths[0 if is_sparse and not (lengths % lengths[0]).any() else counts.argmax()]
+    return Grid(min(times[0] for times in series), length)
+
+
+def numbered(times: np.ndarray, grid: Grid, source: str) -> np.ndarray:
+    """Each row's step. No two may have the same."""
+    numbers = grid.numbers(times)
+    if (shared := np.diff(numbers) == 0).any():
+        problem = f"{times[shared.argmax() + 1]} is less than a step after the row before"
+        raise DataError(f"the times of {source} are not evenly spaced: {problem}. {GATHER}")
+    return numbers
+
+
+def starts_of_steps(times: np.ndarray, length: np.timedelta64, notes: Notes) -> np.ndarray:
+    """The start of the step in which each time lies. Days start at midnight, and weeks on Monday."""
+    if times.dtype.kind != "M":
+        raise DataError(f"step= needs dates, and the times are such as {times[0]}")
+    origin = np.datetime64("1970-01") if length.dtype == MONTHS else A_MONDAY.astype(times.dtype)
+    starts = origin + (times.astype(origin.dtype) - origin) // length * length
+    first, end = starts.min().astype(times.dtype), (starts.max() + length).astype(times.dtype)
+    if len(np.unique(starts)) < len(np.unique(times)) and (times.min() - first >= DAY or end - times.max() > DAY):
+        notes.record_warning("the rows begin or end within a step, so the first or the last step may be incomplete")
+    return starts.astype(times.dtype)
+
+
+def text_of(time: Any) -> str:
+    """A date without a clock at midnight."""
+    if isinstance(time, np.datetime64):
+        return str(time.astype("datetime64[m]")).replace("T00:00", "").replace("T", " ")
+    return f"{time:.10g}" if isinstance(time, float) else str(time)
