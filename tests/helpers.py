@@ -143,9 +143,9 @@ def small_arguments(env_id, folder):
     if env_id == "MITBIH-v0":
         write_record(folder, 200, "NNVN+ANVNFNNQN")
         return {"path": folder, "tune_rounds": 4}
-    if env_id in ("Newsvendor-v0", "BestChannel-v0"):
+    if env_id in ("Newsvendor-v0", "CensoredNewsvendor-v0", "BestChannel-v0"):
         arguments = {"values": np.random.default_rng(0).gamma(9, size=(40, 3)), "window": 4, "tune_rounds": 4}
-        return arguments | ({"warm_up": 9} if env_id == "Newsvendor-v0" else {})
+        return arguments | ({"warm_up": 9} if "Newsvendor" in env_id else {})
     if env_id == "PathBandit-v0":
         windows, rewards = random_rounds(12)
         return {"windows": windows, "rewards": rewards, "tune_rounds": 4}

@@ -93,7 +93,7 @@ def get_ecg(
 
 @data_app.command("inspect")
 def inspect(
-    file: Annotated[Path, Argument(help="A CSV, TSV, xlsx or Parquet file.")],
+    file: Annotated[Path, Argument(help="A CSV, TSV, xlsx, Parquet or .tsf file.")],
     env_arg: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An argument of PathBandit-v0.")] = None,
 ) -> None:
     """Show how a table of yours is read, and a command to play it."""

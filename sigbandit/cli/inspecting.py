@@ -15,6 +15,7 @@ from sigbandit.reporting import formats
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.files import cache
 from sigbandit_envs.path_bandit import user_table
+from sigbandit_envs.series import tsf
 from sigbandit_envs.tables import diagnostics
 from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.options import Reading
@@ -46,6 +47,8 @@ def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
     """`given` are arguments of PathBandit-v0. They resolve ambiguities, and replace the guessed columns."""
     how = Reading.taken_from(dict(given))
     path = cache.existing_file(path, "table")
+    if path.suffix.lower() == ".tsf":
+        return "\n".join(formats.CONTROL.sub(" ", line) for line in _of_tsf(path))
     table = read_table(path, (), optional=None, na_values=how.missing_marks, encoding=how.encoding, sheet=how.sheet)
     table.decimal = how.decimal
     columns = [_described(table, index) for index in range(len(table.header))]
@@ -61,6 +64,20 @@ def inspect_table(path: Path, given: Mapping[str, Any]) -> str:
         *_outcome(path, arguments, table, {column.name: column for column in columns}),
     ]
     return "\n".join(formats.CONTROL.sub(" ", line) for line in lines)
+
+
+def _of_tsf(path: Path) -> Iterator[str]:
+    found = tsf.read_tsf(path)
+    lengths = sorted({series.text.count(",") + 1 for series in found})
+    span = f"{lengths[0]:,}" + f" to {lengths[-1]:,}" * (len(lengths) > 1)
+    yield from (f"file: {path}", "format: tsf")
+    yield f"{len(found):,} {found[0].frequency or 'undated'} series of {span} values"
+    yield from ("", "To start from:", _command("run Newsvendor-v0", path, {"item": found[0].name}))
+
+
+def _command(start: str, path: Path, arguments: Mapping[str, Any]) -> str:
+    settings = (shlex.quote(f"{name}={_spelt(value)}") for name, value in {"table": path, **arguments}.items())
+    return " --env-arg ".join([f"sigbandit {start}", *settings])
 
 
 def _described(table: Table, index: int) -> Described:
@@ -148,14 +165,14 @@ def _outcome(path: Path, arguments: dict[str, Any], table: Table, columns: dict[
     yield from (f"  {line}" for line in notes.lines)
     tasks = [("PathBandit-v0", arguments)] if {"label", "rewards"} & set(arguments) else []
     tasks += _decisions(path, arguments, columns, data) if data else []
+    if all(env == "PathBandit-v0" for env, _ in tasks):
+        tasks += _orders_from_sale_lines(path, arguments, columns)
     yield ""
     if not tasks:
         yield "No task suits these columns. PathBandit-v0 needs label= or rewards=, and the others a longer series."
         return
     yield "The columns' roles are a guess. To start from:"
-    for env, task in tasks:
-        settings = (shlex.quote(f"{name}={_spelt(value)}") for name, value in {"table": path, **task}.items())
-        yield " --env-arg ".join([f"sigbandit run {env}", *settings])
+    yield from (_command(f"run {env}", path, task) for env, task in tasks)
 
 
 def _decisions(
@@ -185,6 +202,16 @@ def _decisions(
     sizes = np.nanmean(np.abs(data.context[:, [names.index(name) for name in varied]]), axis=0)
     if len(varied) > 1 and not has_label and sizes.max() < ALIKE * sizes.min():
         tasks += [("BestChannel-v0", one | {"context": varied})]
+    return [(env, task) for env, task in tasks if _can_be_made(env, {"table": path, **task})]
+
+
+def _orders_from_sale_lines(
+    path: Path, arguments: dict[str, Any], columns: dict[str, Described]
+) -> list[tuple[str, dict[str, Any]]]:
+    """A column that is named like a demand may have a row per sale, which are added up by day."""
+    reading = {name: value for name, value in arguments.items() if name == "time" or name in Reading.names()}
+    demands = [c.name for c in columns.values() if c.kind == "number" and DEMAND_NAME.fullmatch(folded(c.name))]
+    tasks = [("Newsvendor-v0", reading | {"demand": name, "step": "1D", "gaps": "zero"}) for name in demands[-1:]]
     return [(env, task) for env, task in tasks if _can_be_made(env, {"table": path, **task})]
 
 

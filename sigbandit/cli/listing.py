@@ -22,7 +22,7 @@ def everything() -> str:
     for heading, rows in {
         "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
         "Agents": agents,
-        "Rules, which know the costs of Newsvendor-v0 and BestChannel-v0": ALL_RULES,
+        "Rules, which know the costs of the tasks on a series": ALL_RULES,
         "Wrappers": {name: cls.__doc__.splitlines()[0].rstrip(".") for name, cls in WRAPPERS.items()},
         "Suites": {
             name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()

@@ -82,7 +82,7 @@ def installed_plugins() -> dict[str, metadata.EntryPoint]:
 def _resolve(agent: AgentLike) -> AgentSpec:
     if isinstance(agent, Path) or (isinstance(agent, str) and _is_saved(agent)):
         content = existing_file(agent, "saved agent").read_bytes()
-        return AgentSpec(str(agent), source_of(SavedFile(str(agent), content)))
+        return AgentSpec(str(agent), source_of(SavedFile.read(str(agent), content)))
     if isinstance(agent, str) and (match := WITH_SETTINGS.fullmatch(agent)):
         return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
     source = source_of(agent)

@@ -27,7 +27,7 @@ from sigbandit.running.user_code import AgentFile
 from sigbandit.settings import name_of
 from sigbandit.storing.digests import digest, is_data, plain
 from sigbandit.storing.identity import Identity
-from sigbandit_agents import AGENTS, load
+from sigbandit_agents import AGENTS, Agent, load, storage
 
 OWN_LOOP = "A library with its own training loop enters as sigbandit.OwnLoop(train)"
 
@@ -194,15 +194,29 @@ class SavedFile:
 
     name: str
     content: bytes
+    cls: type[Agent] | None = None  # the user's subclass
+
+    @classmethod
+    def read(cls, name: str, content: bytes) -> "SavedFile":
+        """A file cannot name code to run. So a subclass of the user's must be defined already, and is found by name."""
+        file = io.BytesIO(content)
+        if zipfile.is_zipfile(file) and stable_baselines.VERSION_FILE in zipfile.ZipFile(file).namelist():
+            raise ValueError(stable_baselines.HOW_TO_ENTER.format(name=name))
+        saved = storage.read(name, content)[0]["class"]
+        if any(known.__name__ == saved for known in AGENTS.values()):
+            return cls(name, content)
+        if not (found := [own for own in _subclasses(Agent) if own.__name__ == saved]):
+            raise ValueError(
+                f"{name} holds a {saved!r}, which is not defined. Import that class first; "
+                f"on the command line, put --agent FILE.py:{saved} before it"
+            )
+        return cls(name, content, found[-1])
 
     def __call__(self, observation_space: gym.Space, action_space: gym.Space, *, seed: int) -> Any:
         return ready_for_trial(self.load(), observation_space, action_space, seed)
 
     def load(self) -> Any:
-        file = io.BytesIO(self.content)
-        if zipfile.is_zipfile(file) and stable_baselines.VERSION_FILE in zipfile.ZipFile(file).namelist():
-            raise ValueError(stable_baselines.HOW_TO_ENTER.format(name=self.name))
-        return load(self.name, content=self.content)
+        return load(self.name, self.cls, content=self.content)
 
 
 class Saved(BuiltIn):
@@ -215,6 +229,11 @@ class Saved(BuiltIn):
     @property
     def n_actions(self) -> int:
         return self.given.load().n_actions
+
+    def identity(self, label: str, settings: Any) -> Identity:
+        if self.given.cls:
+            return Source(self.given.cls).identity(label, [settings, self._content()])
+        return super().identity(label, settings)
 
     def check(self, env: gym.Env, settings: Settings, protocol: Protocol) -> None:
         if self.build(env, 0, settings).has_learnt:
@@ -329,6 +348,11 @@ def source_of(given: Any, file: AgentFile | None = None) -> Source:
 def source_in(file: AgentFile) -> Source:
     """The source that a Python file defines."""
     return source_of(file.load(), file)
+
+
+def _subclasses(cls: type) -> list[type]:
+    direct: list[type] = cls.__subclasses__()
+    return direct + [found for child in direct for found in _subclasses(child)]
 
 
 def _keywords(function: Callable[..., Any]) -> list[str] | None:

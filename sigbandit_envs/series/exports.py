@@ -68,7 +68,7 @@ def _read(source: Path | pd.DataFrame, time: list[str], columns: Columns, how: R
     roles, values = [role for role, _, _ in channels], np.column_stack([cells for _, _, cells in channels])
     names, series = [""], np.zeros(len(table), dtype=int)
     if how.series_columns:
-        names, series = tables.numbered_series(table, how.series_columns)
+        names, series = tables.numbered_series(table, how.series_columns, unnamed="(no name)")
     hints = TimeHints(how.dayfirst, how.yearfirst, starts=True, series=series if how.series_columns else None)
     times = local_times(table, time, hints, stepping.timezone) if time else np.arange(len(table))
     is_added = how.duplicates == "sum" or not targets

@@ -112,10 +112,15 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     has_rows = is_there[:, is_target] if is_known.any() or len(pieces) > 1 else np.zeros((0, 1), dtype=bool)
     first = int(is_there.argmax(axis=0).max())
     stop = int(len(values) - has_rows[::-1].argmax(axis=0).max()) if len(has_rows) else ends.own
-    if stepping.gaps != "fill":
-        stop = max(stop, ends.table)
-    elif stop < ends.table:
+    if stepping.gaps == "fill" and stop < ends.table:
         notes.record_warning(f"it ends {ends.table - stop} steps before its table, which gaps= can change")
+    elif (
+        stepping.gaps == "closed"
+        and times.dtype.kind == "M"
+        and times[max(ends.table, stop)] - times[stop] > steps.WEEK
+    ):
+        notes.record_warning(f"it has been closed since {steps.text_of(times[stop])}")
+    stop = stop if stepping.gaps == "fill" else max(stop, ends.table)
     if stepping.gaps == "closed" and is_known.any():  # the steps before the first to decide are closed
         stop += int(is_there[stop:, is_known].any(axis=1).argmax())
     if not is_there.any(axis=0).all() or first >= stop:

@@ -120,15 +120,21 @@ def checked_numbers(table: Table, column: str) -> np.ndarray:
     return values
 
 
-def numbered_series(table: Table, columns: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """The series' names, such as "north/tea", in the order in which they first appear; and each row's number."""
+def numbered_series(table: Table, columns: Sequence[str], unnamed: str = "") -> tuple[list[str], np.ndarray]:
+    """The series' names, such as "north/tea", in the order in which they first appear; and each row's number.
+
+    An empty cell is refused, unless `unnamed` gives it a name.
+    """
     parts = []
     for column in columns:
         places, texts = table.distinct(column)
-        with table.located(column):
-            if "" in texts:
-                raise CellError((places == texts.index("")).argmax(), "names no series; fill it in or delete the row")
-        parts.append(np.array(texts, dtype=object)[places])
+        is_empty = np.array([not text for text in texts])[places]
+        with table.located(column) as notes:
+            if is_empty.any() and not unnamed:
+                raise CellError(is_empty.argmax(), "names no series; fill it in or delete the row")
+            if is_empty.any():
+                notes.record_warning(f"{is_empty.sum():,} rows name no series, and are called {unnamed}")
+        parts.append(np.array([text or unnamed for text in texts], dtype=object)[places])
     known: dict[tuple[str, ...], int] = {}
     numbers = np.array([known.setdefault(key, len(known)) for key in zip(*parts, strict=True)])
     return ["/".join(key) for key in known], numbers

@@ -67,7 +67,7 @@ def test_an_episode_counts_its_regret(make, split):
 def test_a_seed_fixes_the_episode_whatever_the_actions(make):
     env = make(noise_std=0.5)
     first, _, second = episode(env, 3), episode(env, 4), episode(env, 3, action=lambda t: 1)
-    np.testing.assert_array_equal(first.windows, second.windows)
+    assert np.array_equal(first.windows, second.windows) != env.unwrapped.windows_depend_on_actions
     np.testing.assert_array_equal(first.expected, second.expected)
     np.testing.assert_allclose(first.rewards - first.expected[:, 0], second.rewards - second.expected[:, 1], atol=1e-9)
     assert (first.rewards != first.expected[:, 0]).all()
@@ -119,8 +119,8 @@ def on_numbered_rows(name, folder):
     elif name == "MITBIH-v0":
         write_record(folder, 200, "N" * 10, np.tile(np.arange(-1875, 1875)[:, None], 2))
         arguments, scale, reach = {"path": folder}, 200, 0
-    elif name in ("Newsvendor-v0", "BestChannel-v0"):
-        arguments = {"values": np.c_[rows, rows]} | ({"levels": [400]} if name == "Newsvendor-v0" else {})
+    elif name in ("Newsvendor-v0", "CensoredNewsvendor-v0", "BestChannel-v0"):
+        arguments = {"values": np.c_[rows, rows]} | ({"levels": [400]} if "Newsvendor" in name else {})
     elif name == "PathBandit-v0":
         table = pd.DataFrame({"x": rows, "y": rows})
         arguments = {"table": table, "context": "x", "rewards": ["x", "y"], "window": 9, "stride": 3, "lead": 3}
@@ -135,6 +135,7 @@ def on_numbered_rows(name, folder):
 def test_train_and_test_share_no_value_of_rows_in_time_order(name, tmp_path):
     make, scale, reach = on_numbered_rows(name, tmp_path)
     train, test = (np.rint(scale * episode(make(split=s, train_horizon=999)).windows) for s in ("train", "test"))
+    train, test = (rows[..., :1] if name.startswith("Censored") else rows for rows in (train, test))  # not its flag
     assert 0 < test.min() - (train.max() + reach) <= np.ptp(test[0]) + 1
 
 

@@ -2,14 +2,17 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 
+import sigbandit
 from helpers import ROOT, write_set
 from sigbandit_agents import AGENTS
 from sigbandit_envs import ENVIRONMENTS
@@ -61,15 +64,26 @@ def test_sb3_train_and_test(real_data):
     assert float(re.search(r"accuracy ([\d.]+)", said)[1]) > 0.6  # of four classes
 
 
-def test_the_daily_job_goes_on_from_its_saved_agent_as_if_it_had_never_stopped():
-    assert example("daily_order.py").splitlines()[1].startswith("forecastucb")
-    rows = [f"{20 + day % 7 * 5 + day * 7919 % 4}\n" for day in range(120)]
-    orders = []
-    for name, days in (("a.csv", 119), ("a.csv", 120), ("b.csv", 120)):
-        Path(name).write_text("sold\n" + "".join(rows[:days]))
-        orders.append(printed(sys.executable, ROOT / "examples/daily_order.py", "order", name, "--demand", "sold"))
-    assert orders[0] != orders[1] == orders[2]
-    assert 25 <= float(re.match(r"Order (\d+)", orders[1])[1]) <= 29
+def test_lightgbm_quantile():
+    regrets = {name: float(value) for name, value in map(str.split, example("lightgbm_quantile.py").splitlines()[2:])}
+    assert regrets["LightGBMQuantile"] < min(1.3 * regrets["forecastucb"], 0.6 * regrets["rule-last"])
+
+
+def test_the_chronos_example_hands_over_the_series_and_plays_its_forecast(monkeypatch):
+    chronos = runpy.run_path(str(ROOT / "examples/chronos_forecaster.py"))
+
+    class LastSeason:
+        """Stands in for the model, which the tests do not download."""
+
+        def predict_quantiles(self, contexts, prediction_length, quantile_levels):
+            return [np.repeat(contexts[0][:, -4:][:, :prediction_length, None], len(quantile_levels), axis=2)], None
+
+    monkeypatch.setitem(chronos["predicted"].__globals__, "pipeline", LastSeason)
+    values = np.resize([5.0, 20, 10, 30], 240)
+    orders = sigbandit.compare("Newsvendor-v0", chronos["ChronosUCB"], {"values": values, "levels": range(40)}, 1)
+    hours = sigbandit.compare("BestChannel-v0", chronos["ChronosHoursUCB"], {"values": values, "period": 4}, 1)
+    assert not orders.rounds["regret"][10:].any()
+    assert not hours.rounds["regret"][10:].any()
 
 
 def test_the_notebook_shows_a_table_a_figure_and_what_was_learnt():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
 from sigbandit_agents.features.base import FeatureMap
+from sigbandit_agents.models.forecasting import censoring
 from sigbandit_agents.models.forecasting.forecaster import Forecaster
 from sigbandit_agents.models.forecasting.history import Continued, History
 from sigbandit_agents.models.forecasting.payoff import AmountPayoff, ChannelPayoff, Payoff, Posterior, SalesPayoff
@@ -22,6 +23,7 @@ HISTORY_ROWS, HISTORY_VALUES = 1024, 8192
 PAYOFF_ROUNDS = 128
 FIRST_ROUNDS = 8  # in which the payoff is fitted for every decision, with the round that the window completes
 REFIT_EVERY = 24
+SALES_OPTIMISM = 2.0  # times `exploration`. A larger order sells out less often, and so shows more of the demand.
 LARGEST_VALUE = 1e30
 
 
@@ -119,13 +121,18 @@ class ForecastUCB(Agent):
         self._model.fit(series)
         self._is_waiting[...], self.has_learnt = False, True
 
-    def _estimates(self, features: np.ndarray) -> Estimates:
+    def _estimates(self, features: np.ndarray, optimism: float = 0.0) -> Estimates:
+        """`optimism` raises the forecast by so many of its standard deviations."""
         series = self._continued(features)
         posterior = self._fitted_payoff(series, with_latest=True) if self._known < FIRST_ROUNDS else self._posterior
-        return self._payoff.expected(posterior, self._model.quantiles(series, SCENARIOS))
+        scenarios = self._model.quantiles(series, SCENARIOS)
+        if optimism:
+            scenarios = scenarios + optimism * np.diff(np.quantile(scenarios, censoring.LEVELS))
+        return self._payoff.expected(posterior, scenarios)
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
-        mean, deviation = self._estimates(features)
+        sees_sales = isinstance(self._payoff, SalesPayoff)
+        mean, deviation = self._estimates(features, SALES_OPTIMISM * self.exploration * sees_sales)
         return mean + self.exploration * deviation
 
     def _decided(self, features: np.ndarray) -> None:

@@ -51,9 +51,10 @@ class History:
         if advance and not self._advances[1:].any() and not self._decided_advances[1:-1].any():
             stride = advance
         if advance == self._points > stride:
-            if back := self._rows_back(window):
+            back = self._rows_back(window)
+            if 0 < back <= len(rows) - self._points:
                 return Continued(rows[:-back], self._lost[: len(rows) - back], stride, None, -back)
-            return self._started(window, stride, advance)
+            return self._started(window, stride, -back or advance)
         new = window[self._points - advance :]
         outcome = new[:stride].mean(axis=0) if advance >= stride else None
         return self.extended(new)._replace(stride=stride, outcome=outcome)
@@ -69,7 +70,7 @@ class History:
 
     def outcome_after(self, earlier: Continued) -> np.ndarray | None:
         """The mean of the `stride` rows after a window that lies before the latest, if they have all come."""
-        following = self._rows[len(earlier.rows) : self._count][: earlier.stride]
+        following = self._rows[self._count + earlier.advance : self._count][: earlier.stride]
         return following.mean(axis=0) if len(following) == earlier.stride else None
 
     def add(self, continued: Continued) -> None:
@@ -114,9 +115,12 @@ class History:
         return points
 
     def _rows_back(self, window: np.ndarray) -> int:
-        """How many rows before the series' end the window ends. 0 if it is not in the series."""
+        """How many rows before the series' end the window ends. 0 if it does not overlap the series."""
+        if self._points < FEWEST_POINTS:
+            return 0
         starts = self._rows[: self._count - self._points]
-        for start in np.flatnonzero((starts == window[0]).all(axis=1))[::-1] if self._points >= FEWEST_POINTS else ():
+        for start in np.flatnonzero((starts == window[0]).all(axis=1))[::-1].tolist():
             if np.array_equal(self._rows[start : start + self._points], window):
-                return int(len(starts) - start)
-        return 0
+                return len(starts) - start
+        before_the_start = self._advance(window, self._rows[: self._points], self._points)
+        return len(starts) + before_the_start if before_the_start < self._points else 0
