@@ -13,6 +13,7 @@ from sigbandit_envs.vector import BatchedBandits
 from sigbandit_envs.wrappers import DelayedReward, WindowMean
 
 NOT_BATCHED = [name for name in ENVIRONMENTS if "Sim" in name or "Intel" in name or "Volatility" in name]
+NOT_BATCHED += ["CensoredNewsvendor-v0"]
 
 
 def assert_equal_steps(env_id, arguments, episodes=3):

@@ -8,7 +8,7 @@ from scipy import special
 # Only the lower half of a forecast is used, since capped sales say little about the upper half.
 LEVELS = np.array([special.ndtr(-1), 0.5])
 # Sales far above the forecast, and many sold-out steps in a row, suggest that the forecast is too low.
-WIDENING, LONGEST_RUN = 2.6, 9
+WIDENING, SURPRISING_RUN, LONGEST_RUN = 2.6, 14, 56
 LEAST_DEVIATION = 0.005  # as a share of the mean sales, so that a history that was always capped is raised too
 # Each estimate builds on the last. So that they stay finite, none exceeds this multiple of the largest recent sales.
 HEADROOM, RECENT_STEPS = 1.5, 56
@@ -24,7 +24,7 @@ def lost_demand(sales: np.ndarray, sold_out: np.ndarray, forecast: np.ndarray) -
     usual = max(median - low, LEAST_DEVIATION * max(median, sales.mean()))
     if usual <= 0:
         return 0.0
-    surprise = special.ndtr((sales[-1] - median) / usual)
+    surprise = max(special.ndtr((sales[-1] - median) / usual), min(run / SURPRISING_RUN, 1) ** 2)
     deviation = usual * (1 + surprise * (WIDENING * math.sqrt(run) - 1))
     z = (sales[-1] - median) / deviation
     hazard = math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
