@@ -8,6 +8,7 @@ from sigbandit.released_paths import MovedModules
 
 if TYPE_CHECKING:
     from sigbandit import offline
+    from sigbandit.contract import check_agent
     from sigbandit.deciding import backtest, decide
     from sigbandit.results import Results, list_runs, load_results
     from sigbandit.running.own_loop import OwnLoop
@@ -21,6 +22,7 @@ __all__ = [
     "Results",
     "TrialsFailedError",
     "backtest",
+    "check_agent",
     "compare",
     "decide",
     "list_runs",
@@ -28,7 +30,7 @@ __all__ = [
     "load_suite",
     "offline",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _MODULES = {
     "OwnLoop": "running.own_loop",
@@ -36,6 +38,7 @@ _MODULES = {
     "Results": "results",
     "TrialsFailedError": "running.runner",
     "backtest": "deciding",
+    "check_agent": "contract",
     "compare": "running.runner",
     "decide": "deciding",
     "list_runs": "results",

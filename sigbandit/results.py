@@ -1,8 +1,9 @@
 """The results of a comparison, in memory and in a folder."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from sigbandit.reporting.reference import with_published
 from sigbandit.settings import unknown
 from sigbandit.storing.digests import digest, plain
 from sigbandit.storing.frames import FIGURES, PLACE, as_frames
+from sigbandit.storing.joining import Part, joined
 from sigbandit.storing.manifests import to_json
 from sigbandit.storing.records import (
     ROUND_VALUES,
@@ -71,11 +73,14 @@ class Results(Comparison):
             raise ValueError("there is no finished trial to plot")
         return main_figure(self)
 
-    def report(self, folder: str | Path, baseline: str | None = None) -> list[Path]:
-        """Write report.html, regret.png and summary.csv, .md and .tex into `folder`, and return their paths."""
+    def report(self, folder: str | Path, baseline: str | None = None, format: str = "png") -> list[Path]:
+        """Write report.html, the tables as CSV, Markdown and LaTeX, and each figure as "png", "pdf" or "svg".
+
+        Returns the files' paths.
+        """
         from sigbandit.reporting.report import write_report
 
-        return write_report(self, folder, baseline)
+        return write_report(self, folder, baseline, format)
 
     def save(self, folder: str | Path) -> int:
         """Add these results to a result folder as a new run, and return its number. Later runs can reuse them."""
@@ -112,15 +117,24 @@ class Results(Comparison):
         if self.trials.empty:
             return None
         overviews = [suite.overview() for suite in suites_of(self)]
-        by_env = tables.summary_tables(self, self.summary()).values()
+        by_env = tables.with_footnotes_once(tables.summary_tables(self, self.summary()))
         return html_tables([*overviews, *by_env, *tables.subject_tables(self).values()])
 
 
-def load_results(folder: str | Path, run: int | None = None) -> Results:
-    """Open a result folder: its latest results, or those of one `run` of `list_runs`.
+def load_results(folder: str | Path | Sequence[str | Path], run: int | None = None) -> Results:
+    """Open a result folder: its latest results, or those of one `run` of `list_runs`. Several folders are joined.
 
     Trials that an interrupted run did not reach are left out, with a warning.
     """
+    first, *others = [folder] if isinstance(folder, str | PathLike) else folder
+    if not others:
+        return Results.assemble(*_read(first, run)[1:])
+    if run is not None:
+        raise ValueError("run chooses a run of one folder, so it cannot be combined with several")
+    return Results.assemble(*joined(_read(each, None) for each in (first, *others)))
+
+
+def _read(folder: str | Path, run: int | None) -> Part:
     store = _existing(folder)
     runs = {str(stored.number): stored for stored in store.runs()}
     if run is not None and str(run) not in runs:
@@ -129,8 +143,8 @@ def load_results(folder: str | Path, run: int | None = None) -> Results:
     keys = listed_keys(environments)
     outcomes = store.read(keys)
     if missing := len(keys) - len(outcomes):
-        warnings.warn(f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=2)
-    return Results.assemble(environments, outcomes)
+        warnings.warn(f"{folder} lacks {missing} of its {len(keys)} trials; repeat the run to finish it", stacklevel=3)
+    return Part(str(folder), environments, outcomes)
 
 
 def list_runs(folder: str | Path) -> pd.DataFrame:

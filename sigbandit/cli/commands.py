@@ -108,7 +108,13 @@ def run(
     reference: Annotated[
         bool, Option("--reference", help="Add the published results of the same episodes, without playing them.")
     ] = False,
-    plot: Annotated[Path | None, Option(help=f"The regret plot. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")] = None,
+    reference_from: Annotated[
+        Path | None, Option(metavar="DIR", help="Take the published results from this result folder.")
+    ] = None,
+    details: Annotated[bool, Option("--details", help="With a suite, print a table for each task too.")] = False,
+    plot: Annotated[
+        Path | None, Option(help=f"The regret plot: .png, .pdf or .svg. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")
+    ] = None,
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
 ) -> None:
@@ -134,31 +140,34 @@ def run(
             train_steps=None if train_steps is None else step_counts(train_steps),
             n_envs=n_envs,
             resume=resume,
-            reference=reference,
+            reference=reference_from or reference,
             folds=folds,
             wrappers=wrapper or (),
             **options,
         )
     except TrialsFailedError as failure:
-        _show(failure.results, plot)
+        _show(failure.results, plot, details)
         print(f"\n{failure}", file=sys.stderr)
         raise typer.Exit(1) from None
-    _show(results, plot)
+    _show(results, plot, details)
 
 
 @app.command()
 def report(
-    folder: Folder,
-    out: Annotated[Path | None, Option(help="Where to write. Default: DIR.")] = None,
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Result folders. Several are joined.")],
+    out: Annotated[Path | None, Option(help="Where to write. Default: the first DIR.")] = None,
+    format: Annotated[str, Option(help="Of the figures' files: png, pdf or svg.")] = "png",
     baseline: Annotated[
         str | None, Option(help="The agent to pair the others with. Default: the suite's, or dissigucb.")
     ] = None,
     run: Annotated[int | None, Option(help="One run of `sigbandit runs`. Default: the latest results.")] = None,
 ) -> None:
-    """Write an HTML report, and tables as CSV, Markdown and LaTeX."""
+    """Write an HTML report, its figures as files, and its tables as CSV, Markdown and LaTeX."""
     from sigbandit.results import load_results
 
-    print(*load_results(folder, run).report(out or folder, baseline), sep="\n")
+    written = load_results(folders, run).report(out or folders[0], baseline, format)
+    beside = [path for path in written if path.parent == written[0].parent]
+    print(*beside, f"{written[-1].parent}: {len(written) - len(beside)} figures", sep="\n")
 
 
 app.command()(decide)
@@ -185,20 +194,19 @@ def paper(
     reproduce(Options(out, simulated, quick, jobs, True, intel, sleep, nyc, syndrome))
 
 
-def _show(results: "Results", plot: Path) -> None:
+def _show(results: "Results", plot: Path, details: bool) -> None:
     if results.trials.empty:
         return
-    from sigbandit.reporting.report import mean_curves
-    from sigbandit.reporting.style import png
-    from sigbandit.reporting.suites import suites_of
-    from sigbandit.reporting.tables import summary_text
+    from sigbandit.reporting.style import FORMATS, image
+    from sigbandit.reporting.terminal import results_text
     from sigbandit.storing.own_files import write_files
 
-    overviews = [suite.overview() for suite in suites_of(results)]
-    overviews += [curves.table()] if (curves := mean_curves(results)) else []
-    print(summary_text(results), *(table.terminal() for table in overviews), sep="\n\n", flush=True)
+    print(results_text(results, details=details), flush=True)
+    suffix = plot.suffix[1:].lower()
     try:
-        (written,) = write_files(plot.parent, {plot.name: png(results.plot())})
+        (written,) = write_files(
+            plot.parent, {plot.name: image(results.plot(), suffix if suffix in FORMATS else "png")}
+        )
     except OSError as error:
         warnings.warn(f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1)
     else:

@@ -1,6 +1,7 @@
 """What `sigbandit list` prints."""
 
 import inspect
+import re
 from typing import Any
 
 from gymnasium.envs.registration import load_env_creator
@@ -13,23 +14,54 @@ from sigbandit.settings import unknown
 from sigbandit_agents import AGENTS
 from sigbandit_envs import ENVIRONMENTS
 
+# The first that matches an id or a name gives its heading.
+ENVIRONMENT_GROUPS = {
+    "Environments: name the class of real data (start here)": r"TimeSeriesArchive|MITBIH",
+    "Environments: decide on a series, public or your own": r"(Censored)?Newsvendor|BestChannel",
+    "Environments: your own windows or table": r"PathBandit",
+    "Environments: simulated paths that a window's mean cannot solve": r"LevyArea|RealizedVolatility|Drawdown",
+    "Environments of the paper: real data": r"IntelLab(Mean|Max)|SleepEDF|NYCNewsvendor",
+    "Environments of the paper: simulated": r".*",
+}
+AGENT_GROUPS = {
+    "Agents: recommended": r"pathucb|forecastucb",
+    "Agents: strong baselines, and a lighter one of ours": r"rocketucb|windowucb|sigkernelucb|neural.*|adasigucb",
+    "Agents of the paper": r"dissigucb|dislinucb|kernelucb",
+    "Agents that ignore the window": r"random|ucb1|win-stay|sample-greedy",
+    "Agents: further baselines": r".*",
+}
+
 
 def everything() -> str:
-    """A line for each environment, agent and suite."""
-    agents = {name: (cls.__doc__ or "").splitlines()[0].rstrip(".") for name, cls in AGENTS.items()}
-    agents |= {name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in agents}
-    lines = []
-    for heading, rows in {
-        "Environments": {name: row[1] for name, row in ENVIRONMENTS.items()},
-        "Agents": agents,
+    """A line for each environment, agent and suite, grouped by purpose."""
+    plugins = {name: f"Plug-in {entry.value}" for name, entry in installed_plugins().items() if name not in AGENTS}
+    suites = {name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()}
+    groups = {
+        **_grouped({name: row[1] for name, row in ENVIRONMENTS.items()}, ENVIRONMENT_GROUPS),
+        **_grouped({name: _first_line(cls) for name, cls in AGENTS.items()}, AGENT_GROUPS),
+        "Agents: plug-ins": plugins,
         "Rules, which know the costs of the tasks on a series": ALL_RULES,
-        "Wrappers": {name: cls.__doc__.splitlines()[0].rstrip(".") for name, cls in WRAPPERS.items()},
-        "Suites": {
-            name: (BUILT_IN / f"{name}.toml").read_text("utf-8").splitlines()[0][2:-1] for name in suite_names()
-        },
-    }.items():
-        lines += [heading, *(f"  {name:<22} {text}" for name, text in rows.items())]
-    return "\n".join([*lines, "`sigbandit list NAME` describes one, with its arguments."])
+        "Wrappers": {name: _first_line(cls) for name, cls in WRAPPERS.items()},
+        "Suites": suites,
+    }
+    blocks = [
+        "\n".join([heading, *(f"  {name:<22} {text}" for name, text in rows.items())])
+        for heading, rows in groups.items()
+        if rows
+    ]
+    return "\n\n".join([*blocks, "`sigbandit list NAME` describes one, with its arguments."])
+
+
+def _grouped(rows: dict[str, str], patterns: dict[str, str]) -> dict[str, dict[str, str]]:
+    groups: dict[str, dict[str, str]] = {heading: {} for heading in patterns}
+    for name, text in rows.items():
+        heading = next(key for key, pattern in patterns.items() if re.fullmatch(pattern, name.removesuffix("-v0")))
+        groups[heading][name] = text
+    return groups
+
+
+def _first_line(cls: type) -> str:
+    return (cls.__doc__ or "").splitlines()[0].rstrip(".")
 
 
 def manual_of(name: str) -> str:

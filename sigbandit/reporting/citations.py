@@ -32,7 +32,7 @@ def citations_for(environments: Iterable[EnvRecord]) -> list[str]:
         if about.id == "TimeSeriesArchive-v0" and (name or "GunPoint") in zenodo_records():
             found += ARCHIVES
             sets.append(name or "GunPoint")
-        elif about.id in ("Newsvendor-v0", "BestChannel-v0") and name in public_records():
+        elif about.id in ("Newsvendor-v0", "CensoredNewsvendor-v0", "BestChannel-v0") and name in public_records():
             found.append(DAY_AHEAD if name in MARKETS else MONASH)
             sets += [name] * (name not in MARKETS)
         elif "psg" not in about.arguments:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sigbandit.reporting import metrics, pairing, reference, summaries
+from sigbandit.reporting.rank_tests import rank_tests
 from sigbandit.reporting.rows import classification_scores, described_trials, scores_of_trials
 from sigbandit.settings import unknown
 from sigbandit.storing.frames import PLACE, curve_frame
@@ -69,6 +70,10 @@ class Comparison:
         parts = [curve_frame(self.about, self.tests), *reference.published_curves(self.played, self.about)]
         return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 
+    def published_curves(self, env: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each published agent on `env`: a few rounds, and each trial's cumulative regret after them."""
+        return reference.regret_curves(self.played[self.played["env"] == env], self.about[env])
+
     def contrast(self, env: str, agent: str, rival: str) -> dict[str, Any]:
         """The summary's paired columns, such as `wins`, `pairs` and `sign_p`, for any two agents."""
         agents = summaries.by_agent(self.described([env]))
@@ -81,6 +86,13 @@ class Comparison:
         each task, both means are over the episodes that both agents met.
         """
         return summaries.suite_summary(self.described(envs), baseline).table
+
+    def rank_tests(self, baseline: str | None = None, envs: Sequence[str] | None = None) -> pd.DataFrame:
+        """Over `envs` (default: all): Friedman's test, and Wilcoxon's for each pair of agents, with Holm's correction.
+
+        The tests take each task's mean regret as a share of that of random actions, so that tasks are comparable.
+        """
+        return rank_tests(summaries.suite_summary(self.described(envs), baseline).shares)
 
     def mean_regrets(self, envs: Sequence[str] | None = None) -> tuple[pd.DataFrame, pd.Series]:
         """A row per environment, with a column for each agent that played them all; and that of random actions."""

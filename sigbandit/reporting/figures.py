@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from sigbandit.reporting import metrics
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.rows import LAST_ROUNDS
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, agent_styles, house_style
-from sigbandit.reporting.tables import agent_cell
+from sigbandit.reporting.tables import agent_cells
 
 BANDS = "Lines: medians over trials. Bands: 25th to 75th percentile."
+PUBLISHED: dict[str, Any] = {"marker": "o", "markersize": 3, "markerfacecolor": "white"}
 LOG_AXIS_RATIO = 12
 MAX_POINTS = 2000
 
@@ -57,7 +58,7 @@ def title(axes: Axes, results: Comparison, env: str) -> None:
 
 def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
     """Add the legend below, and the heading."""
-    handles = [Line2D([], [], linewidth=1.8, **style) for style in styles.values()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], linewidth=1.8, **style) for style in styles.values()]
     names = [textwrap.fill(name, 40) for name in styles]
     widest = max((len(line) for name in names for line in name.splitlines()), default=0)
     columns = max(1, int(figure.get_figwidth() / (0.8 + 0.085 * widest)))
@@ -68,10 +69,15 @@ def finish(figure: Figure, styles: Styles, heading: str = BANDS) -> Figure:
 
 def draw_regret(axes: Axes, results: Comparison, env: str, styles: Styles, first: int = 0) -> None:
     """Each agent's cumulative regret from round `first` on."""
-    finals = []
+    finals, published = [], results.published_curves(env)
+    width = {"linewidth": 2.6} if published else {}  # the agents that were played stand out
     for agent in results.agents_of(env):
         curves = [regrets.cumsum() for regrets in results.by_trial(env, agent, "regret")]
-        finals.append(band(axes, curves, styles[agent], first)[-1])
+        finals.append(band(axes, curves, styles[agent] | width, first)[-1])
+    for agent, (rounds, totals) in published.items():
+        median, is_shown = np.median(totals, axis=0), rounds > first
+        axes.plot(rounds[is_shown], median[is_shown], zorder=1.5, linewidth=1.1, **styles[agent] | PUBLISHED)
+        finals.append(median[-1])
     unit = results.about[env].regret_unit or "reward units"
     axes.set(xlabel="round", ylabel=f"cumulative regret ({unit})")
     if max(finals) > LOG_AXIS_RATIO * min(finals) > 0:
@@ -106,6 +112,18 @@ def styles_of(results: Comparison, envs: Sequence[str] | None = None) -> Styles:
     return {agent: every[agent] for env in envs for agent in results.agents_of(env)} if envs else every
 
 
+def with_published(results: Comparison, envs: Sequence[str], styles: Styles) -> tuple[Styles, str]:
+    """The legend and the heading of a figure of regret: `styles`, and then the published agents that have curves."""
+    every, trials = styles_of(results), results.trials[results.trials["env"].isin(envs)]
+    published = dict.fromkeys(agent for env in envs for agent in results.published_curves(env))
+    if not published:
+        return styles, BANDS
+    tuned = set(trials.loc[trials["tuned"].map(bool), "agent"])
+    legend = {agent + " (tuned)" * (agent in tuned): style for agent, style in styles.items()}
+    legend |= {f"{agent} ({'tuned, ' * (agent in tuned)}published)": every[agent] | PUBLISHED for agent in published}
+    return legend, f"{BANDS}\nPublished agents are drawn through a few points."
+
+
 @house_style
 def regret_figure(results: Comparison, envs: Sequence[str] | None = None) -> Figure:
     """Cumulative regret, a panel per environment."""
@@ -113,21 +131,21 @@ def regret_figure(results: Comparison, envs: Sequence[str] | None = None) -> Fig
     figure, axes = panels(len(envs), 2 if len(envs) == 4 else 3)
     styles = styles_of(results, envs)
     for panel, env in zip(axes, envs, strict=True):
-        draw_regret(panel, results, env, styles)
-    return finish(figure, styles)
+        draw_regret(panel, results, env, styles_of(results))
+    return finish(figure, *with_published(results, envs, styles))
 
 
 @house_style
 def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> dict[str, Figure]:
     """The report's narrow figures of one environment, by their description. `rows` are its summary's, best first."""
     styles, figures = styles_of(results, [env]), {}
-    drawings: dict[str, Callable[..., None]] = {f"Regret on {env}": draw_regret}
+    drawings: dict[str, Any] = {"Regret": (draw_regret, *with_published(results, [env], styles))}
     if results.about[env].is_classification:
-        drawings[f"Rolling F1 on {env}"] = draw_rolling_f1
-    for description, draw in drawings.items():
-        figure = ShownFigure(figsize=(PANEL_INCHES, 3.7 + 0.2 * len(styles)), layout="constrained")
-        draw(figure.add_subplot(), results, env, styles)
-        figures[description] = finish(figure, styles)
+        drawings["Rolling F1"] = draw_rolling_f1, styles, BANDS
+    for name, (draw, legend, heading) in drawings.items():
+        figure = ShownFigure(figsize=(PANEL_INCHES, 3.7 + 0.2 * len(legend)), layout="constrained")
+        draw(figure.add_subplot(), results, env, styles_of(results))
+        figures[f"{name} on {env}"] = finish(figure, legend, heading)
     unit = results.about[env].regret_unit or "reward units"
     return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit)}
 
@@ -139,7 +157,7 @@ def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
         colour = styles[row.agent]["color"]
         axes.plot([row.median_low, row.median_high], [position] * 2, color=colour, linewidth=2)
         axes.plot(row.median_regret, position, "o", color=colour)
-    axes.set_yticks(range(len(rows)), [textwrap.fill(agent_cell(row), 18) for row in rows.itertuples()])
+    axes.set_yticks(range(len(rows)), [textwrap.fill(name, 18) for name in agent_cells(rows)])
     axes.set(xlabel=f"final regret ({unit})", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     figure.suptitle("Medians over trials, with 95% intervals", fontsize=9, color="#444444")
     return figure

@@ -1,6 +1,7 @@
 """Turns results into rows of published trials: for the package's own file, or from someone else's folder."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from sigbandit.reporting import reference
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.rows import PRETRAINED
 from sigbandit.storing.frames import PLACE
+from sigbandit.storing.records import Environments
 
 
 def as_published(results: Comparison) -> pd.DataFrame:
@@ -37,6 +39,20 @@ def as_published(results: Comparison) -> pd.DataFrame:
     trained = points.merge(trials[is_trained].drop(columns=[*of_points, "regret_curve"]))
     parts = [part for part in (trials[~is_trained], trained) if len(part)]
     return (pd.concat(parts, ignore_index=True) if parts else trials).reindex(columns=reference.COLUMNS)
+
+
+def with_trials_of(theirs: Comparison, environments: Environments) -> Environments:
+    """`environments`, each with those of their trials that may be of its episodes.
+
+    The trials are kept in the record, so that its results open without the other folder.
+    """
+    rows, found = as_published(theirs), {}
+    for env, about in environments.items():
+        alike = [name for name, other in theirs.about.items() if other.id == about.id]
+        same = [name for name in alike if theirs.about[name].settings_key == about.settings_key]
+        records = rows[rows["env"].isin(same or alike)].to_json(orient="records", double_precision=15)
+        found[env] = replace(about, reference_trials=json.loads(records))
+    return found
 
 
 def _curve(regrets: np.ndarray) -> str:

@@ -99,7 +99,7 @@ def on_episodes_of(played: pd.DataFrame, about: EnvRecord) -> pd.DataFrame:
     distinct = rows[["trial", "episode"]].drop_duplicates()
     rows = rows.merge(distinct.loc[[is_same_episode(episodes[trial], digest) for trial, digest in distinct.to_numpy()]])
     if not about.train_steps:
-        return rows
+        return rows.drop_duplicates(["agent", "trial"])  # a folder may have one task under two names
     ours = about.training_episode or NO_DIGEST
     is_same_data = [is_same_episode(ours, digest) for digest in rows["training_episode"]]
     return rows[np.array(is_same_data, dtype=bool) & rows["env_seed"].isin(played["env_seed"])]

@@ -1,10 +1,12 @@
-"""One self-contained HTML page, and the summary as CSV, Markdown and LaTeX."""
+"""One self-contained HTML page, its figures as files, and its tables as CSV, Markdown and LaTeX."""
 
 import base64
+import itertools
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,10 +21,11 @@ from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.curves import MeanCurves
 from sigbandit.reporting.figures import environment_figures, regret_figure, styles_of
 from sigbandit.reporting.formats import Table, to_csv
-from sigbandit.reporting.style import png
+from sigbandit.reporting.style import FORMATS, image, png
 from sigbandit.reporting.suites import SuiteView, suites_of
 from sigbandit.storing.own_files import write_files
 
+LONGEST_NAME = 60  # characters; a file's name may have 255 bytes
 HOW_TO_READ = (
     "Regret is the noise-free reward lost against the best action of each round; lower is better. Within a trial "
     "all agents met the same episode. Ranges are 95% intervals over trials or nights. 'Of random' is regret as a "
@@ -43,32 +46,55 @@ class Section:
     lead: Table | None = None  # shown before the images
 
 
-def write_report(results: Comparison, folder: str | Path, baseline: str | None = None) -> list[Path]:
-    """Write report.html, regret.png and summary.csv, .md and .tex into `folder`; for a suite, suite.* too."""
+class _Figures:
+    """Each figure of a report goes into its section, and into a file of its own."""
+
+    def __init__(self, format: str) -> None:
+        if format not in FORMATS:
+            raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
+        self.format, self.files = format, dict[str, bytes]()
+
+    def add(self, section: Section, description: str, figure: Figure) -> None:
+        section.images[description] = shown = png(figure)
+        stem = re.sub(r"[\W_]+", "-", description.lower())[:LONGEST_NAME].strip("-")
+        names = (f"figures/{stem}{f'-{count}' * (count > 1)}.{self.format}" for count in itertools.count(1))
+        name = next(name for name in names if name not in self.files)
+        self.files[name] = shown if self.format == "png" else image(figure, self.format)
+
+
+def write_report(
+    results: Comparison, folder: str | Path, baseline: str | None = None, format: str = "png"
+) -> list[Path]:
+    """docs/results.md lists the files."""
     if results.trials.empty:
         raise ValueError("there is no finished trial to report")
-    summary = results.summary(baseline)
-    shown = tables.summary_tables(results, summary).values()
+    summary, figures = results.summary(baseline), _Figures(format)
     suites = list(suites_of(results, baseline))
-    sections = [_suite_section(results, suite) for suite in suites]
-    of_envs = {env: _section(results, env, summary) for env in results.about}
+    sections = [_suite_section(results, suite, figures) for suite in suites]
+    in_full = tables.summary_tables(results, summary, full=True)
+    leads = dict(zip(in_full, tables.with_footnotes_once(in_full), strict=True))
+    of_envs = {env: _section(results, env, summary, leads.get(env), figures) for env in results.about}
     by_subject = tables.subject_tables(results)
     for env, table in by_subject.items():
         of_envs[env].tables.insert(0, table)
     sections += of_envs.values()
+    main, shown = main_figure(results), tables.with_footnotes_once(tables.summary_tables(results, summary))
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
-        "regret.png": png(main_figure(results)),
+        **{f"regret.{kind}": image(main, kind) for kind in dict.fromkeys(["png", format])},
         **table_files("summary", shown, tables.with_data(results, summary)),
     }
     if suites:
-        overviews = [table for suite in suites for table in (suite.overview(), suite.pairwise())]
+        overviews = [table for suite in suites for table in (suite.overview(), suite.by_task(), suite.pairwise())]
         files |= table_files("suite", overviews, pd.concat([s.summary.assign(suite=s.title) for s in suites]))
+    if tested := [suite for suite in suites if suite.differences.shape[1] > 1]:
+        exact = pd.concat([suite.tests.assign(suite=suite.title) for suite in tested])
+        files |= table_files("tests", (suite.tests_table() for suite in tested), exact)
     if curves := mean_curves(results):
         files |= table_files("curve", [curves.table()], tables.with_data(results, results.curve()))
     if by_subject:
         files |= table_files("subjects", by_subject.values(), tables.with_data(results, results.subject_summary()))
-    return write_files(Path(folder).expanduser(), files)
+    return write_files(Path(folder).expanduser(), files | figures.files)
 
 
 def mean_curves(results: Comparison, envs: Iterable[str] | None = None) -> MeanCurves | None:
@@ -117,30 +143,31 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _add_curves(section: Section, results: Comparison, envs: Iterable[str]) -> None:
+def _add_curves(section: Section, results: Comparison, envs: Iterable[str], figures: _Figures) -> None:
     if curves := mean_curves(results, envs):
-        section.images[f"Learning curves on {section.heading}"] = png(curves.figure(styles_of(results), is_narrow=True))
+        figures.add(section, f"Learning curves on {section.heading}", curves.figure(styles_of(results), is_narrow=True))
         section.tables.append(curves.table())
 
 
-def _suite_section(results: Comparison, suite: SuiteView) -> Section:
-    section = Section(suite.title, tables=[suite.pairwise(), suite.by_task()], lead=suite.overview())
+def _suite_section(results: Comparison, suite: SuiteView, figures: _Figures) -> Section:
+    section = Section(suite.title, tables=[suite.by_task(), suite.pairwise()], lead=suite.overview())
     if sources := citations_for(results.about[env] for env in suite.regrets.index):
         section.paragraphs.append(f"If you publish these results, cite the data: {' '.join(sources)}")
-    _add_curves(section, results, suite.regrets.index)
+    _add_curves(section, results, suite.regrets.index, figures)
     if suite.differences.shape[1] > 1:
-        section.images["Critical-difference diagram"] = png(suite.diagram(styles_of(results)))
+        figures.add(section, f"Ranks in {suite.title}", suite.diagram(styles_of(results)))
+        section.details["Wilcoxon's test of each pair"] = suite.tests_table()
     return section
 
 
-def _section(results: Comparison, env: str, summary: pd.DataFrame) -> Section:
+def _section(results: Comparison, env: str, summary: pd.DataFrame, lead: Table | None, figures: _Figures) -> Section:
     about, rows = results.about[env], tables.best_first(summary[summary["env"] == env])
     section = Section(env, [tables.caption(results, env)])
-    if len(rows):
-        shown = tables.summary_tables(results, rows, full=True)[env]
-        section.lead = Table(shown.cells, "Final regret", shown.notes)
-        section.images |= {name: png(figure) for name, figure in environment_figures(results, env, rows).items()}
-        _add_curves(section, results, [env])
+    if lead:
+        section.lead = replace(lead, caption="Final regret")
+        for description, figure in environment_figures(results, env, rows).items():
+            figures.add(section, description, figure)
+        _add_curves(section, results, [env], figures)
         if about.is_classification:
             played = rows[~rows["published"]]
             confusions = {agent: results.confusion(env, agent) for agent in played["agent"]}

@@ -4,6 +4,7 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -30,6 +31,9 @@ KNOWN = {
     "ucb1": ("#666666", "--"),
     "win-stay": ("#222222", (0, (5, 1, 1, 1, 1, 1))),
     "sample-greedy": ("#444444", (0, (1, 3))),
+    "vw-squarecb": ("#999933", "--"),
+    "neural-linear": ("#009E73", "--"),
+    "neuralucb": ("#56B4E9", "-."),
     "ppo-conv": ("#56B4E9", "--"),
     "dqn-conv": ("#CC79A7", "--"),
     "sb3-ppo": ("#332288", "--"),
@@ -39,14 +43,17 @@ KNOWN = {
 SPARE = ("#117733", "#CC6677", "#6699CC", "#661100", "#DDCC77", "#004488")
 
 PANEL_INCHES = 4.3  # a figure of this width is still legible on a phone
+FORMATS: dict[str, dict] = {"png": {"Software": PNG_SOFTWARE}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
-Styles = dict[str, dict[str, object]]
+Styles = dict[str, dict[str, Any]]
 
 # Names are the user's text, so a $ in one starts no formula.
 house_style = matplotlib.rc_context(
     {
         "text.parse_math": False,
         "font.size": 10,
+        "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+        "svg.hashsalt": "sigbandit",
         "axes.titlesize": 10,
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -72,11 +79,16 @@ class ShownFigure(Figure):
         return png(self)
 
 
-@house_style
 def png(figure: Figure) -> bytes:
     """The figure as a PNG file's content."""
+    return image(figure, "png")
+
+
+@house_style
+def image(figure: Figure, format: str) -> bytes:
+    """The content of a file in one of `FORMATS`. It has no date, so the same figure gives the same file."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
-        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": PNG_SOFTWARE})
+        figure.savefig(buffer, format=format, dpi=120, metadata=FORMATS[format])
     return buffer.getvalue()

@@ -1,8 +1,9 @@
 """A suite's results as tables, and as a critical-difference diagram."""
 
 import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,19 @@ from matplotlib.figure import Figure
 from sigbandit.reporting import across_tasks, summaries
 from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.formats import Table
+from sigbandit.reporting.rank_tests import rank_tests
 from sigbandit.reporting.rows import protocol_of
 from sigbandit.reporting.style import PANEL_INCHES, ShownFigure, Styles, house_style
-from sigbandit.reporting.tables import SIGNIFICANT, agent_cell, number, p_value
+from sigbandit.reporting.tables import SIGNIFICANT, agent_cells, number, p_value
 from sigbandit.storing.records import SuiteRecord
 
 ZERO_RULE = (
     f"For ratios, a regret below {across_tasks.FLOOR:.1%} of that of random actions counts as that much, so 0 has one. "
     "The interval is a t interval over tasks. 'Share ratio' is the mean share of random's regret over the baseline's."
+)
+WILCOXON = (
+    "The test is two-sided, on each task's mean regret as a share of that of random actions, and leaves out ties. "
+    "Holm's correction is over all the pairs."
 )
 
 
@@ -31,6 +37,7 @@ class SuiteView:
     regrets: pd.DataFrame  # a row per task, and a column per agent in the summary's order
     differences: pd.DataFrame  # likewise, from the baseline on the same episodes; an unpaired agent has no column
     notes: list[str]
+    shares: pd.DataFrame  # the differences as shares of the regret of random actions
     protocol: str = ""
 
     def overview(self) -> Table:
@@ -38,7 +45,7 @@ class SuiteView:
         baseline = self.summary["baseline"].iloc[0]
         rows = [
             {
-                "agent": agent_cell(row),
+                "agent": name,
                 "regret ratio (95%)": _two_decimals(row.ratio)
                 + ("" if np.isnan(row.ratio_low) else f" ({row.ratio_low:.2f} to {row.ratio_high:.2f})"),
                 "share ratio": _two_decimals(row.share_ratio),
@@ -47,10 +54,31 @@ class SuiteView:
                 else f"{row.wins} of {row.tasks}" * (row.agent in self.differences),
                 "mean rank": _two_decimals(row.mean_rank),
             }
-            for row in self.summary.itertuples()
+            for name, row in zip(agent_cells(self.summary), self.summary.itertuples(), strict=True)
         ]
         caption = self._caption(f"geometric mean of regret as a multiple of {baseline}'s")
-        return Table(pd.DataFrame(rows), caption, [ZERO_RULE, *self.notes])
+        return Table(pd.DataFrame(rows), caption, [*self._friedman_note(), ZERO_RULE, *self.notes])
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """See `Comparison.rank_tests`."""
+        return rank_tests(self.shares)
+
+    def tests_table(self) -> Table:
+        """A row for each pair of agents."""
+        rows = [
+            [row.agent, row.rival, f"{row.wins} to {row.losses}", p_value(row.p), p_value(row.p_holm)]
+            for row in self.tests[1:].itertuples()
+        ]
+        cells = pd.DataFrame(rows, columns=["agent", "rival", "tasks won and lost", "p", "p after Holm"])
+        caption = self._caption("Wilcoxon's signed-rank test of each pair")
+        return Table(cells, caption, [WILCOXON, *self._friedman_note()], text_columns=["rival"])
+
+    def _friedman_note(self) -> list[str]:
+        tasks, agents = self.differences.shape
+        p = p_value(across_tasks.friedman_test(self.differences)) if agents > 1 else ""
+        sign = "" if p.startswith("<") else "= "
+        return [f"Friedman's test that the {agents} agents rank alike on the {tasks} tasks: p {sign}{p}."] * bool(p)
 
     def pairwise(self) -> Table:
         """Wins between each pair of agents. Columns have numbers for names, so that the table stays narrow."""
@@ -104,6 +132,13 @@ class SuiteView:
         cells = self.regrets.map(number).rename(columns=lambda agent: f"{agent} " if agent == "task" else agent)
         return Table(cells.rename_axis(index="task", columns=None).reset_index(), self._caption("mean regret"))
 
+    def brief(self, footnotes: Iterable[str]) -> str:
+        """The overview and the regret on each task, for the terminal."""
+        overview = self.overview()
+        notes = [note for note in (*overview.notes, *footnotes) if note != ZERO_RULE and not note.startswith("'Won'")]
+        by_task = replace(self.by_task(), caption="Mean regret on each task:", notes=list(dict.fromkeys(notes)))
+        return f"{replace(overview, notes=()).terminal()}\n\n{by_task.terminal()}"
+
     def _caption(self, content: str) -> str:
         return f"{self.title}: {content} ({self.protocol})"
 
@@ -121,10 +156,10 @@ def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[Suit
         if regrets.empty:
             continue
         wanted = next((name for name in (baseline, suite.baseline) if name in regrets), None)
-        summary, differences = summaries.suite_summary(results.described(envs), wanted)
+        summary, differences, shares = summaries.suite_summary(results.described(envs), wanted)
         notes = list(_notes(results, suite.tasks, envs, summary))
         shown_protocol = summary["protocol"].iloc[0] if summary["protocol"].nunique() == 1 else protocol
-        yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes, shown_protocol)
+        yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes, shares, shown_protocol)
 
 
 def _two_decimals(value: float) -> str:

@@ -17,11 +17,11 @@ SUMMARY_COLUMNS = [
     "baseline", "difference", "difference_low", "difference_high", "win_rate", "seconds_per_round",
     "best_fixed_regret", "tuning_tied", "note",
     "wins", "losses", "pairs", "sign_p", "mean_reward", "protocol", "knows_costs", "published",
-    "regret_before_change", "regret_after_change", "unavailable_share",
+    "regret_before_change", "regret_after_change", "unavailable_share", "tuned",
 ]  # fmt: skip
 SUITE_COLUMNS = [
     "agent", "tasks", "baseline", "ratio", "ratio_low", "ratio_high", "wins", "mean_rank", "note",
-    "share_ratio", "protocol", "knows_costs", "published",
+    "share_ratio", "protocol", "knows_costs", "published", "tuned",
 ]  # fmt: skip
 
 
@@ -30,6 +30,7 @@ class SuiteSummary(NamedTuple):
 
     table: pd.DataFrame
     differences: pd.DataFrame
+    shares: pd.DataFrame  # the same, as shares of the regret of random actions
 
 
 def by_agent(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -91,7 +92,9 @@ def suite_summary(rows: pd.DataFrame, baseline: str | None) -> SuiteSummary:
             row |= _ratios(by_task) | {"mean_rank": ranks[agent]} | ({"note": ""} if agent == baseline else {})
         summary.append(row)
     table = pd.DataFrame(summary, columns=SUITE_COLUMNS).sort_values("ratio", kind="stable", ignore_index=True)
-    return SuiteSummary(table, differences[[agent for agent in table["agent"] if agent in differences]])
+    differences = differences[[agent for agent in table["agent"] if agent in differences]]
+    random_regrets = means[baseline]["random"]
+    return SuiteSummary(table, differences, differences.div(random_regrets.where(random_regrets > 0, 1), axis=0))
 
 
 def on_every_task(trials: pd.DataFrame) -> pd.DataFrame:
@@ -119,7 +122,8 @@ def _chosen_baseline(wanted: str | None, rows: pd.DataFrame) -> str:
 def _marks(trials: pd.DataFrame) -> dict[str, Any]:
     """What tables say beside the agent's name."""
     protocol = PRETRAINED if (trials["protocol"] == PRETRAINED).any() else trials["protocol"].iloc[0]
-    return {"protocol": protocol, "knows_costs": trials["knows_costs"].any(), "published": trials["published"].any()}
+    marks = {"protocol": protocol, "knows_costs": trials["knows_costs"].any(), "published": trials["published"].any()}
+    return marks | {"tuned": any(isinstance(values, dict) and values for values in trials["tuned"])}
 
 
 def _ratios(by_task: pd.DataFrame) -> dict[str, Any]:

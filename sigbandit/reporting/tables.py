@@ -1,7 +1,9 @@
 """Formats a summary as tables of text."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -22,13 +24,14 @@ SCORES = {
 MAIN_SCORES = ("accuracy", "majority_share", "kappa")
 SIGNIFICANT = 0.05
 PUBLISHED = (
-    "Published are trials 0 to 9 of the suites archive, archive-unseen, ecg, decisions, robustness and paths and of "
-    "the simulated tasks of paper, with seed 0 and the suites' own arguments, wrappers and data files."
+    "Published are trials 0 to 9 of the suites archive, archive-unseen, ecg, decisions, censored, robustness and paths "
+    "and of the simulated tasks of paper, with seed 0 and the suites' own arguments, wrappers and data files."
 )
 PUBLISHED_TRAINED = (
     "Only the suite archive has published trials with training: trials 0 to 2 of seed 0, after 1,000, 3,000 and 10,000 "
     "steps. All others are of one online pass."
 )
+FINDINGS = ("Lowest median regret", "The best fixed action")  # how the notes start that are about one task alone
 WHY_WIDE = (
     "These intervals are wide on purpose. An agent can now and then stick to a wrong action, and a few trials may not "
     "show it, so the interval of a mean allows for such a trial. The median and the sign test need no such allowance."
@@ -64,11 +67,14 @@ def p_value(p: float) -> str:
     return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
-def agent_cell(row: Any) -> str:
-    """The name in a row of a summary. It says if the agent has an advantage, or was not played here."""
-    marks = ["knows the costs"] * row.knows_costs + [PRETRAINED] * (row.protocol == PRETRAINED)
-    marks += ["published"] * row.published
-    return f"{row.agent} ({', '.join(marks)})" if marks else row.agent
+def agent_cells(summary: pd.DataFrame) -> list[str]:
+    """The names of a summary's rows. Each says if the agent has an advantage, or was not played here."""
+    cells, is_beside_published = [], bool(summary["published"].any())
+    for row in summary.itertuples():
+        marks = ["knows the costs"] * row.knows_costs + [PRETRAINED] * (row.protocol == PRETRAINED)
+        marks += ["tuned"] * (row.tuned and is_beside_published) + ["published"] * row.published
+        cells.append(f"{row.agent} ({', '.join(marks)})" if marks else row.agent)
+    return cells
 
 
 def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = False) -> pd.DataFrame:
@@ -79,9 +85,9 @@ def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = Fa
     def before_and_after(row: Any) -> dict[str, str]:
         return {"before the change": number(row.regret_before_change), "after it": number(row.regret_after_change)}
 
-    def cells(row: Any) -> dict[str, str]:
+    def cells(name: str, row: Any) -> dict[str, str]:
         return {
-            "agent": agent_cell(row),
+            "agent": name,
             "trials": str(row.trials),
             "median regret (95%)": with_interval(row.median_regret, row.median_low, row.median_high),
             "mean": number(row.mean_regret),
@@ -93,7 +99,7 @@ def readable(summary: pd.DataFrame, *, full: bool = True, with_reward: bool = Fa
             **({"µs per round": number(1e6 * row.seconds_per_round)} if full else {}),
         }
 
-    table = pd.DataFrame(map(cells, summary.itertuples()))
+    table = pd.DataFrame(map(cells, agent_cells(summary), summary.itertuples()))
     return table if full else table.assign(**_scores(summary, {key: SCORES[key] for key in MAIN_SCORES}))
 
 
@@ -238,9 +244,27 @@ def summary_tables(results: Comparison, summary: pd.DataFrame, *, full: bool = F
     return shown
 
 
+def footnotes(shown: Mapping[str, Table]) -> dict[str, str]:
+    """Each note of the environments' tables that is not a finding, with its text for a place below them all."""
+    envs: dict[str, list[str]] = {}
+    for env, table in shown.items():
+        for note in table.notes:
+            if not note.startswith(FINDINGS):
+                envs.setdefault(note, []).append(env)
+    return {note: note if len(on) == len(shown) else f"On {', '.join(on)}: {note}" for note, on in envs.items()}
+
+
+def with_footnotes_once(shown: Mapping[str, Table]) -> list[Table]:
+    """The tables, where a note that several share stands under the last alone."""
+    counts = Counter(note for table in shown.values() for note in table.notes)
+    shared = {note: text for note, text in footnotes(shown).items() if counts[note] > 1}
+    once = [replace(table, notes=[note for note in table.notes if note not in shared]) for table in shown.values()]
+    return [*once[:-1], *(replace(last, notes=[*last.notes, *shared.values()]) for last in once[-1:])]
+
+
 def summary_text(results: Comparison) -> str:
-    """What the command line prints."""
-    shown = [*summary_tables(results, results.summary()).values(), *subject_tables(results).values()]
+    """A table for each environment, as the command line prints them."""
+    shown = [*with_footnotes_once(summary_tables(results, results.summary())), *subject_tables(results).values()]
     return "\n\n".join(table.terminal() for table in shown)
 
 
@@ -263,6 +287,8 @@ def _hits_and_totals(counts: pd.DataFrame) -> tuple[Any, Any]:
 def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Iterator[str]:
     about, played = results.about[env], results.played[results.played["env"] == env]
     unmatched, what = reference.unmatched_trials(played, about), PUBLISHED_TRAINED if about.train_steps else PUBLISHED
+    if about.reference_trials is not None:
+        what = "They are looked for in the folder that was given, among built-in environments without noise."
     if reason := reference.why_incomparable(about):
         yield f"No published results are shown: {reason}."
     elif len(unmatched) == played["trial"].nunique():
@@ -272,9 +298,9 @@ def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Itera
     elif unmatched:
         yield f"No published episode matches the trials {', '.join(map(str, unmatched))}. {what}"
     if not reason and reference.has_other_season(reference.on_episodes_of(played, about), about).any():
-        yield f"The published rules are left out: they were told another season than {about.season}."
+        yield f"Published agents that know the costs are left out: they were told another season than {about.season}."
     if rows["published"].any():
-        yield "Published agents were not played here. They met the same episodes, and were not tuned on them."
+        yield "Published agents were not played here, but met the same episodes. Only agents marked so were tuned."
 
 
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:

@@ -31,7 +31,7 @@ def check_task(task: Task, env: gym.Env, agents: Sequence[AgentSpec], protocol: 
         _check_apart(task, env, "tuning", "tune", "eval")
 
 
-def check_agent(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) -> None:
+def check_fit(agent: AgentSpec, task: Task, env: gym.Env, protocol: Protocol) -> None:
     """Refuse what can be known to fail without running the user's training code."""
     try:
         points = [{name: value} for name, values in agent.grid.items() for value in values if protocol.budget]
@@ -48,7 +48,7 @@ def suits_as_default(agent: AgentSpec, task: Task, env: gym.Env, protocol: Proto
     if agent.label in SERIES_AGENTS and not (agent.label in rules if agent.label in ALL_RULES else rules):
         return False
     try:
-        check_agent(agent, task, env, protocol)
+        check_fit(agent, task, env, protocol)
     except TooLargeError as error:
         warnings.warn(f"a default agent is left out: {error}", stacklevel=2)
         return False

@@ -10,7 +10,7 @@ from itertools import product
 import gymnasium as gym
 
 from sigbandit.running.agent_specs import AgentSpec
-from sigbandit.running.checking import check_agent, check_task, suits_as_default
+from sigbandit.running.checking import check_fit, check_task, suits_as_default
 from sigbandit.running.env_specs import Night, Task, data_checksums
 from sigbandit.running.playing import Seeds
 from sigbandit.running.probing import conditions_of, first_rounds
@@ -46,7 +46,7 @@ def plan(
             agents = [pair for pair in agents if suits_as_default(pair[0], tasks[0], env, protocol)]
         else:
             for agent, _ in agents:
-                check_agent(agent, tasks[0], env, protocol)
+                check_fit(agent, tasks[0], env, protocol)
         env_identity = tasks[0].identity(env, conditions_of(tasks[0], protocol))
         record = _record(tasks, env, env_identity.key, seed, protocol)
         first_checksums = data_checksums(env)

@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from sigbandit.results import Results
+from sigbandit.reporting.publishing import with_trials_of
+from sigbandit.results import Results, load_results
 from sigbandit.running import user_code
 from sigbandit.running.agent_specs import DEFAULT_AGENTS, SERIES_AGENTS, AgentLike, resolve_agents
 from sigbandit.running.env_specs import Envs, resolve_tasks
@@ -62,7 +64,7 @@ def compare(
     train_steps: int | Sequence[int] | None = None,
     n_envs: int = 1,
     resume: bool = False,
-    reference: bool = False,
+    reference: bool | str | Path = False,
     folds: int | None = None,
     wrappers: Sequence[str] | str = (),
 ) -> Results:
@@ -86,7 +88,8 @@ def compare(
         out: a folder that stores each trial as it ends. Stored trials of sigbandit's own agents and environments
             are reused while nothing behind them has changed.
         resume: says that your own code is unchanged, so that its stored trials are reused too.
-        reference: add the published trials of the same episodes, without playing them.
+        reference: add the published trials of the same episodes, without playing them. With a result folder in place
+            of True, its trials are taken as the published ones.
         nights: for the sleep environments, "all", "local" (those on disk), or (subject, night) pairs.
         folds: divide the subjects of `nights` into so many groups, and score each night by an agent that was trained
             for `train_steps` on the other groups.
@@ -113,6 +116,7 @@ def compare(
         raise ValueError("one online pass is one episode, so n_envs needs train_steps")
     steps = () if train_steps is None else _rising_steps(train_steps)
     store, protocol = None if out is None else Store(out), Protocol(budget if tune else None, steps, n_envs)
+    theirs = load_results(reference) if isinstance(reference, str | PathLike) else None
     specs = resolve_agents([*DEFAULT_AGENTS, *SERIES_AGENTS] if agents is None else agents, grids)
     arguments, added = dict(env_kwargs or {}), named_wrappers(wrappers or ())
     if steps and isinstance(envs, Suite):
@@ -133,6 +137,8 @@ def compare(
     }
     suites = [suite] if suite else []
     environments = {env: replace(made.record, reference=bool(reference), suites=suites) for env, made in plans.items()}
+    if theirs is not None:
+        environments = with_trials_of(theirs, environments)
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
     if not all(trial.identity.is_built_in for trial in planned.values()):
         user_code.warn_of_edits()

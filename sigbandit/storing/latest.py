@@ -27,7 +27,7 @@ def latest(runs: Iterable[RunRecord], stored: StoredTrials) -> Environments:
 
 def displaced(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> dict[str, AgentRecord]:
     """The agents that have finished trials in `old`, and fewer or none on the same episodes in `new`."""
-    remaining = new.agents if _are_comparable(old, new, stored) else {}
+    remaining = new.agents if are_comparable(old, new, stored) else {}
     on_curves = {key for agent in new.agents.values() for keys in agent.curve.values() for key in keys}
     return {
         label: agent
@@ -47,7 +47,7 @@ def _updated(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> EnvRecord:
     earlier, later = with_results(old, stored), with_results(new, stored)
     if not later and all(stored.failed.isdisjoint(agent.trials) for agent in new.agents.values()):
         return old
-    if not _are_comparable(old, new, stored):
+    if not are_comparable(old, new, stored):
         return new if later or not earlier else old
     agents = old.agents | new.agents
     for label, agent in earlier.items():
@@ -62,7 +62,7 @@ def _updated(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> EnvRecord:
     return replace(new, episodes=max(new.episodes, old.episodes, key=len), agents=agents, suites=suites)
 
 
-def _are_comparable(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> bool:
+def are_comparable(old: EnvRecord, new: EnvRecord, stored: StoredTrials) -> bool:
     """Whether both have the same task and protocol, and the same episodes as far as both go."""
     if (old.settings_key, old.tuning_budget, old.train_steps) != (new.settings_key, new.tuning_budget, new.train_steps):
         return False

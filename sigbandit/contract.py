@@ -1,0 +1,159 @@
+"""Tests an agent for what the runner relies on."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from sigbandit.running.agent_specs import AgentLike, AgentSpec, resolve_agents
+from sigbandit.running.env_specs import EnvLike, resolve_task
+from sigbandit.running.playing import one_thread, takes_mask
+from sigbandit.running.trials import seeded_globals
+
+ENV, ENV_KWARGS = "RealizedVolatility-v0", {"steps_per_unit": 20}
+ROUNDS, DELAY = 80, 5
+
+Round = tuple[np.ndarray, int, float]  # the arguments of `update`
+
+
+def check_agent(agent: AgentLike, env: EnvLike | None = None, env_kwargs: Mapping[str, Any] | None = None) -> None:
+    """Play a few short episodes, and raise an AssertionError that names the first rule which the agent breaks.
+
+    The rules are: valid actions, inputs left unchanged, the same result for a seed, masks (if `act` takes `mask`), and
+    late rewards.
+
+    Args:
+        agent: a class, a factory or a name, as for `compare`.
+        env: the environment to check it on. The default is a small simulated one with three actions.
+        env_kwargs: the arguments of `env`.
+
+    Examples:
+        >>> check_agent("dissigucb")
+    """
+    (spec,) = resolve_agents([agent])
+    if spec.source.has_own_loop:
+        raise ValueError(f"{spec.label} runs its own loop; check_agent is for agents with act and update")
+    with resolve_task(env or ENV, dict(env_kwargs or ({} if env else ENV_KWARGS))).make() as made:
+        episode = _Episode.of(spec, made)
+        with _rule(spec, "valid actions"):
+            actions = episode.play()
+        with _rule(spec, "the same result for a seed"):
+            _require(
+                episode.play(global_seed=1) == actions,
+                "two agents with one seed chose differently. Draw only from the argument `seed`, and keep all state in "
+                "the agent itself",
+            )
+        with _rule(spec, "masks"):
+            episode.play(with_masks=True)
+        with _rule(spec, "late rewards"):
+            _check_late_rewards(episode)
+
+
+@dataclass(frozen=True)
+class _Episode:
+    """The first rounds of an environment, which many agents play."""
+
+    spec: AgentSpec
+    env: gym.Env
+    windows: list[np.ndarray]
+    rewards: np.ndarray
+
+    @classmethod
+    def of(cls, spec: AgentSpec, env: gym.Env) -> "_Episode":
+        windows, rewards, done = [env.reset(seed=0)[0]], list[np.ndarray](), False
+        while not done and len(rewards) < ROUNDS:
+            window, _, terminated, truncated, info = env.step(0)
+            windows.append(window)
+            rewards.append(info["expected_rewards"])
+            done = terminated or truncated
+        return cls(spec, env, windows[:-1], np.array(rewards))
+
+    def play(
+        self,
+        *,
+        global_seed: int = 0,
+        with_masks: bool = False,
+        delay: int = 0,
+        shown: Callable[[np.ndarray], np.ndarray] = np.copy,
+        told: Callable[[Round], Round] = lambda played: played,
+    ) -> list[int]:
+        """A new agent's actions. `shown` changes the windows of `act`, and `told` the arguments of `update`."""
+        rng, n_actions, actions = np.random.default_rng(0), self.rewards.shape[1], list[int]()
+        # The runner seeds the global generators, on which an agent without the argument `seed` may rely.
+        with seeded_globals(global_seed if "seed" in (self.spec.source.keywords() or ()) else 0), one_thread():
+            agent = self.spec.source.build(self.env, 0, self.spec.settings)
+            for now, window in enumerate(self.windows):
+                mask = {"mask": _mask(rng, n_actions)} if with_masks and takes_mask(agent.act) else {}
+                action = self._called(agent.act, shown(window), **mask)
+                is_whole = (
+                    not isinstance(action, bool | tuple)
+                    and not np.ndim(action)
+                    and np.asarray(action).dtype.kind in "iu"
+                )
+                if not (is_whole and 0 <= action < n_actions):
+                    raise _broken(self.spec, "valid actions", f"act gave {action!r}, not one of 0 to {n_actions - 1}")
+                _require(not mask or mask["mask"][action], f"act gave {action}, which {mask} does not allow")
+                actions.append(int(action))
+                if (past := now - delay) >= 0:
+                    self._called(
+                        agent.update, *told((self.windows[past], actions[past], self.rewards[past, actions[past]]))
+                    )
+        return actions
+
+    def _called(self, method: Callable[..., Any], window: np.ndarray, *more: Any, **mask: np.ndarray) -> Any:
+        given = {"window": window, **mask}
+        copies = {name: array.copy() for name, array in given.items()}
+        result = method(copies["window"], *more, **{name: copies[name] for name in mask})
+        for name, array in given.items():
+            if not np.array_equal(copies[name], array):
+                raise _broken(
+                    self.spec, "inputs left unchanged", f"{method.__name__} changed its {name}; copy it first"
+                )
+        return result
+
+
+def _check_late_rewards(episode: _Episode) -> None:
+    """An agent that learns from the reward must learn for the round that `update` names, and not for its latest."""
+    n_actions, other = episode.rewards.shape[1], episode.windows[0]
+    usual = episode.play(delay=DELAY)
+
+    def matters(**change: Any) -> bool:
+        return episode.play(delay=DELAY, **change) != usual
+
+    if n_actions > 1 and matters(told=lambda played: (*played[:2], -played[2])):
+        advice = "A reward may come rounds later, so use the arguments of update, and not what the latest act stored"
+        uses_action = matters(told=lambda played: (played[0], (played[1] + 1) % n_actions, played[2]))
+        _require(uses_action, f"update ignores its action. {advice}")
+        uses_window = matters(told=lambda played: (other, *played[1:]))
+        _require(uses_window or not matters(shown=lambda _: other), f"update ignores its window. {advice}")
+
+
+def _mask(rng: np.random.Generator, n_actions: int) -> np.ndarray:
+    return (rng.random(n_actions) < 0.4) | (np.arange(n_actions) == rng.integers(n_actions))
+
+
+class _BrokenRuleError(AssertionError):
+    pass
+
+
+def _broken(spec: AgentSpec, rule: str, problem: object) -> _BrokenRuleError:
+    return _BrokenRuleError(f"{spec.label} breaks the rule '{rule}': {problem}")
+
+
+def _require(holds: object, problem: str) -> None:
+    if not holds:
+        raise AssertionError(problem)
+
+
+@contextmanager
+def _rule(spec: AgentSpec, name: str) -> Iterator[None]:
+    """Whatever is raised here breaks that rule."""
+    try:
+        yield
+    except (_BrokenRuleError, ImportError):
+        raise
+    except Exception as error:
+        raise _broken(spec, name, error if type(error) is AssertionError else f"it raised {error!r}") from error

@@ -1,0 +1,87 @@
+"""Joins the results of several folders, so that their agents stand in one table."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sigbandit.storing.latest import StoredTrials, are_comparable
+from sigbandit.storing.records import AgentRecord, Environments, EnvRecord, Finished, Outcome, map_agents, with_keys
+
+TUNED = " (tuned)"
+
+
+class Part(NamedTuple):
+    """What one folder lists, and the outcomes of its trials."""
+
+    name: str
+    environments: Environments
+    outcomes: Mapping[str, Outcome]
+
+
+def joined(parts: Iterable[Part]) -> tuple[Environments, dict[str, Outcome]]:
+    """Where two folders have other results under one name, the later one's name gets its folder's in brackets."""
+    environments: Environments = {}
+    outcomes: dict[str, Outcome] = {}
+    for place, part in enumerate(parts):
+
+        def own_key(key: str, place: int = place) -> str:
+            return f"{key}-{place}"  # two people's agents of one name have the same keys
+
+        outcomes |= {own_key(key): replace(outcome, key=own_key(key)) for key, outcome in part.outcomes.items()}
+        finished = {key: outcome.figures.episode for key, outcome in outcomes.items() if isinstance(outcome, Finished)}
+        stored = StoredTrials(finished.keys(), frozenset(), finished.__getitem__)
+        for env, new in map_agents(part.environments, lambda agent: with_keys(agent, own_key)).items():
+            if env not in environments:
+                environments[env] = new
+            elif are_comparable(replace(environments[env], tuning_budget=new.tuning_budget), new, stored):
+                environments[env] = _with_agents_of(environments[env], new, part.name, outcomes)
+            else:
+                problem = "another task, seed, data or protocol than an earlier folder"
+                warnings.warn(f"{part.name} has {env} with {problem}, so it gets a table of its own", stacklevel=3)
+                environments[f"{env} ({part.name})"] = replace(new, suites=[])
+    return environments, outcomes
+
+
+def _with_agents_of(old: EnvRecord, new: EnvRecord, folder: str, outcomes: Mapping[str, Outcome]) -> EnvRecord:
+    is_mixed = bool(old.tuning_budget) != bool(new.tuning_budget)
+    agents, others = (_marked_as_tuned(part, outcomes) if is_mixed else dict(part.agents) for part in (old, new))
+    for label, agent in others.items():
+        if label not in agents:
+            agents[label] = agent
+        elif _is_repeat(agents[label], agent, outcomes):
+            agents[label] = max(agents[label], agent, key=lambda record: len(record.trials))
+        else:
+            agents[f"{label} ({folder})"] = agent
+    referring = old if old.reference else new
+    return replace(
+        old,
+        agents=agents,
+        episodes=max(old.episodes, new.episodes, key=len),
+        suites=old.suites + [suite for suite in new.suites if suite not in old.suites],
+        tuning_budget=old.tuning_budget or new.tuning_budget,
+        reference=referring.reference,
+        reference_trials=referring.reference_trials,
+    )
+
+
+def _marked_as_tuned(about: EnvRecord, outcomes: Mapping[str, Outcome]) -> dict[str, AgentRecord]:
+    def is_tuned(agent: AgentRecord) -> bool:
+        return any(isinstance(trial, Finished) and trial.figures.tuned for trial in map(outcomes.get, agent.trials))
+
+    return {label.removesuffix(TUNED) + TUNED if is_tuned(a) else label: a for label, a in about.agents.items()}
+
+
+def _is_repeat(first: AgentRecord, second: AgentRecord, outcomes: Mapping[str, Outcome]) -> bool:
+    """Whether both have the same settings, and took the same actions in the trials that both have."""
+    pairs = [
+        (outcomes.get(ours), outcomes.get(theirs)) for ours, theirs in zip(first.trials, second.trials, strict=False)
+    ]
+    return first.settings == second.settings and all(
+        isinstance(ours, Finished)
+        and isinstance(theirs, Finished)
+        and np.array_equal(ours.columns["action"], theirs.columns["action"])
+        for ours, theirs in pairs
+    )
