@@ -50,6 +50,7 @@ def _simulated_arguments(folder: Path) -> dict[str, dict[str, Any]]:
         "TimeSeriesArchive-v0": _write_set(folder, rng),
         "MITBIH-v0": _write_record(folder, rng),
         "Newsvendor-v0": {"values": demand},
+        "CensoredNewsvendor-v0": {"values": demand},
         "BestChannel-v0": {"values": walks},
         "PathBandit-v0": {"windows": walks.reshape(3, 30, 3), "labels": ["falling", "rising", "falling"]},
     }

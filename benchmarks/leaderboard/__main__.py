@@ -7,8 +7,8 @@ import sys
 import warnings
 
 from benchmarks.leaderboard.boards import applications, published, simulations, suites, unseen
-from benchmarks.leaderboard.changes import changes, many_classes
-from benchmarks.leaderboard.decisions import decisions
+from benchmarks.leaderboard.changes import changes, many_classes, round_time
+from benchmarks.leaderboard.decisions import decisions, forecasters
 from benchmarks.leaderboard.robustness import ablation, hard_cases
 from benchmarks.leaderboard.sales import capped_sales, known_ahead, lumps
 from benchmarks.leaderboard.training import training
@@ -16,8 +16,9 @@ from benchmarks.leaderboard.training import training
 
 def main() -> None:
     in_order = (
-        *(unseen, suites, published, changes, many_classes, training),
-        *(decisions, capped_sales, known_ahead, lumps, applications, simulations, hard_cases, ablation),
+        *(unseen, suites, published, changes, round_time, many_classes, training),
+        *(forecasters, decisions, capped_sales, known_ahead, lumps),
+        *(applications, simulations, hard_cases, ablation),
     )
     parts = {part.__name__: part for part in in_order}
     if unknown := set(sys.argv[1:]) - set(parts):

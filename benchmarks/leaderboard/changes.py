@@ -1,7 +1,9 @@
 """What PathUCB's test for a change gains and costs, and how it fares with many classes."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from benchmarks import series
 from benchmarks.hard_cases import CASES
 from benchmarks.leaderboard import tasks
 from benchmarks.leaderboard.tasks import Group
+from benchmarks.speed.timing import duration, seconds
 from benchmarks.variations import path_ucb
 from sigbandit.reporting.formats import Table
 from sigbandit.running.env_specs import Task
@@ -24,6 +27,7 @@ from sigbandit_envs.errors import DataWarning
 
 PLAIN = path_ucb(alarm_thresholds=None, guards_wins=False)  # it decides as release 0.3.0 does
 TRIALS = 3
+ROUND_COLUMNS = ["pathucb", "plain", "ratio"]
 
 
 def changes() -> list[Table]:
@@ -84,6 +88,24 @@ def _with_and_without(task: Task, trial: int) -> tuple[int, int, float, float]:
         may_differ = agent.alarms or agent.memory < min(FEW_ROWS * agent.n_actions, len(regrets))
         plain_regrets = play(env, plain, env_seed).columns["regret"] if may_differ else regrets
     return len(regrets), agent.alarms, regrets.sum(), plain_regrets.sum()
+
+
+def round_time() -> list[Table]:
+    """With and without the test, on simulated windows of an ECG's size. The two alternate, and the best turn counts."""
+    rng = np.random.default_rng(0)
+    labels = rng.integers(4, size=1500)
+    windows = (rng.normal(size=(len(labels), 468, 2)) + 0.3 * labels[:, None, None]).astype(np.float32)
+
+    def play_all(make: Callable[..., PathUCB]) -> None:
+        agent = make(Box(-np.inf, np.inf, (468, 2)), Discrete(4), seed=0)
+        for window, label in zip(windows, labels, strict=True):
+            action = agent.act(window)
+            agent.update(window, action, float(action == label))
+
+    with one_thread():
+        turns = [[seconds(partial(play_all, make)) for make in (PathUCB, PLAIN)] for _ in range(5)]
+    ours, plain = np.min(turns, axis=0) / len(labels)
+    return [Table(pd.DataFrame([[duration(ours), duration(plain), f"{ours / plain:.2f}"]], columns=ROUND_COLUMNS))]
 
 
 def many_classes() -> list[Table]:

@@ -7,8 +7,9 @@ import pandas as pd
 from benchmarks import series
 from benchmarks.leaderboard import tasks
 from benchmarks.leaderboard.tasks import Group, named
-from sigbandit import Results
+from sigbandit import Results, compare
 from sigbandit.reporting.formats import Table
+from sigbandit.reporting.suites import suites_of
 from sigbandit.running.rules import RULES
 from sigbandit_envs import DataWarning
 
@@ -25,6 +26,19 @@ def shares_of_random(results: Results) -> pd.DataFrame:
 def over_best_rule(shares: pd.DataFrame) -> pd.Series:
     """Each agent's mean share, over the mean share of each task's best rule."""
     return shares.mean() / shares.filter(like="rule-").min(axis=1).mean()
+
+
+def forecasters() -> list[Table]:
+    """The published trials of the suites `decisions` and `censored`; and ForecastUCB against the outside baselines."""
+    warnings.simplefilter("ignore", DataWarning)
+    results = [compare(tasks.on_series(name).suite, "random", reference=True) for name in ("decisions", "censored")]
+    views = [next(suites_of(each)) for each in results]
+    rows = []
+    for rival in ("chronos-2", "lightgbm"):
+        ours = results[0].suite_summary(rival).set_index("agent").loc["forecastucb"]
+        rows.append([rival, f"{ours.ratio:.2f} ({ours.ratio_low:.2f} to {ours.ratio_high:.2f})", f"{ours.wins} of 12"])
+    against = pd.DataFrame(rows, columns=["against", "ForecastUCB's regret ratio (95%)", "tasks won"])
+    return [Table(views[0].overview().cells), Table(against), Table(views[1].overview().cells)]
 
 
 def decisions() -> list[Table]:

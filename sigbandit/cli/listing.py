@@ -49,7 +49,7 @@ def everything() -> str:
         for heading, rows in groups.items()
         if rows
     ]
-    return "\n\n".join([*blocks, "`sigbandit list NAME` describes one, with its arguments."])
+    return "\n".join([*blocks, "`sigbandit list NAME` describes one, with its arguments."])
 
 
 def _grouped(rows: dict[str, str], patterns: dict[str, str]) -> dict[str, dict[str, str]]:

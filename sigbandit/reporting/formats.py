@@ -16,7 +16,7 @@ LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
     "µ": r"\textmu{}", "°": r"\textdegree{}", "×": r"$\times$", "−": "--",
 }  # fmt: skip
-LATEX_LINE_CHARACTERS, LATEX_PAGE_LINES = 64, 40
+LATEX_LINE_CHARACTERS, LATEX_WRAPPED_CHARACTERS, LATEX_PAGE_LINES = 80, 26, 40
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,19 @@ class Table:
     def latex(self) -> str:
         """As floats that each fit a page. They need the package booktabs."""
         caption = _latex_text(" ".join([f"{self.caption}.", *self.notes]))
-        lines_per_row = 1 + self.cells.map(len).to_numpy().max() // 16
+        continued = _latex_text(f"{self.caption}, continued.")
+        lines_per_row = 1 + self.cells.map(len).to_numpy().max() // LATEX_WRAPPED_CHARACTERS
         pages = math.ceil(len(self.cells) / max(LATEX_PAGE_LINES // lines_per_row, 1))
         rows = math.ceil(len(self.cells) / pages)
-        return "".join(
-            f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{{'Continued.' if first else caption}}}\n"
-            f"\\footnotesize\\setlength{{\\tabcolsep}}{{2pt}}\n"
-            f"{_tabular(self.cells.iloc[first : first + rows], self.is_text)}\\end{{table}}\n"
+        parts = [
+            _tabular(self.cells.iloc[first : first + rows, columns], [self.is_text[i] for i in columns])
+            for columns in _columns_that_fit(self.cells)
             for first in range(0, len(self.cells), rows)
+        ]
+        return "".join(
+            f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{{continued if place else caption}}}\n"
+            f"\\footnotesize\\setlength{{\\tabcolsep}}{{3pt}}\n{part}\\end{{table}}\n"
+            for place, part in enumerate(parts)
         )
 
 
@@ -88,21 +93,29 @@ def _pipe_table(table: pd.DataFrame, is_text: list[bool]) -> str:
     return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
 
 
+def _widths(table: pd.DataFrame) -> list[int]:
+    """In characters, of each column's longest cell or of the longest word of its name. A longer cell wraps."""
+    texts = ([*table.iloc[:, place], *name.split()] for place, name in enumerate(table.columns))
+    return [min(max(map(len, column)), LATEX_WRAPPED_CHARACTERS) for column in texts]
+
+
+def _columns_that_fit(table: pd.DataFrame) -> list[list[int]]:
+    """The columns in groups that each fit a line. The first column is in every group."""
+    widths, groups = [width + 2 for width in _widths(table)], [[0]]
+    for place in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[i] for i in (*groups[-1], place)) > LATEX_LINE_CHARACTERS:
+            groups.append([0])
+        groups[-1].append(place)
+    return groups
+
+
 def _tabular(table: pd.DataFrame, is_text: list[bool]) -> str:
-    """If it is wider than a line, its cells wrap."""
-    lengths = [max(map(len, [*table[name], *name.split()])) for name in table.columns]
-    layout, aligns = "".join("l" if text else "r" for text in is_text), [""] * len(is_text)
-    if sum(max(length, len(name)) for length, name in zip(lengths, table.columns, strict=True)) > LATEX_LINE_CHARACTERS:
-        # Short columns get what they need, and the long ones share the rest of the line.
-        ems = [0.45 * length + 0.5 if length <= 8 else 0 for length in lengths]
-        shares = [0 if em else min(length, 24) for em, length in zip(ems, lengths, strict=True)]
-        rest = f"\\dimexpr\\linewidth-{sum(ems):.2f}em-{2 * len(ems)}\\tabcolsep\\relax"
-        widths = [
-            f"{em:.2f}em" if em else f"{share / sum(shares) - 0.001:.3f}{rest}"
-            for em, share in zip(ems, shares, strict=True)
-        ]
-        layout = "".join(f"p{{{width}}}" for width in widths)
-        aligns = ["\\raggedright " if text else "\\raggedleft " for text in is_text]
+    """A column has a fixed width only if a cell or its name must wrap."""
+    layout, aligns = "", []
+    for place, (width, text) in enumerate(zip(_widths(table), is_text, strict=True)):
+        wraps = max(map(len, [table.columns[place], *table.iloc[:, place]])) > width
+        layout += f"p{{{0.5 * width + 0.2:.1f}em}}" if wraps else "l" if text else "r"
+        aligns.append(("\\raggedright " if text else "\\raggedleft ") * wraps)
 
     def line(cells: Any) -> str:
         return " & ".join(a + _latex_text(cell) for a, cell in zip(aligns, cells, strict=True)) + " \\tabularnewline\n"
@@ -118,6 +131,7 @@ def _markdown_text(text: str) -> str:
 
 def _latex_text(text: str) -> str:
     escaped = CONTROL.sub(" ", text).translate(str.maketrans(LATEX))
+    escaped = re.sub(r"(?<!\S)'(?=\w)", "`", escaped)  # an opening quotation mark
     return re.sub(
         r"(?:(?<=\w[:,=/])|(?<=\w\\_))(?=[A-Za-z])", r"\\allowbreak ", escaped
     )  # so that a long agent's name can wrap

@@ -73,7 +73,8 @@ def knowing_costs(about: EnvRecord) -> set[str]:
 
 def published_curves(played: pd.DataFrame, environments: Environments) -> Iterator[pd.DataFrame]:
     """The published points of each environment that was trained on, up to its number of steps."""
-    for about, rows in _matching(played, environments):
+    trained = [env for env, about in environments.items() if about.train_steps]
+    for about, rows in _matching(played[played["env"].isin(trained)], environments):
         rows = rows[rows["train_steps"] <= (about.train_steps or 0)].astype({"train_steps": int})
         accuracy = 1 - rows["regret"] / rows["rounds"] if about.is_classification else np.nan  # a wrong class costs 1
         yield rows.assign(accuracy=accuracy)[CURVE_COLUMNS]

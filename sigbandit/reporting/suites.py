@@ -135,8 +135,12 @@ class SuiteView:
     def brief(self, footnotes: Iterable[str]) -> str:
         """The overview and the regret on each task, for the terminal."""
         overview = self.overview()
-        notes = [note for note in (*overview.notes, *footnotes) if note != ZERO_RULE and not note.startswith("'Won'")]
-        by_task = replace(self.by_task(), caption="Mean regret on each task:", notes=list(dict.fromkeys(notes)))
+        notes = [note for note in (*overview.notes, *footnotes) if note != ZERO_RULE]
+        by_task = replace(
+            self.by_task(),
+            caption="Mean regret on each task (--details prints a table for each):",
+            notes=list(dict.fromkeys(notes)),
+        )
         return f"{replace(overview, notes=()).terminal()}\n\n{by_task.terminal()}"
 
     def _caption(self, content: str) -> str:
@@ -170,7 +174,7 @@ def _notes(results: Comparison, tasks: list[str], envs: list[str], summary: pd.D
     if absent := [name for name in tasks if name not in envs]:
         yield f"This is not the whole suite: it lacks {', '.join(absent)}."
     if simulated := [env for env in envs if "simulated" in results.about[env].data]:
-        yield f"Simulated data: {'all tasks' if simulated == envs else ', '.join(simulated)}."
+        yield f"Simulated data: {'all tasks' if simulated == envs else '; '.join(simulated)}."
     agents = dict.fromkeys(agent for env in envs for agent in results.about[env].agents)
     if partial := [agent for agent in agents if agent not in set(summary["agent"])]:
         yield f"Left out, for lack of a finished trial on some task: {', '.join(partial)}."

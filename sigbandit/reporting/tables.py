@@ -251,7 +251,7 @@ def footnotes(shown: Mapping[str, Table]) -> dict[str, str]:
         for note in table.notes:
             if not note.startswith(FINDINGS):
                 envs.setdefault(note, []).append(env)
-    return {note: note if len(on) == len(shown) else f"On {', '.join(on)}: {note}" for note, on in envs.items()}
+    return {note: note if len(on) == len(shown) else f"{note} ({'; '.join(on)})" for note, on in envs.items()}
 
 
 def with_footnotes_once(shown: Mapping[str, Table]) -> list[Table]:
@@ -300,7 +300,9 @@ def _reference_notes(results: Comparison, env: str, rows: pd.DataFrame) -> Itera
     if not reason and reference.has_other_season(reference.on_episodes_of(played, about), about).any():
         yield f"Published agents that know the costs are left out: they were told another season than {about.season}."
     if rows["published"].any():
-        yield "Published agents were not played here, but met the same episodes. Only agents marked so were tuned."
+        yield "Published agents were not played here, but met the same episodes. They are untuned, unless marked."
+    if "chronos-2" in set(rows.loc[rows["published"], "agent"]):
+        yield "chronos-2 is a pretrained forecaster, and may have been trained on these series."
 
 
 def _training_notes(results: Comparison, env: str) -> Iterator[str]:

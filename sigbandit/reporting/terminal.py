@@ -1,17 +1,29 @@
 """What `sigbandit run` prints. For a suite, the summary comes first."""
 
+import re
+from dataclasses import replace
+
 from sigbandit.reporting import tables
 from sigbandit.reporting.comparison import Comparison
+from sigbandit.reporting.formats import Table
 from sigbandit.reporting.report import mean_curves
 from sigbandit.reporting.suites import suites_of
+
+ON_COLUMNS = re.compile(r"^'Won' counts|no interval|the intervals")
 
 
 def results_text(results: Comparison, *, details: bool = False) -> str:
     """A suite has its tasks' own tables only with `details`."""
     suites, curves = list(suites_of(results)), mean_curves(results)
     if suites and not details:
-        footnotes = tables.footnotes(tables.summary_tables(results, results.summary())).values()
+        shown = tables.summary_tables(results, results.summary())
+        footnotes = tables.footnotes({env: _with_general_notes(table) for env, table in shown.items()}).values()
         parts = [suite.brief(footnotes) for suite in suites]
     else:
         parts = [*(suite.overview().terminal() for suite in suites), tables.summary_text(results)]
     return "\n\n".join([*parts, *([curves.table().terminal()] if curves else [])])
+
+
+def _with_general_notes(table: Table) -> Table:
+    """Without the notes on its own columns, and without percentages, so that the tasks' notes come out the same."""
+    return replace(table, notes=[re.sub(r" \d+%", "", note) for note in table.notes if not ON_COLUMNS.search(note)])

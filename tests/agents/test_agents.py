@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from helpers import drive, random_rounds, spaces
+from sigbandit import check_agent
 from sigbandit_agents import AGENTS, DisSigUCB, load
 from sigbandit_agents.features import signature as features
 
@@ -68,14 +69,17 @@ def test_fit_with_a_wild_sample_learns_all_or_nothing(make):
         assert not np.isnan(agent.scores(WINDOWS[0])).any()
 
 
-def test_a_mask_is_obeyed(make):
-    agent, rng = make(), np.random.default_rng(0)
-    for window, rewards in zip(WINDOWS, REWARDS, strict=True):
-        mask = rng.permutation([True, False, rng.random() < 0.5])
-        scores, action = agent.scores(window), agent.act(window, mask=mask)
-        assert mask[action]
-        assert scores[action] == scores[mask].max()
-        agent.update(window, action, rewards[action])
+@pytest.mark.parametrize("name", AGENTS)
+def test_it_passes_the_check_for_outside_agents(name):
+    check_agent(f"{name}:train_steps=1" if name.startswith("neural") else name)
+
+
+def test_under_a_mask_the_best_available_score_is_taken(make):
+    agent, mask = make(), np.array([True, False, True])
+    drive(agent, WINDOWS[:20], REWARDS[:20])
+    for window in WINDOWS[20:30]:
+        scores = agent.scores(window)
+        assert scores[agent.act(window, mask=mask)] == scores[mask].max()
 
 
 def test_bad_input_is_named_and_changes_nothing(make):

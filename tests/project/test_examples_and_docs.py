@@ -131,9 +131,29 @@ def test_a_guide_can_be_followed_and_prints_what_it_shows(guide):
         else:
             code.append(block)
     said = printed(sys.executable, "-c", "\n".join(code)) + printed("bash", "-ec", "".join(blocks(guide, "sh")))
-    shown = "".join(blocks(guide, "text"))
+    shown = [line for block in blocks(guide, "text") for line in block.splitlines()]
     assert shown
-    assert set(re.findall(r"[A-Za-z_]+", shown)) <= set(re.findall(r"[A-Za-z_]+", said))  # digits vary by processor
+    for line in shown:
+        assert any(is_about(line, other) for other in said.splitlines()), f"{line!r} is not in:\n{said}"
+    for name in re.findall(r"`(results/[\w/.-]+\.\w+)`", guide.read_text("utf-8")):
+        assert Path(name).exists() or name.startswith("results/ppo")  # of a command that downloads
+
+
+def is_about(shown, said):
+    """The same words, and numbers within 10% or two units of the last digit. Rounding differs between processors."""
+    number = re.compile(r"\d[\d,]*\.?\d*")
+    if len({re.sub(r"[-\s]+", " ", number.sub("#", line)).strip() for line in (shown, said)}) > 1:
+        return False
+    return all(
+        float(theirs) == pytest.approx(float(ours), rel=0.1, abs=2 * 0.1 ** len(ours.partition(".")[2]))
+        for ours, theirs in zip(*(number.findall(line.replace(",", "")) for line in (shown, said)), strict=True)
+    )
+
+
+def test_a_stale_number_in_a_guide_is_noticed():
+    assert is_about("ppo   3.75  0.19", "ppo 3.80 0.20")
+    assert not is_about("ppo   3.75  0.19", "ppo 4.75 0.19")
+    assert not is_about("ppo   3.75  0.19", "dqn 3.75 0.19")
 
 
 def test_the_readmes_commands_run(server, monkeypatch):

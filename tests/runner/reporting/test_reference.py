@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from helpers import ROOT, stamps
@@ -13,6 +14,7 @@ from sigbandit import compare, load_results, load_suite
 from sigbandit.reporting import reference
 from sigbandit.reporting.citations import citations_for
 from sigbandit.reporting.tables import summary_text
+from sigbandit.reporting.terminal import results_text
 from sigbandit_envs.wrappers import DelayedReward
 
 TASK = "LevyArea-v0"
@@ -80,6 +82,7 @@ def test_published_simulated_trials_are_not_stale(env):
         ("archive", "RacketSports", "archive", ["pathucb", "rocketucb"]),
         ("ecg", "MIT-BIH 233", "ecg", ["dissigucb"]),
         ("decisions", "M4 T1", "series", ["forecastucb", "rule-last"]),
+        ("censored", "M4 T1", "series", ["forecastucb", "rule-gradient", "rule-kaplan-meier"]),
     ],
 )
 def test_published_real_trials_are_not_stale(real_data, name, task, folder, agents):
@@ -89,7 +92,7 @@ def test_published_real_trials_are_not_stale(real_data, name, task, folder, agen
     results.report("out")
     page = Path("out/report.html").read_text("utf-8")
     assert "pathucb (published)" in page
-    assert {"archive": "Dau et al.", "ecg": "Moody and Mark", "decisions": "Godahewa et al."}[name] in page
+    assert {"archive": "Dau et al.", "ecg": "Moody and Mark", "series": "Godahewa et al."}[folder] in page
 
 
 def only(suite, task):
@@ -122,8 +125,31 @@ def test_published_curves_join_up_to_the_steps_played_and_are_not_stale(real_dat
         assert row.accuracy == pytest.approx(published.loc[(row.agent, 1000), "accuracy"], abs=0.02)
 
 
-def test_the_published_file_is_small():
-    assert reference.FILE.stat().st_size < 10**6
+def test_the_installed_package_is_under_two_megabytes():
+    folders = ROOT / "sigbandit", ROOT / "sigbandit_envs", ROOT / "agents"
+    files = [file for folder in folders for file in folder.rglob("*.*") if "__pycache__" not in file.parts]
+    assert sum(file.stat().st_size for file in files) < 2e6
+
+
+def test_published_curves_are_the_replayed_ones_and_are_drawn():
+    played = compare(TASK, "dissigucb", trials=3).by_trial(TASK, "dissigucb", "regret")
+    results = compare(TASK, "ucb1", trials=3, reference=True)
+    rounds, totals = results.published_curves(TASK)["dissigucb"]
+    assert (rounds[0], rounds[-1]) == (3, 100)
+    np.testing.assert_allclose(totals, np.cumsum(played, axis=1)[:, rounds - 1], rtol=0.006)
+    figure = results.plot()
+    assert any(np.array_equal(line.get_ydata(), np.median(totals, axis=0)) for line in figure.axes[0].lines)
+    assert "dissigucb (published)" in [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_a_tuned_agent_is_marked_only_beside_published_ones():
+    alone, beside = (
+        compare(only("paths", TASK), ["ucb1", "random"], trials=1, tune=True, reference=r) for r in (False, True)
+    )
+    assert "(tuned)" not in results_text(alone)
+    for said in (results_text(beside), summary_text(beside)):
+        assert "ucb1 (tuned)" in said
+        assert "random (tuned)" not in said
 
 
 def test_a_users_own_files_get_no_citation():
@@ -138,7 +164,7 @@ def test_published_rules_join_only_a_run_with_their_season(real_data):
         results = compare("BestChannel-v0", "ucb1", arguments, trials=1, reference=True)
         return set(results.trials["agent"]) - {"ucb1"}, "another season" in summary_text(results)
 
-    assert published(3) == ({"forecastucb", "pathucb", "random"}, True)
+    assert published(3) == ({"forecastucb", "chronos-2", "pathucb", "random"}, True)
     agents, has_note = published(7)
     assert ("rule-seasons" in agents, has_note) == (True, False)
 

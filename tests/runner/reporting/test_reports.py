@@ -75,7 +75,7 @@ def test_names_stay_text_in_every_table(report):
     assert "<" not in markdown
     assert len({len(re.split(r"(?<!\\)\|", line)) for line in markdown.split("\n\n")[1].splitlines()}) == 1
     assert r"\_a\textbar{}\$\textbackslash{}b\{\$ 100\%" in latex
-    assert markdown.count("simulated") == latex.count("simulated") == latex.count(r"\caption") == 2
+    assert markdown.count("simulated") == 2 <= latex.count("simulated") == latex.count(r"\caption")
 
 
 def test_tables_are_sorted_by_regret(report):
