@@ -37,6 +37,6 @@ nav:
       - guides/decide-from-my-series.md
       - guides/judge-a-policy-from-my-log.md
   - Models: [signatures.md, pathucb.md, forecastucb.md, adasigucb.md]
-  - Reference: [environments.md, gallery.md, agents.md, runner.md, results.md, data.md, own-data.md, offline.md, api.md]
+  - Reference: [environments.md, series.md, gallery.md, agents.md, runner.md, results.md, submitting.md, data.md, own-data.md, offline.md, api.md]
   - Measurements: [leaderboard.md, speed.md, paper.md]
   - Project: [architecture.md, CHANGELOG.md]

@@ -1,4 +1,4 @@
-"""ForecastUCB with Amazon's pretrained Chronos-2 (Ansari et al. 2025) as its forecaster.
+"""ForecastUCB with Amazon's pretrained Chronos-2 as its forecaster.
 
     pip install chronos-forecasting
     sigbandit run Newsvendor-v0 --env-arg table=sales.csv --env-arg time=date --env-arg demand=sold \

@@ -1,4 +1,4 @@
-"""LightGBM (Ke et al. 2017) as an agent for decisions on a series: a quantile regression on lags.
+"""LightGBM as an agent for decisions on a series: a quantile regression on lags.
 
     pip install lightgbm
     python examples/lightgbm_quantile.py

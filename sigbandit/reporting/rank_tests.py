@@ -1,4 +1,4 @@
-"""Tests of whether agents differ over the tasks of a suite (Demšar 2006; Benavoli, Corani and Mangili 2016)."""
+"""Tests of whether agents differ over the tasks of a suite (Demšar 2006)."""
 
 from itertools import combinations
 

@@ -19,7 +19,7 @@ from sigbandit.reporting.tables import SIGNIFICANT, agent_cells, number, p_value
 from sigbandit.storing.records import SuiteRecord
 
 ZERO_RULE = (
-    f"For ratios, a regret below {across_tasks.FLOOR:.1%} of that of random actions counts as that much, so 0 has one. "
+    f"So that a regret of 0 has a ratio, regrets are raised to at least {across_tasks.FLOOR:.1%} of random's. "
     "The interval is a t interval over tasks. 'Share ratio' is the mean share of random's regret over the baseline's."
 )
 WILCOXON = (

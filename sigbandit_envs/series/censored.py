@@ -118,7 +118,7 @@ def gradient_order(seen: Seasons) -> float:
 
 
 def kaplan_meier_order(seen: Seasons) -> float:
-    """Huh, Levi, Rusmevichientong and Orlin (2011): the critical quantile of the Kaplan-Meier estimate."""
+    """Huh et al. (2011): the critical quantile of the Kaplan-Meier estimate."""
     sales, sold_out = seen.sales[-KAPLAN_MEIER_SEASONS:], seen.sold_out[-KAPLAN_MEIER_SEASONS:]
     order = np.lexsort((sold_out, sales))
     survival = np.cumprod(1 - ~sold_out[order] / np.arange(len(order), 0, -1))

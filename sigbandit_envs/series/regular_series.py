@@ -130,17 +130,25 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     if left_out := first + int(is_there[stop:, is_target].any(axis=1).sum()):
         notes.record_warning(f"{left_out} steps before a channel's first value or after its last are left out")
     values[first] = carry_forward(values[: first + 1])[first]
-    past = np.ascontiguousarray(values[first:stop, ~is_known])
     if stepping.gaps == "zero":
-        is_zero = np.isnan(past) & np.isin(roles[~is_known], ["target", "sold_out"])
-        past[is_zero] = 0
-        if is_zero.any():
-            notes.record(f"{is_zero.any(axis=1).sum():,} steps without a value count as 0")
+        _count_gaps_as_zero(values[first:stop], roles, notes)
+    past = np.ascontiguousarray(values[first:stop, ~is_known])
     chosen = f", {len(pieces)} series" if len(pieces) > 1 else f", {pieces[0].name}" * bool(pieces[0].name)
     return RegularSeries(
         past, names[~is_known].tolist(), roles[~is_known].tolist(), values[first:, is_known], names[is_known].tolist(),
         times[first:], description + chosen, notes,
     )  # fmt: skip
+
+
+def _count_gaps_as_zero(values: np.ndarray, roles: np.ndarray, notes: Notes) -> None:
+    """In place. In a step without any value, the columns that are no amounts keep their last one."""
+    is_gap, is_amount = np.isnan(values).all(axis=1), np.isin(roles, ["target", "sold_out"])
+    is_zero = np.isnan(values) & is_amount
+    values[is_gap] = carry_forward(values)[is_gap]
+    values[is_zero] = 0
+    if is_zero.any():
+        others = ", and their other columns keep the last value" * (not is_amount.all())
+        notes.record(f"{is_zero.any(axis=1).sum():,} steps without a value count as 0{others}")
 
 
 class _Ends(NamedTuple):

@@ -223,6 +223,11 @@ def test_the_steps_to_decide_are_no_gaps(gaps):
     assert (len(env.history), env.times[-1]) == (120, pd.Timestamp("2024-04-30"))
 
 
+def test_a_day_without_a_row_keeps_the_last_price_and_gives_no_warning():
+    env = sales(promoted().drop(70), known="price", gaps="zero", levels=[0, 200])
+    assert (env.history[69:72].tolist(), env.warnings) == ([[69, 1069], [0, 1071], [71, 1072]], [])
+
+
 def test_a_flag_that_is_one_or_empty():
     table = pd.DataFrame({"date": DAYS, "sold": 5, "offer": np.where(np.arange(120) % 7 == 0, 1, np.nan)})
     assert sales(table, known="offer").history[:8, 1].tolist() == [0] * 6 + [1, 0]
