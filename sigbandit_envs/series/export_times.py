@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sigbandit_envs.tables import dates
+from sigbandit_envs.tables.names import folded
 from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.series import in_one_unit
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import combined_times, week_starts
-from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, unix_unit
+from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, from_numbers, unix_unit
 
 IN_UTC = re.compile(r".*\d ?(z|utc|gmt|[-+]00:?(00)?)", re.IGNORECASE)
 IN_UTC_NOTE = "days and hours are those of UTC; for another zone, pass timezone='Europe/Oslo', say"
-FIRST_YEAR, LAST_YEAR = 1900, 2100
+DATE_NAME = re.compile(r"dat|day|time|\bdt\b")
+YEARS, SPREADSHEET_DAYS = (1900, 2100), (25_569, 73_051)  # the latter from 1970 to 2100
 DIGITS_OF_TIMES = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -28,6 +30,9 @@ def local_times(table: Table, columns: Sequence[str], hints: TimeHints, timezone
     is_utc = bool(zoned) and (timezone is not None or all(map(IN_UTC.fullmatch, zoned)))
     if times.dtype.kind in "iuf":
         times = _from_digits(times, table.notes)
+    if times.dtype.kind in "iuf" and DATE_NAME.search(folded(columns[0])) and _are_within(times, SPREADSHEET_DAYS):
+        table.notes.record(f"numbers such as {times[0]:g} are read as a spreadsheet's dates")
+        times = from_numbers(times, True, hints)
     if times.dtype.kind in "iuf" and (unit := unix_unit(times)):
         table.notes.record(f"the times are read as Unix {unit}")
         times, is_utc = np.round(times * (1e6 / UNIX_UNITS[unit])).astype("datetime64[us]"), True
@@ -40,6 +45,10 @@ def local_times(table: Table, columns: Sequence[str], hints: TimeHints, timezone
     return in_one_unit(times)
 
 
+def _are_within(values: np.ndarray, limits: tuple[int, int]) -> bool:
+    return bool(limits[0] <= values.min() and values.max() <= limits[1])
+
+
 def _sample(cells: np.ndarray) -> np.ndarray:
     return cells[:: max(len(cells) // 24, 1)]
 
@@ -48,7 +57,7 @@ def _from_digits(values: np.ndarray, notes: Notes) -> np.ndarray:
     """Months such as 202401, weeks such as 202452, and times such as 2024013118. Other numbers stay as they are."""
     digits = len(f"{values.max():.0f}")
     years = values // 10 ** max(digits - 4, 0)
-    if (values % 1).any() or years.min() < FIRST_YEAR or years.max() > LAST_YEAR:
+    if (values % 1).any() or not _are_within(years, YEARS):
         return values
     years, numbers = years.astype(np.int64), (values % 100).astype(np.int64)
     if digits == 6 and numbers.min() >= 1 and numbers.max() <= 12:

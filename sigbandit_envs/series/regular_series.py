@@ -100,6 +100,13 @@ class Source(NamedTuple):
         return cache.shared(["series", data, content_key([*self[1:], item]), many], read)
 
 
+class _Ends(NamedTuple):
+    """The number of steps up to the end of the chosen series, and up to the end of their table."""
+
+    own: int
+    table: int
+
+
 def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bool) -> RegularSeries:
     """The pieces side by side, over the steps in which all their columns have begun and none has ended."""
     description, notes = found.description, Notes()
@@ -109,18 +116,9 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     if is_demand:
         roles = np.array([roles[0], *("past" if role == "target" else role for role in roles[1:])])
     is_target, is_known, is_there = roles == "target", roles == "known", ~np.isnan(values)
-    has_rows = is_there[:, is_target] if is_known.any() or len(pieces) > 1 else np.zeros((0, 1), dtype=bool)
-    first = int(is_there.argmax(axis=0).max())
-    stop = int(len(values) - has_rows[::-1].argmax(axis=0).max()) if len(has_rows) else ends.own
-    if stepping.gaps == "fill" and stop < ends.table:
-        notes.record_warning(f"it ends {ends.table - stop} steps before its table, which gaps= can change")
-    elif (
-        stepping.gaps == "closed"
-        and times.dtype.kind == "M"
-        and times[max(ends.table, stop)] - times[stop] > steps.WEEK
-    ):
-        notes.record_warning(f"it has been closed since {steps.text_of(times[stop])}")
-    stop = stop if stepping.gaps == "fill" else max(stop, ends.table)
+    if is_known.any() or len(pieces) > 1:  # then it ends with the first target to end, and not with its last row
+        ends = ends._replace(own=len(values) - int(is_there[::-1, is_target].argmax(axis=0).max()))
+    first, stop = int(is_there.argmax(axis=0).max()), _stop(ends, stepping.gaps, times, notes)
     if stepping.gaps == "closed" and is_known.any():  # the steps before the first to decide are closed
         stop += int(is_there[stop:, is_known].any(axis=1).argmax())
     if not is_there.any(axis=0).all() or first >= stop:
@@ -140,6 +138,18 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     )  # fmt: skip
 
 
+def _stop(ends: _Ends, gaps: str, times: np.ndarray, notes: Notes) -> int:
+    """The step after a series' last. Unless its gaps are unknown, it goes on to the end of its table."""
+    if ends.own >= ends.table:
+        return ends.own
+    if gaps == "fill":
+        notes.record_warning(f"it ends {ends.table - ends.own} steps before its table, which gaps= can change")
+        return ends.own
+    if gaps == "closed" and times.dtype.kind == "M" and times[ends.table] - times[ends.own] > steps.WEEK:
+        notes.record_warning(f"it has been closed since {steps.text_of(times[ends.own])}")
+    return ends.table
+
+
 def _count_gaps_as_zero(values: np.ndarray, roles: np.ndarray, notes: Notes) -> None:
     """In place. In a step without any value, the columns that are no amounts keep their last one."""
     is_gap, is_amount = np.isnan(values).all(axis=1), np.isin(roles, ["target", "sold_out"])
@@ -149,13 +159,6 @@ def _count_gaps_as_zero(values: np.ndarray, roles: np.ndarray, notes: Notes) -> 
     if is_zero.any():
         others = ", and their other columns keep the last value" * (not is_amount.all())
         notes.record(f"{is_zero.any(axis=1).sum():,} steps without a value count as 0{others}")
-
-
-class _Ends(NamedTuple):
-    """The number of steps up to the last row of the pieces, and up to the last of their table."""
-
-    own: int
-    table: int
 
 
 def _on_grid(found: Panel, pieces: list[Piece], stepping: Stepping) -> tuple[np.ndarray, np.ndarray, _Ends]:

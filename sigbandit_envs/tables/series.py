@@ -130,7 +130,7 @@ def numbered_series(table: Table, columns: Sequence[str], unnamed: str = "") -> 
         places, texts = table.distinct(column)
         is_empty = np.array([not text for text in texts])[places]
         with table.located(column) as notes:
-            if is_empty.any() and not unnamed:
+            if is_empty.all() or (is_empty.any() and not unnamed):
                 raise CellError(is_empty.argmax(), "names no series; fill it in or delete the row")
             if is_empty.any():
                 notes.record_warning(f"{is_empty.sum():,} rows name no series, and are called {unnamed}")

@@ -107,6 +107,18 @@ def test_numbered_weeks_and_months(file, time, steps, following):
     assert (len(env.history), env.times[-1], env.warnings) == (steps, pd.Timestamp(following), [])
 
 
+def test_a_spreadsheets_day_numbers_are_dates_if_the_column_says_so():
+    table = pd.DataFrame({"date": 45292 + np.arange(120), "sold": 1})
+    assert sales(table).times[0] == DAYS[0]
+    assert sales(table.rename(columns={"date": "batch"}), time="batch").times[0] == 45292
+
+
+def test_a_series_that_has_long_been_closed_says_so():
+    table = pd.DataFrame({"date": [*DAYS, *DAYS[:100]], "item": ["a"] * 120 + ["b"] * 100, "sold": 2})
+    env = sales(table, series="item", item="b", gaps="closed")
+    assert (env.warnings, env.times[-1]) == (["it has been closed since 2024-04-10"], pd.Timestamp("2024-04-30"))
+
+
 def test_years_of_52_weeks_have_no_gap():
     table = pd.DataFrame({"date": [100 * year + week for year in (2020, 2021) for week in range(1, 53)], "sold": 1})
     assert len(sales(table).history) == 104
