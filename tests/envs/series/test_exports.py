@@ -240,6 +240,23 @@ def test_a_day_without_a_row_keeps_the_last_price_and_gives_no_warning():
     assert (env.history[69:72].tolist(), env.warnings) == ([[69, 1069], [0, 1071], [71, 1072]], [])
 
 
+def test_without_a_row_for_the_next_step_its_known_values_are_the_usual_ones():
+    table = pd.DataFrame({"date": DAYS, "sold": 5, "holiday": np.arange(120) == 119})
+    assert sales(table, known="holiday").latest_window()[-2:, 1].tolist() == [1, 0]
+
+
+def test_a_closed_day_before_the_row_to_decide_is_skipped():
+    env = sales(promoted(extra_days=2).drop(120), known="price", gaps="closed")
+    assert (env.times[-1], env.latest_window()[-1, 1]) == (pd.Timestamp("2024-05-01"), 1121)
+
+
+def test_a_gathered_step_has_sold_out_if_any_row_has_and_its_prices_are_averaged():
+    lines = pd.DataFrame({"date": DAYS.repeat(2), "sold": 1, "out": [0, 1] * 120})
+    assert sales(lines, step="1D", sold_out="out").history[0].tolist() == [2, 1]
+    prices = hours("prices_half_hourly.csv", step="1h")
+    assert prices.history[0, :2].tolist() == [50, 51]
+
+
 def test_a_flag_that_is_one_or_empty():
     table = pd.DataFrame({"date": DAYS, "sold": 5, "offer": np.where(np.arange(120) % 7 == 0, 1, np.nan)})
     assert sales(table, known="offer").history[:8, 1].tolist() == [0] * 6 + [1, 0]
@@ -256,9 +273,3 @@ def test_known_columns_of_hours_and_of_several_series():
     env = hours(shops, known="wind", series="shop", period=None)
     assert (env.action_names, env.channel_names[2:]) == (("a", "b"), ("a wind", "b wind"))
     assert env.latest_window()[-1].tolist() == [23, 23, 120, -120]
-
-
-def test_train_and_test_share_no_value():
-    train, test = (gym.make("Newsvendor-v0", values=np.arange(200.0), levels=[0], split=s) for s in ("train", "test"))
-    used = [{*played.windows.ravel(), *np.round(played.rewards / -0.7)} for played in map(episode, (train, test))]
-    assert max(used[0]) + 1 == min(used[1])

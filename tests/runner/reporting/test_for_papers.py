@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from helpers import SHORT, Always
-from sigbandit import compare, load_results, load_suite
+from sigbandit import Policy, compare, load_results, load_suite
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.rank_tests import rank_tests
 from sigbandit.reporting.tables import summary_text
@@ -142,6 +142,17 @@ def test_noisy_trials_of_another_folder_do_not_join_and_trained_ones_do():
     theirs = compare(TASK, "dissigucb", SHORT, 1, out="trained", train_steps=[10, 30]).curve()
     ours = compare(TASK, "random", SHORT, 1, reference="trained", train_steps=30).curve().query("published")
     assert ours["regret"].tolist() == pytest.approx(theirs["regret"].tolist())
+
+
+def test_a_pretrained_agent_of_another_folder_does_not_join():
+    compare(TASK, {"rule": Policy(lambda window: 0), "ucb1": "ucb1"}, SHORT, 1, out="theirs")
+    assert compare(TASK, "random", SHORT, 1, reference="theirs").trials["agent"].tolist() == ["random", "ucb1"]
+
+
+def test_joined_folders_have_published_rows_if_either_had():
+    compare(TASK, "ucb1", trials=1, out="a")
+    compare(TASK, "sample-greedy", trials=1, out="b", reference=True)
+    assert load_results(["a", "b"]).trials.set_index("agent").loc["pathucb", "published"]
 
 
 def test_the_list_has_every_name_once_with_the_recommended_agents_first(cli):
