@@ -1,6 +1,7 @@
 """Reads a table of sales or prices, as a shop or a market exports it, into a row per series and time."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -37,11 +38,13 @@ def of_table(source: Any, time: Any, columns: Columns, how: Reading, stepping: S
         raise ValueError("step=, timezone= and demand=None need time=, the column of times")
     try:
         panel = by_names(source, time, how, lambda file, times, how: _read(file, times, columns, how, stepping))
-    except DataError:
-        _refuse_if_wide(source, how)
+    except DataError as error:
+        if advice := _advice_if_wide(source, how):
+            raise DataError(f"{error}. {advice}") from None
         raise
-    if len(panel.piece(0).values) < WIDE:
-        _refuse_if_wide(source, how)
+    is_short = columns.is_demand and time is None and len(panel.piece(0).values) < WIDE
+    if is_short and (advice := _advice_if_wide(source, how)):
+        raise DataError(f"{panel.description} has too few rows. {advice}")
     return panel
 
 
@@ -139,7 +142,7 @@ def _one_per_time(
     on_conflict = "; or ".join([*advice, SUM_FIRST])
     order, merged = one_row_per_time(table, times, values, how.duplicates, series, on_conflict)
     if is_demand and how.duplicates is None and len(order) < len(times):
-        if 2 * len(order) <= len(times) or np.nanmin(values[:, 0]) == np.nanmax(values[:, 0]):
+        if 2 * len(order) < len(times) or np.nanmin(values[:, 0]) == np.nanmax(values[:, 0]):
             raise DataError(
                 f"{table.source} has {len(times):,} rows for {len(order):,} times, and those of one time are equal. "
                 f"They may be single sales, or copies; {on_conflict}"
@@ -163,19 +166,19 @@ def _gathered(
     return *keys, np.where(added, groups.sum(min_count=1), means)  # type: ignore[return-value]
 
 
-def _refuse_if_wide(source: Any, how: Reading) -> None:
+def _advice_if_wide(source: Any, how: Reading) -> str:
     """A wide table has a column per step, named by a date or by a number such as d_1."""
     header = [str(name) for name in source.columns] if isinstance(source, pd.DataFrame) else []
     if not header:
-        with suppress(ValueError, OSError):
+        with suppress(ValueError, OSError, TypeError):
             header = _first_row(Path(source), how)
-    stems = pd.Series([re.sub(r"\d+$", "", name.strip()) for name in header if re.search(r"\d$", name.strip())])
-    if sum(map(dates.looks_like_time, header)) >= WIDE or (len(stems) and stems.value_counts().max() >= 2 * WIDE):
-        raise DataError(
-            f"the series of {tables.description_of(source)} seem to lie along the rows, with a column for each step "
-            f"({header[-2]!r}, {header[-1]!r}). Transpose it, so that each step is a row and each series a column: "
-            f"table=pandas.read_csv(FILE, index_col={header[0]!r}).T, and demand= the series' name"
-        ) from None
+    stems = Counter(match[1] for name in header if (match := re.fullmatch(r"(.*?)\d+", name.strip())))
+    if sum(map(dates.looks_like_time, header)) < WIDE and max(stems.values(), default=0) < 2 * WIDE:
+        return ""
+    return (
+        f"Its series seem to lie along the rows, with a column for each step ({header[-2]!r}, {header[-1]!r}). "
+        f"Transpose it with table=pandas.read_csv(FILE, index_col={header[0]!r}).T, and pass a series' name as demand="
+    )
 
 
 def _first_row(file: Path, how: Reading) -> list[str]:

@@ -154,10 +154,16 @@ def test_the_advice_for_a_wide_table_works():
     assert sales(table, time=None, demand="B").history[:, 0].tolist() == table["B"].tolist()
 
 
+def test_a_short_table_with_a_column_per_hour_is_not_taken_for_a_wide_one():
+    table = pd.DataFrame(np.eye(5, 24), columns=[f"h{hour}" for hour in range(24)])
+    assert hours(table, time=None, context=list(table), period=None).horizon == 3
+
+
 def test_a_few_repeated_rows_are_merged_as_before():
     table = pd.DataFrame({"date": DAYS, "sold": np.arange(120)})
     with pytest.warns(DataWarning, match="5 rows repeat.*duplicates='sum'"):
         assert len(sales(pd.concat([table, table[-5:]])).history) == 120
+    assert len(sales(pd.concat([table, table])).history) == 120
 
 
 @pytest.mark.parametrize(
