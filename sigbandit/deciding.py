@@ -39,7 +39,7 @@ def decide(env: str, env_kwargs: Mapping[str, Any] | None = None) -> pd.DataFram
     Examples:
         >>> decide("Newsvendor-v0", {"values": [20, 30] * 20, "season": 2})[["time", "decision"]]
            time  decision
-        0    40      21.0
+        0    40      20.0
     """
     rows = []
     with one_thread():

@@ -96,7 +96,9 @@ def _pooled_costs(table: pd.DataFrame) -> pd.Series:
     past = {f"lag {days}": lagged(days) for days in (1, 2, 3, 4, 5, 6, 7, 14, 21, 28, 364)}
     past |= {f"mean {lags}": mean_of(lags) for lags in (range(1, 8), range(7, 29, 7), range(7, 85, 7))}
     features = pd.DataFrame(past).div(scale, axis=0).set_axis([f"past{i}" for i in range(len(past))], axis=1)
-    features = features.assign(scale=scale, weekday=dates.dt.weekday, day=dates.dt.dayofyear, **table[BAKERY_KNOWN])
+    features = features.assign(
+        scale=scale, weekday=dates.dt.day_of_week, day=dates.dt.day_of_year, **table[BAKERY_KNOWN]
+    )
     features = features.assign(**table[["store", "product"]].astype("category"))
     age, orders = (dates.max() - dates).dt.days, pd.Series(np.nan, table.index)
     for start in range(SCORED_DAYS, 0, -REFIT_DAYS):

@@ -175,6 +175,9 @@ def _notes(results: Comparison, tasks: list[str], envs: list[str], summary: pd.D
         yield f"This is not the whole suite: it lacks {', '.join(absent)}."
     if simulated := [env for env in envs if "simulated" in results.about[env].data]:
         yield f"Simulated data: {'all tasks' if simulated == envs else '; '.join(simulated)}."
+    first, *others = (results.about[env].wrappers for env in envs)
+    if common := [wrapper for wrapper in first if all(wrapper in own for own in others)]:
+        yield f"All tasks are under {' and '.join(common)}."
     agents = dict.fromkeys(agent for env in envs for agent in results.about[env].agents)
     if partial := [agent for agent in agents if agent not in set(summary["agent"])]:
         yield f"Left out, for lack of a finished trial on some task: {', '.join(partial)}."

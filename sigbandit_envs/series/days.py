@@ -18,8 +18,8 @@ def folded(source: RegularSeries, period: int, notes: Notes, *, is_closed: bool)
         starts_at = int(clocks.argmin())
         names = np.array([str(steps.A_MONDAY + clock)[11:16] for clock in np.sort(clocks).astype("timedelta64[m]")])
     elif source.is_dated and length < steps.DAY and (period * length) % steps.DAY:
-        advice = f"pass period={steps.DAY // length}" if not steps.DAY % length else "no period is"
-        notes.record_warning(f"a period of {period} steps is not a day here; for days from midnight, {advice}")
+        advice = f"; for days from midnight, pass period={steps.DAY // length}" * (not steps.DAY % length)
+        notes.record_warning(f"a period of {period} steps is not a day here{advice}")
     is_open = np.ones(period, dtype=bool)
     if is_closed:
         is_open = np.isin(np.arange(period), (np.flatnonzero(~np.isnan(source.values[:, 0])) - starts_at) % period)

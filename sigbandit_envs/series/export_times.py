@@ -17,7 +17,7 @@ from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, from_numbers, uni
 
 IN_UTC = re.compile(r".*\d ?(z|utc|gmt|[-+]00:?(00)?)", re.IGNORECASE)
 IN_UTC_NOTE = "days and hours are those of UTC; for another zone, pass timezone='Europe/Oslo', say"
-DATE_NAME = re.compile(r"dat|day|time|\bdt\b")
+DATE_NAME = re.compile(r"dat|day|\bdt\b")
 YEARS, SPREADSHEET_DAYS = (1900, 2100), (25_569, 73_051)  # the latter from 1970 to 2100
 DIGITS_OF_TIMES = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 

@@ -59,7 +59,7 @@ def test_days_that_are_always_closed_are_no_steps(file, season, following):
 
 
 def test_a_closure_keeps_every_day_in_its_place_in_the_week_and_has_no_round():
-    table = pd.DataFrame({"date": DAYS, "sold": 10 + DAYS.weekday}).drop([*range(70, 87), 100])
+    table = pd.DataFrame({"date": DAYS, "sold": 10 + DAYS.day_of_week}).drop([*range(70, 87), 100])
     env = sales(table, gaps="closed")
     assert env.history[:, 0].tolist() == (10 + np.arange(120 - 14) % 7).tolist()
     assert list(env.times[env.round_steps]) == list(table["date"][60:].to_numpy())

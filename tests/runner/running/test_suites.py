@@ -51,7 +51,7 @@ def test_a_suite_names_what_is_missing_resumes_and_is_summed_up(own, cli):
     assert "it lacks absent" in again.stdout
     cli("report", "out")
     page = Path("out/report.html").read_text("utf-8")
-    assert all(text in page for text in ("Critical-difference diagram", "lower regret than the column", "&lt;b&gt;toy"))
+    assert all(text in page for text in ("Ranks in Suite mine", "lower regret than the column", "&lt;b&gt;toy"))
     assert pd.read_csv("out/suite.csv")["tasks"].tolist() == [3, 3]
 
 
@@ -74,10 +74,10 @@ def test_nemenyis_test_runs_only_after_friedmans_finds_a_difference():
     ranks = pd.DataFrame([[1, 2, 3, 4, 5, 6, 7, 8], [1, 7, 6, 5, 4, 3, 2, 8], [2, 4, 5, 3, 6, 1, 7, 8]])
     assert ranks.mean().max() - ranks.mean().min() > across_tasks.critical_difference(8, 3)
     assert across_tasks.friedman_test(ranks) == pytest.approx(stats.friedmanchisquare(*ranks.T.to_numpy()).pvalue)
-    _, groups, finding = SuiteView("", ranks, ranks, ranks, []).rank_groups()
+    _, groups, finding = SuiteView("", ranks, ranks, ranks, [], ranks).rank_groups()
     assert (groups, "finds no difference" in finding) == ([(0, 7)], True)
     many = pd.concat([ranks] * 4)
-    assert (0, 7) not in SuiteView("", many, many, many, []).rank_groups()[1]
+    assert (0, 7) not in SuiteView("", many, many, many, [], many).rank_groups()[1]
     tied = (many // 2).reset_index(drop=True)
     assert across_tasks.friedman_test(tied) == pytest.approx(stats.friedmanchisquare(*tied.T.to_numpy()).pvalue)
 

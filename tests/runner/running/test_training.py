@@ -120,7 +120,7 @@ def test_every_kind_of_agent_trains_in_a_suite_on_workers_and_is_stored_and_repo
     )
     ppo = "stable_baselines3:PPO:gamma=0.0,n_steps=32,batch_size=32"
     command = ["run", "--suite", "s.toml", "--agent", "dissigucb", "--agent", ppo, "--trials", 2, "--train-steps", 300]
-    said = cli(*command, "--jobs", 2, "--out", "out").stdout
+    said = cli(*command, "--jobs", 2, "--out", "out", "--details").stdout
     assert said.count("trained for 300 steps, then tested") == 3
     results = load_results("out")
     assert set(results.trials["train_steps"]) == {300} == set(list_runs("out")["train_steps"])

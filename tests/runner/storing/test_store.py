@@ -189,8 +189,9 @@ def test_released_folders_open_whole(released):
         results.rounds, pd.read_parquet(released / "results/rounds.parquet"), check_dtype=False
     )
     rows = json.loads((released / "trials.json").read_text())
-    expected = pd.DataFrame({name: float("nan") if v is None else v for name, v in row.items()} for row in rows)
-    pd.testing.assert_frame_equal(results.trials[expected.columns], expected, check_dtype=False)
+    expected = pd.DataFrame(rows)
+    found, expected = (table.astype(object).where(table.notna(), None) for table in (results.trials, expected))
+    pd.testing.assert_frame_equal(found[expected.columns], expected)
     assert all(path.exists() for path in write_report(results, "out"))
     assert newly_run("LevyArea-v0") == 2
     assert len(load_results("out").trials) == len(expected) + 2
