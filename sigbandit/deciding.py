@@ -20,7 +20,7 @@ from sigbandit_envs.series.rules import weighted_quantile
 SHOWN = {"low": 0.1, "median": 0.5, "high": 0.9}
 SCENARIOS = (np.arange(99) + 0.5) / 99
 FEWEST_SEASONS, ENOUGH_SEASONS = 2, 4
-DIGITS = 4
+DIGITS = 3
 
 
 def decide(env: str, env_kwargs: Mapping[str, Any] | None = None) -> pd.DataFrame:
@@ -71,6 +71,9 @@ class _Series:
     def __init__(self, env: Any, has_levels: bool, notes: list[str]) -> None:
         self._env, self._has_levels, self._notes = env, has_levels, notes
         self._history, self._is_order = env.history.astype(float), isinstance(env, Newsvendor)
+        sizes = np.abs(self._history[:, 0])
+        usual = np.median(sizes[sizes > 0]) if sizes.any() else 1
+        self._decimals = max(DIGITS - 1 - int(np.floor(np.log10(usual))), 0)
         self._agent = ForecastUCB(
             env.observation_space,
             env.action_space,
@@ -85,7 +88,7 @@ class _Series:
         shown = self._agent.forecast(env.latest_window(), list(SHOWN.values()))
         shown = shown if self._is_order else shown[:, int(decision)]
         row = {"time": self._time(len(self._history)), "decision": self._named(decision)}
-        return row | dict(zip(SHOWN, map(_rounded, shown), strict=True)) | {"note": "; ".join(self._all_notes())}
+        return row | dict(zip(SHOWN, map(self._rounded, shown), strict=True)) | {"note": "; ".join(self._all_notes())}
 
     def past_decisions(self, count: int) -> Iterator[tuple[Any, str, Any, float, float]]:
         env, seen = self._env, 0
@@ -109,7 +112,7 @@ class _Series:
         if self._has_levels:
             return float(env.levels[(weights @ env.payoff(rows)).argmax()])
         amount = weighted_quantile(rows[:, 0], weights, env.payoff.critical_level)
-        return _rounded(amount) if (self._history[:step, 0] % 1).any() else float(round(amount))
+        return self._rounded(amount) if (self._history[:step, 0] % 1).any() else float(round(amount))
 
     def _outcome_and_cost(self, decision: float, came: np.ndarray) -> tuple[float, float]:
         env = self._env
@@ -117,6 +120,10 @@ class _Series:
             return _exact(came[0]), max(env.underage * (came[0] - decision), env.overage * (decision - came[0]))
         rewards = env.payoff(came[None])[0]
         return _exact(came[int(decision)]), float(rewards.max() - rewards[int(decision)])
+
+    def _rounded(self, value: float) -> float:
+        """To `DIGITS` significant digits of the series' usual value, and at least to a whole number."""
+        return round(float(value), self._decimals) + 0.0
 
     def _named(self, decision: float) -> Any:
         return decision if self._is_order else self._env.action_names[int(decision)]
@@ -169,10 +176,6 @@ def _each_series(env: str, arguments: dict[str, Any]) -> Iterator[tuple[str, _Se
             own = [line for line in made.warnings if line not in panel.notes.lines and not line.endswith(LEFT_OUT)]
             is_named_in_utc = IN_UTC_NOTE in made.notes and arguments.get("period")
             yield name, _Series(made, has_levels, own + [IN_UTC_NOTE] * bool(is_named_in_utc))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.{DIGITS}g}") if abs(value) < 10**DIGITS else float(round(value))
 
 
 def _exact(value: float) -> float:

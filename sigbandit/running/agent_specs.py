@@ -71,6 +71,7 @@ def resolve_agents(
     for label in grids or {}:
         if label not in labels:
             raise unknown("a grid is given for the absent agent", label, labels)
+    specs = [_with_defining_file(spec, specs) for spec in specs]
     return [_with_grid(spec, (grids or {}).get(spec.label)) for spec in specs]
 
 
@@ -87,6 +88,15 @@ def _resolve(agent: AgentLike) -> AgentSpec:
         return AgentSpec(agent, _find(match["target"].strip()), parse_pairs(split_commas(match["settings"] or "")))
     source = source_of(agent)
     return AgentSpec(name_of(source.definition), source)
+
+
+def _with_defining_file(spec: AgentSpec, specs: list[AgentSpec]) -> AgentSpec:
+    """A saved agent's class may be defined in another agent's file, which workers then need."""
+    saved = spec.source.given
+    for other in specs if isinstance(saved, SavedFile) and saved.cls else ():
+        if other.source.file and user_code.defining_module(other.source.definition) == saved.cls.__module__:
+            return replace(spec, source=source_of(replace(saved, defined_in=other.source.file)))
+    return spec
 
 
 def _is_saved(target: str) -> bool:

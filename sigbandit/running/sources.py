@@ -195,10 +195,13 @@ class SavedFile:
     name: str
     content: bytes
     cls: type[Agent] | None = None  # the user's subclass
+    defined_in: AgentFile | None = None
 
     @classmethod
-    def read(cls, name: str, content: bytes) -> "SavedFile":
+    def read(cls, name: str, content: bytes, defined_in: AgentFile | None = None) -> "SavedFile":
         """A file cannot name code to run. So a subclass of the user's must be defined already, and is found by name."""
+        if defined_in:
+            defined_in.load()
         file = io.BytesIO(content)
         if zipfile.is_zipfile(file) and stable_baselines.VERSION_FILE in zipfile.ZipFile(file).namelist():
             raise ValueError(stable_baselines.HOW_TO_ENTER.format(name=name))
@@ -210,13 +213,18 @@ class SavedFile:
                 f"{name} holds a {saved!r}, which is not defined. Import that class first; "
                 f"on the command line, put --agent FILE.py:{saved} before it"
             )
-        return cls(name, content, found[-1])
+        return cls(name, content, found[-1], defined_in)
 
     def __call__(self, observation_space: gym.Space, action_space: gym.Space, *, seed: int) -> Any:
         return ready_for_trial(self.load(), observation_space, action_space, seed)
 
     def load(self) -> Any:
         return load(self.name, self.cls, content=self.content)
+
+    def __reduce__(self) -> tuple[Callable[..., "SavedFile"], tuple[Any, ...]]:
+        if self.defined_in:  # a worker cannot import that file, and executes it
+            return SavedFile.read, (self.name, self.content, self.defined_in)
+        return SavedFile, (self.name, self.content, self.cls)
 
 
 class Saved(BuiltIn):

@@ -37,6 +37,7 @@ def test_the_next_order_is_dated_and_whole(file, arguments, time, order):
     assert (row.time, row.note, row.decision % 1) == (pd.Timestamp(time), "", 0)
     assert row.decision == pytest.approx(order, abs=1)
     assert row.low < row.median < row.high
+    assert row.median == round(row.median, 1)
 
 
 def test_the_order_is_the_critical_quantile_or_the_best_given_level():

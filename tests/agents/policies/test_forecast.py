@@ -1,5 +1,7 @@
 """ForecastUCB on made-up series. tests/agents/test_agents.py has what holds for every agent."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -248,6 +250,14 @@ def test_a_forecaster_is_two_methods_and_its_agent_explains_itself_and_is_loaded
     agent.save("own.npz")
     assert load("own.npz", WithUsualValue).forecast(np.ones((28, 1)), [0.5]) == pytest.approx(30, abs=1)
     assert len(compare("Newsvendor-v0", "own.npz", {"values": draws(np.full(200, 30.0))}, 1).trials) == 1
+
+
+def test_a_saved_agent_whose_class_is_in_a_file_reaches_the_workers(cli):
+    Path("mine.py").write_text("from sigbandit_agents import ForecastUCB\nclass InAFile(ForecastUCB): pass\n")
+    type("InAFile", (ForecastUCB,), {})(*spaces((1001, 1), 2)).save("own.npz")
+    command = "run", "OUExtremes-v0", "--env-arg", "horizon=3", "--trials", 2, "--jobs", 2
+    assert "put --agent FILE.py:InAFile before it" in cli(*command, "--agent", "own.npz", ok=False).stderr
+    assert "own.npz" in cli(*command, "--agent", "mine.py", "--agent", "own.npz").stdout
 
 
 def test_roles_reach_only_agents_that_can_take_them():
