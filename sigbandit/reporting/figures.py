@@ -147,11 +147,12 @@ def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> di
         draw(figure.add_subplot(), results, env, styles_of(results))
         figures[f"{name} on {env}"] = finish(figure, legend, heading)
     unit = results.about[env].regret_unit or "reward units"
-    return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit)}
+    name = textwrap.fill(f"{env} (data: {results.about[env].data})", 60)
+    return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit, name)}
 
 
-def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
-    figure = ShownFigure(figsize=(PANEL_INCHES, 1.3 + 0.34 * len(rows)), layout="constrained")
+def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str, name: str) -> Figure:
+    figure = ShownFigure(figsize=(PANEL_INCHES, 1.5 + 0.34 * len(rows)), layout="constrained")
     axes = figure.add_subplot()
     for position, row in enumerate(rows.itertuples()):
         colour = styles[row.agent]["color"]
@@ -159,5 +160,5 @@ def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str) -> Figure:
         axes.plot(row.median_regret, position, "o", color=colour)
     axes.set_yticks(range(len(rows)), [textwrap.fill(name, 18) for name in agent_cells(rows)])
     axes.set(xlabel=f"final regret ({unit})", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
-    figure.suptitle("Medians over trials, with 95% intervals", fontsize=9, color="#444444")
+    figure.suptitle(f"{name}\nMedians over trials, with 95% intervals", fontsize=9, color="#444444")
     return figure

@@ -78,6 +78,7 @@ def write_report(
     for env, table in by_subject.items():
         of_envs[env].tables.insert(0, table)
     sections += of_envs.values()
+    _drop_repeated_notes(sections)
     main, shown = main_figure(results), tables.with_footnotes_once(tables.summary_tables(results, summary))
     files: dict[str, str | bytes] = {
         "report.html": page("sigbandit report", HOW_TO_READ, sections),
@@ -141,6 +142,15 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=jinja2.PackageLoader(str(__package__), "."), **options)
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return templates
+
+
+def _drop_repeated_notes(sections: list[Section]) -> None:
+    """A note on a kind of table stands under the first of that kind."""
+    seen: set[str] = set()
+    for section in sections:
+        for place, table in enumerate(section.tables):
+            section.tables[place] = replace(table, notes=[note for note in table.notes if note not in seen])
+            seen.update(table.notes)
 
 
 def _add_curves(section: Section, results: Comparison, envs: Iterable[str], figures: _Figures) -> None:

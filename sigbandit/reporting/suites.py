@@ -76,9 +76,10 @@ class SuiteView:
 
     def _friedman_note(self) -> list[str]:
         tasks, agents = self.differences.shape
-        p = p_value(across_tasks.friedman_test(self.differences)) if agents > 1 else ""
-        sign = "" if p.startswith("<") else "= "
-        return [f"Friedman's test that the {agents} agents rank alike on the {tasks} tasks: p {sign}{p}."] * bool(p)
+        if agents < 2:
+            return []
+        p = across_tasks.friedman_test(self.differences)
+        return [f"Friedman's test that the {agents} agents rank alike on the {tasks} tasks: {_p(p)}."]
 
     def pairwise(self) -> Table:
         """Wins between each pair of agents. Columns have numbers for names, so that the table stays narrow."""
@@ -95,12 +96,12 @@ class SuiteView:
         ranks = across_tasks.mean_ranks(self.differences).sort_values(kind="stable")
         p = across_tasks.friedman_test(self.differences)
         if p >= SIGNIFICANT:
-            return ranks, [(0, len(ranks) - 1)], f"Friedman's test finds no difference in rank (p {p_value(p)})."
+            return ranks, [(0, len(ranks) - 1)], f"Friedman's test finds no difference in rank ({_p(p)})."
         critical = across_tasks.critical_difference(len(ranks), len(self.differences))
         return (
             ranks,
             across_tasks.cliques(ranks.to_numpy(), critical),
-            f"The ranks differ (Friedman's test, p {p_value(p)}). A bar joins agents within the critical "
+            f"The ranks differ (Friedman's test, {_p(p)}). A bar joins agents within the critical "
             f"difference of {critical:.2f} (Nemenyi's test, 5%).",
         )
 
@@ -109,7 +110,7 @@ class SuiteView:
         """Mean ranks on a line, with a bar that joins agents which the tests do not tell apart."""
         ranks, groups, finding = self.rank_groups()
         count, top = len(ranks), 0.4 * len(groups) + 0.8
-        figure = ShownFigure(figsize=(PANEL_INCHES, 1.5 + 0.22 * (top + count)), layout="constrained")
+        figure = ShownFigure(figsize=(PANEL_INCHES, 1.8 + 0.22 * (top + count)), layout="constrained")
         axes = figure.add_subplot()
         for place, (agent, rank) in enumerate(ranks.items()):
             axes.plot([rank, rank, 0.8], [0, top + place, top + place], color=styles[agent]["color"], linewidth=1.4)
@@ -117,13 +118,14 @@ class SuiteView:
             span = ranks.iloc[first] - 0.03, ranks.iloc[last] + 0.03
             axes.plot(span, [0.4 * (level + 1)] * 2, color="black", linewidth=3, solid_capstyle="butt")
         axes.set(xlim=(0.8, count + 0.2), ylim=(top + count - 0.5, 0), xticks=range(1, count + 1, 1 + count // 10))
-        axes.set_yticks(top + np.arange(count), [f"{agent[:26]} ({rank:.2f})" for agent, rank in ranks.items()])
+        axes.set_yticks(top + np.arange(count), [f"{_shortened(agent)} ({rank:.2f})" for agent, rank in ranks.items()])
         axes.tick_params(axis="y", length=0)
         axes.xaxis.tick_top()
         axes.grid(visible=False)
         axes.spines[["left", "bottom"]].set_visible(False)
         axes.spines["top"].set_visible(True)
         heading = f"{self.title}: mean rank over {len(self.regrets)} tasks, lower is better. {finding}"
+        heading = " ".join([heading, *(note for note in self.notes if note.startswith("Simulated data"))])
         figure.suptitle(textwrap.fill(heading, 60), fontsize=9)
         return figure
 
@@ -164,6 +166,16 @@ def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[Suit
         notes = list(_notes(results, suite.tasks, envs, summary))
         shown_protocol = summary["protocol"].iloc[0] if summary["protocol"].nunique() == 1 else protocol
         yield SuiteView(title, summary, regrets[summary["agent"]], differences, notes, shares, shown_protocol)
+
+
+def _shortened(name: str) -> str:
+    """Both ends tell agents apart: a class or a file may start a name, and settings may end it."""
+    return name if len(name) <= 26 else f"{name[:10]}…{name[-15:]}"
+
+
+def _p(p: float) -> str:
+    text = p_value(p)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def _two_decimals(value: float) -> str:

@@ -43,6 +43,11 @@ def test_a_footnote_of_some_tasks_names_them():
     assert f"({SIX[1]}; {SIX[2]})" in said
 
 
+def test_the_page_has_each_footnote_once():
+    page = compare(SIX[:2], ["ucb1", "random"], SHORT, 5).report("out")[0].read_text("utf-8")
+    assert page.count("wide on purpose") == page.count("counts the episodes") == 1
+
+
 def test_the_rank_tests_are_scipys_and_an_exact_count():
     shares = pd.DataFrame(np.random.default_rng(0).random((10, 3)) + np.array([0, 0.2, 0.6]), columns=list("abc"))
     friedman, *pairs = rank_tests(shares.assign(d=shares["a"])).itertuples()
