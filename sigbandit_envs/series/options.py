@@ -31,7 +31,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Stepping:
-    """See `SeriesBandit`."""
+    """How rows become steps. `SeriesBandit` describes these arguments."""
 
     gaps: str = "fill"
     step: str | None = None
@@ -41,7 +41,8 @@ class Stepping:
         if self.gaps not in GAPS:
             raise ValueError(f"gaps must be one of {GAPS}, not {self.gaps!r}")
         try:
-            ZoneInfo(self.timezone or "UTC")
+            if self.timezone is not None:
+                ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
             raise ValueError(f"timezone must be a name such as 'Europe/Oslo', not {self.timezone!r}") from None
 
