@@ -88,19 +88,13 @@ class _Episode:
             for now, window in enumerate(self.windows):
                 mask = {"mask": _mask(rng, n_actions)} if with_masks and takes_mask(agent.act) else {}
                 action = self._called(agent.act, shown(window), **mask)
-                is_whole = (
-                    not isinstance(action, bool | tuple)
-                    and not np.ndim(action)
-                    and np.asarray(action).dtype.kind in "iu"
-                )
-                if not (is_whole and 0 <= action < n_actions):
+                if not _is_action(action, n_actions):
                     raise _broken(self.spec, "valid actions", f"act gave {action!r}, not one of 0 to {n_actions - 1}")
                 _require(not mask or mask["mask"][action], f"act gave {action}, which {mask} does not allow")
                 actions.append(int(action))
                 if (past := now - delay) >= 0:
-                    self._called(
-                        agent.update, *told((self.windows[past], actions[past], self.rewards[past, actions[past]]))
-                    )
+                    played = self.windows[past], actions[past], self.rewards[past, actions[past]]
+                    self._called(agent.update, *told(played))
         return actions
 
     def _called(self, method: Callable[..., Any], window: np.ndarray, *more: Any, **mask: np.ndarray) -> Any:
@@ -109,9 +103,8 @@ class _Episode:
         result = method(copies["window"], *more, **{name: copies[name] for name in mask})
         for name, array in given.items():
             if not np.array_equal(copies[name], array):
-                raise _broken(
-                    self.spec, "inputs left unchanged", f"{method.__name__} changed its {name}; copy it first"
-                )
+                problem = f"{method.__name__} changed its {name}; copy it first"
+                raise _broken(self.spec, "inputs left unchanged", problem)
         return result
 
 
@@ -129,6 +122,11 @@ def _check_late_rewards(episode: _Episode) -> None:
         _require(uses_action, f"update ignores its action. {advice}")
         uses_window = matters(told=lambda played: (other, *played[1:]))
         _require(uses_window or not matters(shown=lambda _: other), f"update ignores its window. {advice}")
+
+
+def _is_action(action: Any, n_actions: int) -> bool:
+    is_whole = not isinstance(action, tuple) and not np.ndim(action) and np.asarray(action).dtype.kind in "iu"
+    return is_whole and 0 <= action < n_actions
 
 
 def _mask(rng: np.random.Generator, n_actions: int) -> np.ndarray:
