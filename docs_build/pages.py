@@ -46,7 +46,7 @@ def on_page_content(content: str, **_: Any) -> str:
 
 def _api_page() -> str:
     agents = [name for name in sigbandit_agents.__all__ if name != "AGENTS"]
-    environments = ["base.WindowBandit", "series.env.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
+    environments = ["base.WindowBandit", "series.base.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
     helpers = "tables.options.Reading", "wrappers", "conditions", "vector.make_vec", "sb3.SB3VecEnv"
     sections = {
         "Comparing": [f"sigbandit.{name}" for name in sigbandit.__all__ if name != "offline"]

@@ -12,8 +12,9 @@ from sigbandit.running.playing import one_thread
 from sigbandit_agents import ForecastUCB
 from sigbandit_envs.checks import BOUND, whole_number
 from sigbandit_envs.errors import DataError, DataWarning
+from sigbandit_envs.series.base import LEFT_OUT, SeriesBandit
 from sigbandit_envs.series.censored import CensoredNewsvendor
-from sigbandit_envs.series.env import LEFT_OUT, Newsvendor, SeriesBandit
+from sigbandit_envs.series.env import Newsvendor
 from sigbandit_envs.series.export_times import IN_UTC_NOTE
 from sigbandit_envs.series.rules import weighted_quantile
 

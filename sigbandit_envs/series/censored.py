@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs import checks
 from sigbandit_envs.base import Round
-from sigbandit_envs.series.env import Newsvendor, SeriesTask
+from sigbandit_envs.series.base import SeriesTask
+from sigbandit_envs.series.env import Newsvendor
 from sigbandit_envs.series.regular_series import RegularSeries
 from sigbandit_envs.series.rules import OrderPayoff, SalesPayoff, best_available
 from sigbandit_envs.tables.notes import Notes
