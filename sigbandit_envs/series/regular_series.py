@@ -116,13 +116,16 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     if is_demand:
         roles = np.array([roles[0], *("past" if role == "target" else role for role in roles[1:])])
     is_target, is_known, is_there = roles == "target", roles == "known", ~np.isnan(values)
+    chosen = f", {len(pieces)} series" if len(pieces) > 1 else f", {pieces[0].name}" * bool(pieces[0].name)
+    if len(empty := names[~is_there.any(axis=0)]):
+        raise DataError(f"{description}{chosen} has no value" + f" of {empty[0]!r}" * bool(empty[0]))
     if is_known.any() or len(pieces) > 1:  # then it ends with the first target to end, and not with its last row
         ends = ends._replace(own=len(values) - int(is_there[::-1, is_target].argmax(axis=0).max()))
     first, stop = int(is_there.argmax(axis=0).max()), _stop(ends, stepping.gaps, times, notes)
     if stepping.gaps == "closed" and is_known.any():  # the steps before the first to decide are closed
         stop += int(is_there[stop:, is_known].any(axis=1).argmax())
-    if not is_there.any(axis=0).all() or first >= stop:
-        raise DataError(f"{description} has no step at which every channel has begun; a channel may be empty")
+    if first >= stop:
+        raise DataError(f"{description} has no step at which every channel has begun and none has ended")
     if np.nanmax(np.abs(values)) > BOUND:
         raise DataError(f"{description} has a value that is infinite or beyond ±{BOUND:g}; a missing one is NaN")
     if left_out := first + int(is_there[stop:, is_target].any(axis=1).sum()):
@@ -131,7 +134,6 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     if stepping.gaps == "zero":
         _count_gaps_as_zero(values[first:stop], roles, notes)
     past = np.ascontiguousarray(values[first:stop, ~is_known])
-    chosen = f", {len(pieces)} series" if len(pieces) > 1 else f", {pieces[0].name}" * bool(pieces[0].name)
     return RegularSeries(
         past, names[~is_known].tolist(), roles[~is_known].tolist(), values[first:, is_known], names[is_known].tolist(),
         times[first:], description + chosen, notes,

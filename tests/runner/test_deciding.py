@@ -88,6 +88,16 @@ def test_every_series_gets_a_row_and_its_name_stays_text(cli):
         orders("sales.csv", series="item", item="tea")
 
 
+@pytest.mark.parametrize("gaps", ["fill", "zero", "closed"])
+def test_a_product_with_only_tomorrows_row_does_not_stop_the_others(gaps):
+    old = pd.DataFrame({"date": DAYS, "item": "old", "sold": [*[30] * 199, np.nan], "offer": np.arange(200) % 2})
+    table = pd.concat([old, old[-1:].assign(item="new")])
+    old, new = orders(table, series="item", known="offer", gaps=gaps).itertuples()
+    assert (old.decision, old.time) == (30, DAYS[-1])
+    assert np.isnan(new.decision)
+    assert "no value of 'sold'" in new.note
+
+
 def test_the_cheapest_hour_and_the_best_channel(cli):
     task = {"time": "MTU (CET/CEST)", "context": "price", "period": 24, "goal": "low"}
     command = "decide", "BestChannel-v0", *options(table=CASES / "prices_zone_suffix.csv", **task)

@@ -126,7 +126,7 @@ def test_months_are_steps_and_one_of_many_series_is_chosen_or_all_are_channels()
         ("Newsvendor-v0", {"values": DEMAND[:60]}, "too short: it has 60 steps, and the first round needs 61"),
         ("Newsvendor-v0", {"values": np.zeros(99)}, "pass levels="),
         ("Newsvendor-v0", {"values": np.r_[DEMAND, np.inf]}, "infinite"),
-        ("Newsvendor-v0", {"values": np.full(99, np.nan)}, "may be empty"),
+        ("Newsvendor-v0", {"values": np.full(99, np.nan)}, "has no value"),
         ("Newsvendor-v0", {"values": ["a"]}, "array of numbers"),
         ("Newsvendor-v0", {"table": DAYS, "demand": "sold"}, "no column 'sold'"),
         ("Newsvendor-v0", {"table": DAYS.assign(t=RNG.random(120).cumsum()), "time": "t"}, "not evenly|few have a row"),
