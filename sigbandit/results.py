@@ -128,7 +128,8 @@ def load_results(folder: str | Path | Sequence[str | Path], run: int | None = No
     """
     first, *others = [folder] if isinstance(folder, str | PathLike) else folder
     if not others:
-        return Results.assemble(*_read(first, run)[1:])
+        part = _read(first, run)
+        return Results.assemble(part.environments, part.outcomes)
     if run is not None:
         raise ValueError("run chooses a run of one folder, so it cannot be combined with several")
     return Results.assemble(*joined(_read(each, None) for each in (first, *others)))

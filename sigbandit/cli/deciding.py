@@ -38,7 +38,7 @@ def decide(
         shown = rows.map(_as_text)
         print(Table(shown.loc[:, shown.any()], text_columns=["time", "note"]).terminal())
     if out:
-        (written,) = write_files(out.parent, {out.name: to_csv(rows.astype(object).map(_whole, na_action="ignore"))})
+        (written,) = write_files(out.parent, {out.name: to_csv(rows.astype(object).map(_for_csv, na_action="ignore"))})
         print(f"Written: {written}", file=sys.stderr)
     if rows["decision"].isna().all():
         raise ValueError("no series could be decided")
@@ -52,14 +52,14 @@ def _totals(rows: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def _times_as_text(times: "pd.Series") -> "pd.Series":
-    """Dates have no clock if all are at midnight."""
+    """The time of day is left out if it is midnight in every row."""
     if times.dtype.kind != "M":
         return times
     has_clock = (times.dropna() != times.dropna().dt.normalize()).any()
     return times.dt.strftime("%Y-%m-%d %H:%M" if has_clock else "%Y-%m-%d")
 
 
-def _whole(cell: Any) -> Any:
+def _for_csv(cell: Any) -> Any:
     """A whole number without its ".0", and any other without the noise of its last digits."""
     return f"{cell:.10g}" if isinstance(cell, float) and cell >= 0 else cell
 

@@ -129,26 +129,26 @@ def regret_figure(results: Comparison, envs: Sequence[str] | None = None) -> Fig
     """Cumulative regret, a panel per environment."""
     envs = envs or results.trials["env"].unique().tolist()
     figure, axes = panels(len(envs), 2 if len(envs) == 4 else 3)
-    styles = styles_of(results, envs)
+    every = styles_of(results)
     for panel, env in zip(axes, envs, strict=True):
-        draw_regret(panel, results, env, styles_of(results))
-    return finish(figure, *with_published(results, envs, styles))
+        draw_regret(panel, results, env, every)
+    return finish(figure, *with_published(results, envs, styles_of(results, envs)))
 
 
 @house_style
 def environment_figures(results: Comparison, env: str, rows: pd.DataFrame) -> dict[str, Figure]:
     """The report's narrow figures of one environment, by their description. `rows` are its summary's, best first."""
-    styles, figures = styles_of(results, [env]), {}
+    every, styles, figures = styles_of(results), styles_of(results, [env]), {}
     drawings: dict[str, Any] = {"Regret": (draw_regret, *with_published(results, [env], styles))}
     if results.about[env].is_classification:
         drawings["Rolling F1"] = draw_rolling_f1, styles, BANDS
     for name, (draw, legend, heading) in drawings.items():
         figure = ShownFigure(figsize=(PANEL_INCHES, 3.7 + 0.2 * len(legend)), layout="constrained")
-        draw(figure.add_subplot(), results, env, styles_of(results))
+        draw(figure.add_subplot(), results, env, every)
         figures[f"{name} on {env}"] = finish(figure, legend, heading)
     unit = results.about[env].regret_unit or "reward units"
     name = textwrap.fill(f"{env} (data: {results.about[env].data})", 60)
-    return figures | {f"Final regret on {env}": _medians_figure(rows, styles_of(results), unit, name)}
+    return figures | {f"Final regret on {env}": _medians_figure(rows, every, unit, name)}
 
 
 def _medians_figure(rows: pd.DataFrame, styles: Styles, unit: str, name: str) -> Figure:

@@ -145,7 +145,7 @@ def _templates() -> jinja2.Environment:
 
 
 def _drop_repeated_notes(sections: list[Section]) -> None:
-    """A note on a kind of table stands under the first of that kind."""
+    """Keep each note only under the first table that has it."""
     seen: set[str] = set()
     for section in sections:
         for place, table in enumerate(section.tables):

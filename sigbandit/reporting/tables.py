@@ -255,7 +255,7 @@ def footnotes(shown: Mapping[str, Table]) -> dict[str, str]:
 
 
 def with_footnotes_once(shown: Mapping[str, Table]) -> list[Table]:
-    """The tables, where a note that several share stands under the last alone."""
+    """The same tables. A note that several of them share is printed once, under the last table."""
     counts = Counter(note for table in shown.values() for note in table.notes)
     shared = {note: text for note, text in footnotes(shown).items() if counts[note] > 1}
     once = [replace(table, notes=[note for note in table.notes if note not in shared]) for table in shown.values()]

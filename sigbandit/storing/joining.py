@@ -22,7 +22,7 @@ class Part(NamedTuple):
 
 
 def joined(parts: Iterable[Part]) -> tuple[Environments, dict[str, Outcome]]:
-    """Where two folders have other results under one name, the later one's name gets its folder's in brackets."""
+    """If two folders have different results under one name, the later gets its folder's name added in brackets."""
     environments: Environments = {}
     outcomes: dict[str, Outcome] = {}
     for place, part in enumerate(parts):

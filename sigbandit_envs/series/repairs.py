@@ -26,7 +26,7 @@ class RepairedSeries:
 
 
 def repaired(source: RegularSeries, season: int, *, is_demand: bool = False, is_closed: bool = False) -> RepairedSeries:
-    """Environments with the same source share the result. With `is_demand`, the first channel is kept from below 0."""
+    """Environments with the same source share the result. With `is_demand`, negative demand becomes 0."""
 
     def repair() -> RepairedSeries:
         values, notes = np.hstack([source.values, source.known[: len(source.values)]]), Notes()

@@ -70,8 +70,6 @@ def starts_of_steps(times: np.ndarray, length: np.timedelta64, notes: Notes) -> 
     return starts.astype(times.dtype)
 
 
-def text_of(time: Any) -> str:
-    """A date without a clock at midnight."""
-    if isinstance(time, np.datetime64):
-        return str(time.astype("datetime64[m]")).replace("T00:00", "").replace("T", " ")
-    return f"{time:.10g}" if isinstance(time, float) else str(time)
+def text_of(time: np.datetime64) -> str:
+    """The date, and the time of day unless it is midnight."""
+    return str(time.astype("datetime64[m]")).replace("T00:00", "").replace("T", " ")

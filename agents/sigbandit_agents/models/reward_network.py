@@ -69,7 +69,7 @@ class RewardNetwork:
             self._optimizer.step()
 
     def arrays(self) -> Arrays:
-        """They share their memory with the tensors, so loading writes into the network."""
+        """The weights and Adam's state. The arrays are views of the tensors, so loading writes into the network."""
         return {
             f"network/{index}/{name}": tensor.detach().numpy()
             for index, weight in enumerate(self._weights)

@@ -107,10 +107,8 @@ class ForecastUCB(Agent):
 
     def observe(self, rows: ArrayLike) -> None:
         """Append (rows, channels) to the series, and fit the forecast to it. This needs no actions and no rewards."""
-        new, points = (
-            checks.finite("rows", checks.real_array("rows", rows)),
-            self.features.size // self.observation_shape[-1],
-        )
+        new = checks.finite("rows", checks.real_array("rows", rows))
+        points = self.features.size // self.observation_shape[-1]
         if new.shape[1:] != self.observation_shape[-1:] or len(self._history) + len(new) < points:
             raise ValueError(
                 f"rows must have {self.observation_shape[-1]} columns, and the series at least {points} rows; "

@@ -77,7 +77,7 @@ class _NeuralAgent(Agent):
     def _observe(self, evaluated: Any, action: int, reward: float) -> None: ...
 
     def _after_training(self, windows: np.ndarray, actions: np.ndarray, rewards: np.ndarray) -> None:
-        """It is given the standardised rounds."""
+        """Called after each training, with the standardised rounds that it used."""
 
     def _estimates(self, features: np.ndarray) -> Estimates:
         mean, deviation = self._predict(self._evaluated(features))
