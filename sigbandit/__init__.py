@@ -30,7 +30,7 @@ __all__ = [
     "load_suite",
     "offline",
 ]
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _MODULES = {
     "OwnLoop": "running.own_loop",

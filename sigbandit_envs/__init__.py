@@ -13,7 +13,7 @@ from sigbandit_envs.released_paths import MovedModules
 from sigbandit_envs.vector import make_vec
 
 __all__ = ["ENVIRONMENTS", "DataError", "DataWarning", "WindowBandit", "make_vec"]
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # id: (module and class, description)
 ENVIRONMENTS = {

@@ -52,6 +52,6 @@ __all__ = [
     "signature",
     "signature_features",
 ]
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 released_paths.keep_importing()
