@@ -44,10 +44,15 @@ def _extended(signature: Signature, step: list[Lanes]) -> Signature:
 
     @cache
     def horner(prefix: Word, n: int) -> Lanes:
-        factor = scaled(prefix[-1], n - len(prefix) + 1)
+        letter = prefix[-1]
+        divisor = n - len(prefix) + 1
         if len(prefix) == 1:
-            return signature[prefix] + factor
-        return signature[prefix].plus_product(horner(prefix[:-1], n), factor)
+            return signature[prefix] + scaled(letter, divisor)
+        shorter = horner(prefix[:-1], n)
+        if divisor == 2:
+            # Halving is exact on either factor, and on this one it needs no register for each letter.
+            return signature[prefix].plus_product(shorter * 0.5, step[letter])
+        return signature[prefix].plus_product(shorter, scaled(letter, divisor))
 
     return {word: horner(word, len(word)) for word in signature}
 
