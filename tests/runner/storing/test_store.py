@@ -185,11 +185,9 @@ def test_a_failed_write_keeps_the_previous_manifest(monkeypatch):
 @pytest.mark.parametrize("released", sorted((ROOT / "tests/fixtures").glob("v*")), ids=lambda path: path.name)
 def test_released_folders_open_whole(released):
     results = load_results(shutil.copytree(released / "results", "out"))
-    pd.testing.assert_frame_equal(
-        results.rounds,
-        pd.read_parquet(released / "results/rounds.parquet").assign(time=float("nan")),
-        check_dtype=False,
-    )
+    stored = pd.read_parquet(released / "results/rounds.parquet")
+    times = stored.get("time", float("nan"))  # versions before 5 have none
+    pd.testing.assert_frame_equal(results.rounds, stored.assign(time=times), check_dtype=False)
     rows = json.loads((released / "trials.json").read_text())
     expected = pd.DataFrame(rows)
     found, expected = (table.astype(object).where(table.notna(), None) for table in (results.trials, expected))
