@@ -32,8 +32,13 @@ class Round(NamedTuple):
 def check_agent(agent: AgentLike, env: EnvLike | None = None, env_kwargs: Mapping[str, Any] | None = None) -> None:
     """Play a few short episodes, and raise an AssertionError that names the first rule which the agent breaks.
 
-    The rules are: valid actions, inputs left unchanged, the same result for a seed, masks (if `act` takes one), and
-    late rewards.
+    The rules are:
+
+    - valid actions: `act` returns a whole number from 0 to K − 1.
+    - inputs left unchanged: neither method changes a window or a mask.
+    - the same result for a seed: only an agent without the argument `seed` may use the global generators.
+    - masks: if `act` takes a mask, it returns an available action.
+    - late rewards: updates may come five rounds late, so an agent that learns must use their window and action.
 
     Args:
         agent: a class, a factory or a name, as for `compare`.

@@ -47,10 +47,20 @@ class Results(Comparison):
     """What `compare` and `load_results` return. A notebook shows its summary.
 
     Attributes:
-        rounds: a row per scored round: env, agent, trial, round, action, reward, regret, optimal_action, and `time`,
-            which is empty for shuffled cases. Orders add `demand`, and a table of several series adds `series`.
-        trials: a row per trial, with its final `regret` and the `tuned` hyperparameters. The `published` ones
-            come last, and have no rounds.
+        rounds: a row per scored round: env, agent, trial, round, action, reward, regret, optimal_action and time.
+            Orders add `demand`, and a table of several series adds `series`. `reward` is the round's own, whenever it
+            was paid. `demand` is the sales with `sold_out`, and is empty in a week of New York that has a filled day.
+
+            `time` is empty for shuffled cases, for arrays without `starts`, under a wrapper that skips rounds, and in
+            folders of formats 1 to 4. Durations are in seconds, and so are times of day, from the first midnight. A
+            series without dates has its time column's number, or else the step's. A step of months has its month's
+            first day, and a day of `period` its first open hour. Timestamps beside numbers make a column of objects;
+            rounds.parquet then has the numbers in `time_as_number`.
+        trials: a row per trial: env, agent, trial, env_seed, rounds, the final `regret`, and the agent's `seconds`.
+            `random_regret`, `best_fixed_regret` and `worst_regret` are those of three reference policies. Where they
+            apply, it has `regret_after_change`, the `tuned` settings and their `tuning_ties`, `train_steps` and
+            `train_seconds`, the rounds with an `unavailable` action, and the `subject` and `night`. The digests
+            `episode` and `episode_by_channel` pair the trials. The `published` ones come last, and have no rounds.
         failures: a row per trial that raised, with its `traceback`.
         environments: each environment's data, arguments, seeds, versions and agents, as in the manifest.
         records: the code and the versions that played each trial, by its key.

@@ -1,4 +1,4 @@
-"""The notes on a decision. docs/guides/decide-from-my-series.md lists them."""
+"""The notes on a decision. docs/guides/decide-from-my-series.md has an overview."""
 
 from collections.abc import Iterator
 

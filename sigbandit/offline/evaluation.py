@@ -60,14 +60,17 @@ def evaluate(
     """Each agent's mean reward per round on the log's windows, by four estimators, with 95% intervals.
 
     Arguments:
-        agents: as in `compare`, or trained agents, which are copied.
+        agents: as in `compare`, or trained agents, which are copied. An agent with a method `probabilities` is judged
+            by those; on a log with masks, that method must take the mask too.
         learn: for ips, snips and dr, an agent learns from each logged round once its reward is known, which the
             log's `reward_delay` says. For replay, it learns from the rounds that replay accepts. Without `learn`, no
             agent is updated.
         estimate_propensities: for a log that has none.
 
     A row has agent, estimator, value, low, high, effective_rounds, logger_value, propensities, and a note on what
-    may mislead. The notes are raised as an `EstimateWarning` too.
+    may mislead. The notes are raised as an `EstimateWarning` too. Under 30 effective rounds get a note, and under 5
+    no interval. The model of dr knows only earlier rounds: it is PathUCB's for the first 2,000, and then a ridge
+    regression on signatures and convolutions.
     """
     if not isinstance(log, Log):
         raise ValueError(f"evaluate takes a Log, from Log(...), read_log or collect, not a {type(log).__name__}")

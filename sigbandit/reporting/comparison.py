@@ -88,6 +88,8 @@ class Comparison:
         """A row per environment and agent, in the order given. docs/results.md defines the columns.
 
         Differences are paired with `baseline`: by default the suite's, else dissigucb, else the first agent.
+        The sign test leaves out ties, and counts identical repeats of one episode once; `win_rate` is then empty.
+        Where actions are missing, some rounds have no right answer, so there are no scores of classes.
         """
         if baseline is not None and baseline not in set(self.trials["agent"]):
             raise unknown("unknown baseline", baseline, self.trials["agent"].unique())
@@ -142,6 +144,7 @@ class Comparison:
 
         `ratio` is the geometric mean of its mean regret over the baseline's, with a 95% interval over the tasks. On
         each task, both means are over the episodes that both agents met. `ratio[GROUP]` is the same over one group.
+        Ranks go by each agent's paired difference from the baseline, and equal ones share their ranks.
         """
         latest_suites = {env: about.suites[-1] for env, about in self.about.items() if about.suites}
         groups = {env: suite.groups[env] for env, suite in latest_suites.items() if env in suite.groups}

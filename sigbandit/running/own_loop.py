@@ -28,11 +28,12 @@ class OwnLoop:
     `train(env, seed)` steps `env`, which is the trial's one episode and whose `info` has only any `action_mask`.
     It has `horizon`, `action_features`, `channel_roles` and `action_masks()`.
     A reset never starts the episode again. During the episode, a reset gives the current window. After the episode's
-    end, a reset or a step ends `train`.
+    end, a reset or a step ends `train`. A late reward is part of the reward of the step at which it is due.
 
     With `train_steps`, `env` is the train split instead, and may be reset freely. `train` learns for
     `env.train_steps` steps, and returns the trained model or a function from a window to an action. To use
     `env.n_envs` copies, call `env.make_vec(n)` or, in any process, `env.make_copy()`. All count towards those steps.
+    The train split pays at once a reward that `lead` would hold back.
     """
 
     train: Callable[..., Any]

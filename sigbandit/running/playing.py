@@ -232,6 +232,7 @@ class ScoreTracker(RewardTracker):
         return Episode(arrays | timeline(self._env, self.rounds), figures)
 
     def _note_window(self) -> None:
+        # Capped sales depend on the agent, so such trials are paired by the hidden demand.
         window = self._env.unwrapped.hidden_window() if self.task.windows_depend_on_actions else self.observation
         if not isinstance(window, np.ndarray):
             window = gym.spaces.flatten(self._env.observation_space, window)

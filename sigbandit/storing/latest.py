@@ -1,4 +1,16 @@
-"""The latest results of a folder, derived from its runs. docs/results.md states the rule."""
+"""The latest results of a folder, derived from its runs.
+
+An agent's latest run is shown, unless it only repeats the first trials of a longer one. A run of another task, data or
+protocol is shown in place of all earlier ones. The task is another if any of these has changed:
+
+- the environment's arguments, apart from those that only locate its data;
+- what a factory makes of it, as `running/probing.py` finds: its wrappers and their arguments, the noise, delay or
+  scaling of its rewards, and the first rounds of its training;
+- what agents are told.
+
+The same data in a file of another format counts as the same, except with tuning, training or capped sales. A score then
+depends on more than the episode's digest shows, so the checksums must match.
+"""
 
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace

@@ -122,7 +122,7 @@ class RunRecord:
 
 @dataclass(frozen=True)
 class Figures:
-    """What a trial measured, besides its rounds. docs/results.md defines them as columns of `trials`."""
+    """What a trial measured, besides its rounds. `sigbandit.Results` describes them as columns of `trials`."""
 
     random_regret: float
     seconds: float | None = None

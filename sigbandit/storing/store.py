@@ -1,4 +1,8 @@
-"""The result folder, which only grows. docs/results.md describes its format."""
+"""The result folder, which only grows. docs/results.md lists its files, and `records.py` has the fields of their JSON.
+
+Two more files serve sigbandit alone: runs/earlier-manifest.json is the folder's former manifest, if that had format 1
+to 3, and `own_files.py` keeps an index of the reports that it wrote.
+"""
 
 import io
 import re

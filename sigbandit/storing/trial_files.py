@@ -1,4 +1,8 @@
-"""One trial as a Parquet file that describes itself. docs/results.md has the format."""
+"""One trial as a Parquet file that describes itself.
+
+It has a row per round. Its metadata has `sigbandit` (JSON: environment, arguments, agent, seeds, versions, figures),
+`record` (JSON: digests of the code, and the libraries' versions), and a `checksum` of those two and of the rounds.
+"""
 
 import base64
 import json
