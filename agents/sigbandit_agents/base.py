@@ -37,7 +37,7 @@ class Explanation(NamedTuple):
 class Agent(ABC):
     """A subclass provides a feature map, `_scores` and `_learn`, and stores each argument as an attribute.
 
-    Calls from several threads wait for each other.
+    Calls from several threads wait for each other, `save` included. A pickle or a copy does not wait.
 
     Arguments of every agent:
         seed: seeds the agent's own random generator.

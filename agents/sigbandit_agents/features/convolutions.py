@@ -3,6 +3,8 @@
 A kernel has nine taps, of which three are 2 and six are −1; there are 84. Each runs at several dilations, over the sum
 of a few channels. A feature is the share of its outputs that lie above a bias, and each bias is a quantile of the
 outputs on one earlier window. Every other kernel leaves out the outputs that would reach past the window's ends.
+
+We do not use aeon's transform, which is several times slower and limits numba's version.
 """
 
 from itertools import combinations

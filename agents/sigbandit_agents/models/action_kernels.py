@@ -8,7 +8,7 @@ from sigbandit_agents.released_state import RemovedClass
 def action_kernels(n_actions: int, positions: np.ndarray | None, lengths: tuple[float, ...] = (0.65,)) -> np.ndarray:
     """The constant kernel, the identity and, given positions, a Gaussian kernel for each length.
 
-    All but the first are centred over the actions.
+    All but the first are centred over the actions, so that a reward for one action counts against the others.
     """
     kernels = [np.eye(n_actions)]
     if positions is not None and np.ptp(positions, axis=0).any():

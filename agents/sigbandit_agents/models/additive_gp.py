@@ -117,7 +117,12 @@ class AdditiveGP:
                 self.weights[0] = shared
 
     def _evidence_step(self, kernels: np.ndarray, actions: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> None:
-        """MacKay's fixed-point step. A prior of 0 stays 0."""
+        """MacKay's fixed-point step. A prior of 0 stays 0.
+
+        Write K = Σ wⱼKⱼ, with the noise as one of its parts, and α = K⁻¹r. With the prior weights w̄ and strength ν,
+
+            wⱼ ← wⱼ × (wⱼ αᵀKⱼα + ν) / (wⱼ trace(K⁻¹Kⱼ) + ν (wⱼ / w̄ⱼ) ** prior_tail)
+        """
         from scipy.linalg.lapack import dlauum
 
         whitener = self._whiten(self._among_rounds(kernels, actions), counts)

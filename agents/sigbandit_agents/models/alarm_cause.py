@@ -1,4 +1,4 @@
-"""Tells an outage from a change, after an alarm. docs/pathucb.md has the method."""
+"""Tells an outage from a change, after an alarm."""
 
 from typing import NamedTuple
 

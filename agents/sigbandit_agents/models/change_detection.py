@@ -1,4 +1,4 @@
-"""Page's CUSUM test (1954) for rewards that have fallen below a model's predictions. docs/pathucb.md has the method."""
+"""Page's CUSUM test (1954) for rewards that have fallen below a model's predictions."""
 
 import math
 

@@ -7,7 +7,7 @@ from sigbandit_agents.models.round_memory import RoundMemory
 
 
 class MergingMemory(RoundMemory):
-    """A row is the mean of `counts` rounds with one action."""
+    """A row is the mean of `counts` rounds with one action, and so has 1 / `counts` of a round's noise."""
 
     def __init__(self, capacity: int, size: int) -> None:
         super().__init__(capacity, size)

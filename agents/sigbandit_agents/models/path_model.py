@@ -197,7 +197,9 @@ class PathModel(RefittedModel):
         """Whether to merge wins apart from losses, and to hold the weights that all actions share.
 
         With many classes, an action's few rows would lose its wins among its losses. Merged losses lie near the mean
-        window for every action, and the shared weights would grow to explain that, and with them every deviation.
+        window for every action, and the shared weights would grow to explain that, and with them every deviation,
+        until the bonuses hide the estimates.
+
         Noisy wins are not guarded: kept apart, they would suggest that the window explains them.
         """
         scale = self.reward_scale

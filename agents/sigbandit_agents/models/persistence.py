@@ -1,4 +1,4 @@
-"""A Markov chain on the winning action, for labels that change rarely. docs/pathucb.md has the model."""
+"""A Markov chain on the winning action, for labels that change rarely."""
 
 import numpy as np
 

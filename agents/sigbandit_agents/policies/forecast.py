@@ -51,7 +51,8 @@ class ForecastUCB(Agent):
         exploration: how many standard deviations of the payoff's estimate are added to it.
 
     Attributes:
-        forecaster: a class with the methods `fit` and `quantiles`, which a subclass may replace.
+        forecaster: a class with the methods `fit` and `quantiles`, which a subclass may replace. A saved agent
+            holds the series, and fits such a forecaster again when it is loaded.
     """
 
     forecaster: ClassVar[Callable[[int, int], Forecasts]] = Forecaster

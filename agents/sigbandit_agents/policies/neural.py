@@ -21,7 +21,9 @@ PRIOR_ROUNDS, PRIOR_NOISE = 12.0, 1.0  # NeuralLinear's inverse gamma prior, whi
 
 
 class _NeuralAgent(Agent):
-    """The network is trained whenever the rounds have grown by a sixteenth. Those rounds also set the scales.
+    """The network is trained whenever the rounds have grown by a sixteenth, and at least every 32 rounds.
+
+    Training continues from the last weights, as in the authors' code. The rounds so far also set the scales.
 
     Arguments:
         exploration: how many standard deviations are added to the estimate, or the scale of the posterior draw.

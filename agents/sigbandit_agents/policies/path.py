@@ -1,4 +1,4 @@
-"""PathUCB: the recommended agent. docs/pathucb.md gives the model, how it was chosen, and its limits."""
+"""PathUCB: the recommended agent. docs/pathucb.md gives the model and its limits."""
 
 import math
 from collections.abc import Callable, Collection, Sequence

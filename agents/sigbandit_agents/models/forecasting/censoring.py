@@ -13,6 +13,7 @@ SURPRISING_RUN = 14
 LONGEST_RUN = 56
 LEAST_DEVIATION = 0.005  # as a share of the mean sales, so that a history that was always capped is raised too
 # Each estimate builds on the last. So that they stay finite, none exceeds this multiple of the largest recent sales.
+# A history that was always capped therefore raises the order by half at first.
 HEADROOM = 1.5
 RECENT_STEPS = 56
 # Sales below this share of the forecast show a short stock, and say nothing about demand. To raise the forecast for

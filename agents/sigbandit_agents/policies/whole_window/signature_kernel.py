@@ -26,7 +26,8 @@ class SigKernelUCB(WholeWindowUCB):
     - The lifted kernel sees where the path lies. A first point at 0 is added, and a Gaussian kernel lifts the points.
       Those signatures are nearly parallel, so two are compared by exp((cosine − 1) / its typical size).
     - The shape's kernel sees how the path moves, wherever it lies. It is the cosine of the plain signatures, of paths
-      scaled to a duration of 1 and a quadratic variation of 1.
+      scaled to a duration of 1 and a quadratic variation of 1. It has half the weight. The lifted kernel alone
+      misses a wandering path's area, which the path's position and the long time axis hide.
 
     Arguments:
         points: the length to which the window is downsampled. A round's time grows as its square.

@@ -86,7 +86,11 @@ class FeatureUCB(_VectorUCB):
 
     @abstractmethod
     def own_features(self, window: np.ndarray) -> ArrayLike:
-        """The same number of values for every window. `__init__` calls it once, on an example."""
+        """The same number of values for every window.
+
+        `__init__` calls it once, on an example window of positive values. A saved agent keeps that result, and `load`
+        refuses a method that gives another.
+        """
 
     def _vector_map(self, roles: Channels) -> FeatureMap:
         self._own = OwnFeatures(self.observation_shape, roles, self)
