@@ -51,11 +51,15 @@ def windows_at(values: np.ndarray, points: int, firsts: np.ndarray) -> np.ndarra
 class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     """One episode is one run of the bandit. A task implements `_begin` and `_round`.
 
+    Each observation is a new array. Neither it nor the bounds of its space depend on later data. A bad action raises
+    `ValueError`, and a step after the end `ResetNeeded`; neither changes the episode. `reset` takes no `options`.
+    In a subclass of your own, set `data_description`: to "simulated" for a simulator.
+
     Arguments of every environment:
         split: for one online pass, "eval", "tune", or "all" for every round in the data. For learners that play many
             episodes, "train" and "test", which share no data whatever the seeds.
         train_share: the share of the rounds, or of the subjects, that "train" takes from the start of the data.
-        train_horizon: the most consecutive rounds in a "train" episode on data in time order.
+        train_horizon: the most consecutive rounds in a "train" episode on data in time order. A reset draws its start.
         task_seed: in "train" and "test", it draws what a policy must learn, such as slopes, in place of a reset's seed.
         noise_std: standard deviation of Gaussian noise on the reward, one draw per round.
         render_mode: None or "rgb_array".
@@ -64,8 +68,8 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     horizon: int
-    action_features: np.ndarray | None = None
-    channel_roles: tuple[str, ...] | None = None  # such as "target", "past" or "time"; docs/environments.md has them
+    action_features: np.ndarray | None = None  # (K, n)
+    channel_roles: tuple[str, ...] | None = None  # docs/series.md and docs/irregular.md list the roles
     windows_depend_on_actions = False  # then `hidden_window()` gives what the next one would be whatever the actions
     data_description = "not stated"
     is_simulated = False  # for simulated data whose description says more than `SIMULATED`

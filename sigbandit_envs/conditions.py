@@ -117,7 +117,7 @@ class ChangePoint(Permuting, RecordConstructorArgs):
     """From the share `at` of the horizon on, the actions' rewards are permuted so that none keeps its own.
 
     The reset's seed draws the permutation. After a reset, `change_round` is the first round with the new rewards, and
-    action `a` then earns what action `permutation[a]` would have.
+    action `a` then earns what action `permutation[a]` would have. A mask from within this wrapper is permuted too.
     """
 
     def __init__(self, env: gym.Env, at: float = 0.5) -> None:

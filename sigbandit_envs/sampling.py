@@ -16,6 +16,7 @@ class IrregularSampling(Condition, RecordConstructorArgs):
 
     A lost point repeats the last kept one, so the window keeps its length. The channel "time" says which point that
     was, counted from 0; a task's own time channel serves in its place. The reset's seed draws the points of each round.
+    `render` still draws the whole window.
     """
 
     def __init__(self, env: gym.Env, keep: float = 0.3) -> None:

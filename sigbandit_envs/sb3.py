@@ -13,6 +13,7 @@ class SB3VecEnv(VecEnv):
     """`PPO("MlpPolicy", SB3VecEnv(sigbandit_envs.make_vec(id, 8, split="train")))`.
 
     As Stable-Baselines3 expects, a copy starts its next episode within the step that ends the last.
+    Of copies in subprocesses, `env_method` calls all or none.
     """
 
     def __init__(self, envs: VectorEnv) -> None:

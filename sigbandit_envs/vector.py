@@ -16,7 +16,9 @@ MOST_COPIES = 100_000
 def make_vec(id: str, n: int, **arguments: Any) -> VectorEnv:
     """`n` copies of an environment, equal to those of `gym.make_vec(id, n, "sync", **arguments)`, and faster.
 
-    Where the task has no batched form, and with `wrappers` or a `render_mode`, the result is that of `gym.make_vec`.
+    Separate cases, ECG, one night of sleep, New York, uncensored series, tables and most diffusions step as one batch,
+    and then all copies reset together. For other tasks, and with `wrappers` or a `render_mode`, this is `gym.make_vec`.
+    Copies in one process share their parsed data.
 
     Examples:
         >>> envs = make_vec("OUExtremes-v0", 8, split="train")

@@ -25,6 +25,7 @@ class TimeSeriesArchive(CaseBandit):
     missing values are interpolated within their case.
     Actions: the classes, sorted. The right one earns 1, and any other 0.
     Arguments: `name` is looked up in the folder `path` (default: the data folder) and downloaded if absent.
+    That folder holds NAME/NAME_TRAIN.ts and NAME/NAME_TEST.ts, or is the inner one.
     The test split is the TEST file, in order. The train split is the TRAIN file, shuffled, without the cases that the
     TEST file repeats. The other splits pool both files.
     """

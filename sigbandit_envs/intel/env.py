@@ -35,9 +35,11 @@ class _Hours:
 class SensorBandit(WindowBandit):
     """See the anchor motes' past hour; pick the mote that is nearest a statistic of the network's next.
 
-    Observation: (12, n_anchors) five-minute means in °C. Gaps carry the last value forward.
-    Actions: 54; action a is mote a + 1.
-    Reward: −|the mote's statistic − the network's|. A silent mote earns the worst reward of the hour.
+    Observation: (12, n_anchors) five-minute means in °C, of the readings from 0 to 50 °C. Gaps carry the last value
+    forward. In the hour of a mote's first reading, earlier points take that reading, and before it the others' mean.
+    Actions: 54; action a is mote a + 1. `action_features` are their positions, if mote_locs.txt lies beside the file.
+    Reward: −|the mote's statistic − the network's|, which is of the motes that report in that hour. A silent mote earns
+    the worst reward of the hour, and an hour without any report is skipped.
     Arguments: `start` is the first window's hour (default: the paper's in "tune" and "eval", and otherwise the data's
     first); `tune_hours` and then `eval_hours` follow it. `anchors` (mote numbers) fixes the anchors; otherwise
     `n_anchors` are drawn from the motes that report in 90% of those hours.

@@ -29,7 +29,7 @@ Readings = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, motes, temperatur
 
 @advising_only("dayfirst")
 def read_temperatures(path: Path, *, dayfirst: bool | None = None) -> Temperatures:
-    """Five-minute means of a file's valid readings."""
+    """Five-minute means of a file's valid readings. Short lines, empty temperatures and unknown motes are skipped."""
     first_line = ""
     if file_kind(path) == "text":
         with open_text(path) as text:

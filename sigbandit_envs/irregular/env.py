@@ -24,9 +24,9 @@ class ICUMortality(CaseBandit):
     measurements, and the patient's age, height, weight, gender and type of unit. `channel_roles` tells them apart.
     Actions: 0 is "routine", which costs `miss_cost` if the patient died in hospital. 1 is "escalate", which costs 1
     if the patient survived. A reward is minus the cost.
-    Arguments: set A of PhysioNet's challenge of 2012 is looked up in the folder `path` (default: the data folder) and
-    downloaded if absent. `points` is by default the median number of times at which a stay has measurements.
-    `task_seed` divides the stays into "train" and "test".
+    Arguments: set-a.tar.gz and Outcomes-a.txt, of PhysioNet's challenge of 2012, are looked up in the folder `path`
+    (default: the data folder) and downloaded if absent. `points` is by default the median number of times at which a
+    stay has measurements. `task_seed` divides the stays into "train" and "test".
     """
 
     view = "scaled"

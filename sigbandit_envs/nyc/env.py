@@ -24,12 +24,13 @@ class NewsvendorBandit(WindowBandit):
     """See a week of emergency visits; choose next week's staffing.
 
     Observation: (7, 1) daily visits.
-    Actions: the staffing `levels`, by default 200, 210, … 1240.
+    Actions: the staffing `levels`, by default 200, 210, … 1240. They are also the `action_features`.
     Reward: −(underage × shortfall + overage × surplus), where demand is visits / `visits_per_nurse`.
     Arguments: `start` and `end` (default: the paper's in "tune" and "eval", and otherwise the data's) are cut
-    to the data's dates. The first `tune_weeks` rounds are the tune split and the rest the eval split.
-    A missing day takes the same weekday of the week before; `info["imputed"]` is True in a round whose
-    window or reward has one. `rules` has `rule-last`, which staffs for the week in the window.
+    to the data's dates. Weeks are blocks of 7 days from `start`. The first `tune_weeks` rounds are the tune split and
+    the rest the eval split. Up to 28 missing days in a row take the same weekday of the week before, and
+    `info["imputed"]` is True in a round whose window or reward has one.
+    `rules` has `rule-last`, which staffs for the week in the window.
     """
 
     unit = "visits"
@@ -131,8 +132,9 @@ class NYCNewsvendor(NewsvendorBandit):
     """`NewsvendorBandit` on an EpiQuery export: the file `path`, one that `sigbandit data` imported, or a public copy.
 
     `syndrome="ILI"` is influenza-like illness, whose export of 2016 to 2020 downloads, from `mirror` if one is given.
-    It plays all its dates by default. Without `syndrome`, the task plays the paper's "Vomiting" or, if that was never
-    imported, the syndrome imported last. If nothing was imported it plays ILI, with a warning.
+    It plays all its dates by default. An imported ILI export goes by its full name.
+    Without `syndrome`, the task plays the paper's "Vomiting" or, if that was never imported, the syndrome imported
+    last. If nothing was imported it plays ILI, with a warning.
     `dayfirst`, `duplicates` and `sheet` settle what a re-saved file leaves ambiguous.
     """
 

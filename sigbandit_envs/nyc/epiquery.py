@@ -112,7 +112,10 @@ def load_visits(path: str | Path | None, syndrome: str | None = None, **reading:
 
 
 def import_export(path: str | Path, syndrome: str | None = None, **reading: Any) -> list[DailyVisits]:
-    """Check an export and keep its citywide counts (of one syndrome, or of all) under the data folder."""
+    """Check an export and keep its citywide counts (of one syndrome, or of all) under the data folder.
+
+    Each syndrome is a file nyc/v1-*.csv in the export's own layout, and replaces any earlier import of it.
+    """
     from sigbandit_envs.nyc.reader import read_export
 
     series = read_export(cache.existing_file(path, "EpiQuery export"), syndrome, **reading)

@@ -55,6 +55,7 @@ class PathBandit(WindowBandit):
     From arrays: `windows` (T, points, channels), and `rewards` (T, K) or `labels` (T,). If the windows were cut
     from one series, `starts` (T,) has the row at which each starts, and its reward is known `lead` rows after its last.
     "train" and "test" are then in the order of `starts`, and share no row. The other splits keep the given order.
+    Without `starts` the windows are separate cases, unless each of the first eight is the one before, shifted equally.
 
     From a `table` (a DataFrame, or a CSV, TSV, xlsx or Parquet file): rows are ordered by `time`, which is one column
     or several. A window is `window` rows of the `context` columns, and one starts every `stride` rows. Its rewards are

@@ -189,7 +189,10 @@ def _rounds_by_series(steps: pd.MultiIndex, recorded: Recorded, cutting: Cutting
 
 
 def _starts_and_ends(times: np.ndarray, cutting: Cutting) -> tuple[np.ndarray, np.ndarray]:
-    """The start and the end of each whole window, in a series whose steps have these times."""
+    """The start and the end of each whole window, in a series whose steps have these times.
+
+    The first window by time ends one `window` after the first step; with a stride in rows, at a step from then on.
+    """
     if not is_duration(cutting.window):
         firsts = np.arange(0, len(times) - cutting.window + 1, cutting.stride)
         return times[firsts], times[firsts + cutting.window - 1]

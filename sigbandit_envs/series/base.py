@@ -56,8 +56,10 @@ class SeriesBandit(WindowBandit):
     Arguments for exports:
         gaps: what a step without a value is. "fill": unknown. "zero": nothing was sold. "closed": no round.
             "zero_when_open": closed if no series of the table sold anything, and otherwise zero.
+            An unknown step has no round, and a round is also left out if over half of its window is unknown.
         step: gathers the rows into steps such as "1D". Demand is added up, and other values are averaged.
         timezone: the zone in which days start and hours are named, for times with an offset from UTC.
+            The hour that clocks repeat is played once, and a longer step adds up both.
         known: columns that are known before their step. A window's last row has those of the step to decide.
     """
 

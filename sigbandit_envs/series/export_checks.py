@@ -2,6 +2,8 @@
 
 A decision leaves out what they find. An environment plays its data as it is, and only warns: a spike may be true, and
 to leave it out because of later values would let the future change a window.
+
+The rules for single values, doubled blocks and closed steps are in `far_values`, `overlaps`, `closures` and `opening`.
 """
 
 from collections import defaultdict

@@ -38,7 +38,7 @@ class SleepBandit(WindowBandit):
     is left) follow. `offset_seconds` moves the windows off the scoring grid. A window that touches an
     unscored epoch is no round. "train" and "test" keep 30 minutes before the first sleep and after the last.
     With a list as `subject`, each reset draws one of their nights, and "train" and "test" divide the subjects.
-    A (subject, night) pair in that list stands for one night alone.
+    If some of a subject's nights are on disk, only those count. A (subject, night) pair stands for one night alone.
     """
 
     unit = "µV"
