@@ -188,7 +188,9 @@ class WindowBandit(gym.Env[np.ndarray, Any], ABC):
     @property
     def _split(self) -> Any:
         """The `Split`, made anew if `split_kind` has changed. So a task may set that at any point of its `__init__`."""
-        kind = {None: self.split_kind, True: InTimeOrder, False: Simulated}[self.divided_in_time]
+        kind = self.split_kind
+        if self.divided_in_time is not None:
+            kind = InTimeOrder if self.divided_in_time else Simulated
         if type(self._made_split) is not kind:
             self._made_split = kind(self.split, self.train_share, self.train_horizon, self.task_seed)
         return self._made_split

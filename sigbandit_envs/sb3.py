@@ -73,9 +73,11 @@ class SB3VecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         chosen = set(self._get_indices(indices))
-        if len(chosen) == self.num_envs or self.has_attr(attr_name):
-            values = [value] * self.num_envs if len(chosen) == self.num_envs else self.get_attr(attr_name)
-            self._copies.set_attr(attr_name, [value if copy in chosen else old for copy, old in enumerate(values)])
+        if len(chosen) == self.num_envs:
+            self._copies.set_attr(attr_name, [value] * self.num_envs)
+        elif self.has_attr(attr_name):
+            old_values = self.get_attr(attr_name)
+            self._copies.set_attr(attr_name, [value if copy in chosen else old for copy, old in enumerate(old_values)])
         else:
             for env in self._local_copies(chosen, f"giving them the new attribute {attr_name}"):
                 env.set_wrapper_attr(attr_name, value)

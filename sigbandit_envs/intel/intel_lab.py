@@ -107,7 +107,7 @@ def obtain_intel(*, download: bool = True, mirror: str | None = None) -> Path:
 
 def is_intact(file: Path) -> bool:
     """Whether an official file has its published checksum."""
-    return file.is_file() and cache.file_digest(file) == SHA256[file.name]
+    return INTEL_LAB.is_intact(file)
 
 
 def _read_locations(file: Path) -> np.ndarray:

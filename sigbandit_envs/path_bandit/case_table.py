@@ -41,8 +41,8 @@ def _outcomes(data: MeasuredTable, owners: Owners) -> tuple[list[str], np.ndarra
     """The actions' names, and a row for each case: its rewards or its class, or NaN."""
     actions, columns = data.outcomes()
     if data.wanted.label is None:
-        kind, names, shown = "reward", actions, shown_as([])
+        values = [owners.one_each(columns[name], f"the reward {name!r}", shown_as([]), ONE_OUTCOME) for name in actions]
     else:
-        kind, names, shown = "label", [data.wanted.label], shown_as(actions)
-    values = [owners.one_each(columns[name], f"the {kind} {name!r}", shown, ONE_OUTCOME) for name in names]
+        label = data.wanted.label
+        values = [owners.one_each(columns[label], f"the label {label!r}", shown_as(actions), ONE_OUTCOME)]
     return actions, np.column_stack(values)

@@ -109,7 +109,7 @@ class PathBandit(WindowBandit):
             raise ValueError("PathBandit-v0 needs either windows= and rewards= arrays, or table= and its columns")
         if starts is not None and windows is None:
             raise ValueError("starts= is for windows=; a table's rows are known")
-        matching = Notes()
+        matching = Notes()  # on how the arguments fit each other
         if windows is not None:
             if any(column is not None for column in (case, variable, value)):
                 raise ValueError("case=, variable= and value= name columns of table=; with windows=, each is a case")
@@ -167,24 +167,28 @@ class PathBandit(WindowBandit):
             self.point_spacing = 1, "rows"
         if windows is not None:
             rounds, rows = self._rounds_of_arrays(starts, checks.whole_number("lead", lead, minimum=0))
-        self._case_order: CaseOrder | None = None
-        if own.are_cases:
-            self.split_kind = FixedFiles
-            self._case_order = CaseOrder(self, len(rounds), divided_at_random(self, len(rounds)), tune_rounds)
-            self._rounds = self._case_order.of_split(rounds)
-        else:
-            self._rounds = self._split_of(rounds, tune_rounds, rows=rows)
-            late = training_count(len(rounds), self.train_share) - len(self._rounds) if self.split == "train" else 0
-            if late:
-                self.notes.append(f"{late} training rounds are left out, as their rewards come after the test begins")
-        advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
-        self._set_horizon(len(self._rounds), f"the data has {len(own.firsts)}", advice)
+        self._choose_rounds(rounds, rows, tune_rounds)
         own.notes.warn(own.description)
         if len(actions) == 1:
             warnings.warn(ONE_ACTION, stacklevel=2)
         if table is not None and not own.channel_roles and int(lead) > int(stride):
             self.reward_delay = max(math.ceil(int(lead) / int(stride)) - 1, own.reward_delay)
             warnings.warn(LEAK.format(lead=lead, stride=stride, delay=self.reward_delay), DataWarning, stacklevel=2)
+
+    def _choose_rounds(self, rounds: np.ndarray, rows: Rows | None, tune_rounds: int) -> None:
+        """Keep those of all `rounds` that belong to the split, and set the horizon."""
+        self._case_order: CaseOrder | None = None
+        if self._own.are_cases:
+            self.split_kind = FixedFiles
+            self._case_order = CaseOrder(self, len(rounds), divided_at_random(self, len(rounds)), tune_rounds)
+            self._rounds = self._case_order.of_split(rounds)
+        else:
+            self._rounds = self._split_of(rounds, tune_rounds, rows=rows)
+            late = training_count(len(rounds), self.train_share) - len(self._rounds)
+            if self.split == "train" and late:
+                self.notes.append(f"{late} training rounds are left out, as their rewards come after the test begins")
+        advice = f"tune_rounds is {tune_rounds}. Set it to the number of first rounds to tune on"
+        self._set_horizon(len(self._rounds), f"the data has {len(rounds)}", advice)
 
     def _rounds_of_arrays(self, starts: ArrayLike | None, lead: int) -> tuple[np.ndarray, Rows | None]:
         """The rounds in the order of play, and the rows that each uses. Sets `reward_delay` and the times."""

@@ -128,10 +128,10 @@ class MeasuredTable:
     def context_names(self, *, may_show_rewards: bool) -> list[str]:
         """By default, all variables that have no other use. The rewards may show if they come after the window."""
         wanted = self.wanted
-        may_not_be_outcomes = wanted.static if may_show_rewards else [*wanted.static, *wanted.context]
-        shown = set(map(self._identity, may_not_be_outcomes))
+        shown_at_reward = wanted.static if may_show_rewards else [*wanted.static, *wanted.context]
+        revealing = set(map(self._identity, shown_at_reward))
         for name in wanted.outcomes:
-            if self._identity(name) in shown:
+            if self._identity(name) in revealing:
                 self.notes.record_warning(f"the window shows {name!r}, which gives its reward away")
         shows_rewards = may_show_rewards and wanted.rewards
         hidden = wanted.static if shows_rewards else [*wanted.static, *wanted.outcomes]
@@ -155,6 +155,7 @@ class MeasuredTable:
         return is_used
 
     def _identity(self, name: str) -> tuple[str, int]:
+        """The same for all spellings of one column or variable."""
         number = self._variable_meant(name)
         return ("column", self.table.index(name)) if number is None else ("variable", number)
 

@@ -27,6 +27,8 @@ from sigbandit_envs.tables.columns import column_names
 from sigbandit_envs.tables.notes import NoteKind, Notes
 from sigbandit_envs.tables.options import Reading
 
+ValuesAndMissing = tuple[np.ndarray, np.ndarray]
+
 
 @dataclass(frozen=True)
 class SeriesTask:
@@ -103,7 +105,8 @@ class SeriesBandit(WindowBandit):
             columns = Columns(named_columns("context", columns) or None)
         source = self._source(columns, given, Reading.taken_from(common)).series(item, many=self._takes_many_series)
         notes = deepcopy(source.notes)  # the source is shared with other environments
-        self._task = task = self._task_on(source, notes)
+        task = self._task_on(source, notes)
+        self._task = task
         channel_names = [*task.source.names, *task.source.known_names]
         super().__init__(self.window, channel_names, task.action_names, (-BOUND, BOUND), **common)
         self.channel_roles = (*task.source.roles, *["known"] * len(task.source.known_names))
@@ -112,7 +115,9 @@ class SeriesBandit(WindowBandit):
         self.data_checksums = {"series": source.checksum, "times": source.checksum_of_times}
         self.rules: dict[str, Any] = rules_for(task.payoff, self.window, task.season)
         self.payoff = task.payoff
-        self.notes, self.warnings, self.note_kinds = list(notes.lines), list(notes.warning_lines), dict(notes.kinds)
+        self.notes = list(notes.lines)
+        self.warnings = list(notes.warning_lines)
+        self.note_kinds = dict(notes.kinds)
         if self.times.dtype.kind == "m":
             self.time_unit = "seconds"
         self.time_zone = "UTC" if NoteKind.TIMES_IN_UTC in notes.kinds.values() else ""
@@ -188,23 +193,23 @@ class SeriesBandit(WindowBandit):
     def _open_steps(self, source: RegularSeries) -> tuple[RegularSeries, int]:
         return repairs.without_closed_steps(source, self.season) if self._has_closed_steps else (source, self.season)
 
-    def _repair(self, source: RegularSeries, season: int, notes: Notes, is_demand: bool = False) -> list[np.ndarray]:
+    def _repair(self, source: RegularSeries, season: int, notes: Notes, is_demand: bool = False) -> ValuesAndMissing:
         """The values without gaps, and which were missing. Environments on the same series share the values."""
         self._repaired = repairs.repaired(source, season, is_demand=is_demand, is_closed=self._has_closed_steps)
         notes.take(self._repaired.notes)
-        return [self._repaired.values, self._repaired.missing]
+        return self._repaired.values, self._repaired.missing
 
-    def _with_known_ahead(self, source: RegularSeries, values: np.ndarray, missing: np.ndarray) -> list[np.ndarray]:
+    def _with_known_ahead(self, source: RegularSeries, values: np.ndarray, missing: np.ndarray) -> ValuesAndMissing:
         """Moves the known channels up a row, so that each row has those of the step after it."""
         if not source.known_names:
-            return [values, missing]
+            return values, missing
         known = slice(len(source.names), None)
         following = source.known[len(values)]
         usual = np.median(values[-self.window :, known], axis=0)
         values, missing = values.copy(), missing.copy()
         values[:, known] = np.vstack([values[1:, known], np.where(np.isnan(following), usual, following)])
         missing[:, known] = np.vstack([missing[1:, known], np.zeros(len(following), dtype=bool)])
-        return [values, missing]
+        return values, missing
 
     def _targets(self, missing: np.ndarray, first: int, notes: Notes, advice: str) -> np.ndarray:
         """The rows from `first` on that decide a round. `missing` has a column per channel that rewards depend on."""
@@ -217,7 +222,9 @@ class SeriesBandit(WindowBandit):
         missing_before = np.r_[0, is_missing.cumsum()]
         missing_in_window = missing_before[targets] - missing_before[targets - self.window]
         is_closed = self._has_closed_steps
-        is_played = ~is_missing[targets] & (is_closed | (missing_in_window <= self.window / 2))
+        is_played = ~is_missing[targets]
+        if not is_closed:
+            is_played &= missing_in_window <= self.window / 2
         if not is_played.any():
             problem = "the series gives no rounds: each lacks its next value or most of its window"
             raise DataError(f"{problem}. {advice if is_closed else GAPS_ADVICE}")
@@ -230,7 +237,8 @@ class SeriesBandit(WindowBandit):
         pass
 
     def _round(self, index: int) -> Round:
-        target, values = self._rounds[index], self._task.values
+        target = self._rounds[index]
+        values = self._task.values
         return values[target - self.window : target], self._task.payoff(values[target : target + 1])[0]
 
     def _split_timeline(self) -> dict[str, np.ndarray]:
@@ -238,7 +246,8 @@ class SeriesBandit(WindowBandit):
         return {"time": times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times}
 
     def _batch(self, indices: np.ndarray) -> Batch:
-        targets, values = self._rounds[indices], self._task.values
+        targets = self._rounds[indices]
+        values = self._task.values
         windows = windows_at(values, self.window, targets - self.window)
         return Batch(windows, self._task.payoff(values[targets]), {"imputed": self._is_imputed[indices]})
 

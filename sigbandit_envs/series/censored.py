@@ -35,9 +35,11 @@ class CensoredNewsvendor(Newsvendor):
     def __init__(self, **common: Any) -> None:
         super().__init__(**common)
         self._sales = self._task.values[:, :2].copy()  # with the channel that marks sold-out steps
-        self.rules |= {"rule-gradient": SalesRule(self, gradient_order)}
-        self.rules |= {"rule-kaplan-meier": SalesRule(self, kaplan_meier_order)}
-        self.rules |= {"rule-kaplan-meier-huh": SalesRule(self, huh_kaplan_meier_order)}
+        self.rules |= {
+            "rule-gradient": SalesRule(self, gradient_order),
+            "rule-kaplan-meier": SalesRule(self, kaplan_meier_order),
+            "rule-kaplan-meier-huh": SalesRule(self, huh_kaplan_meier_order),
+        }
 
     def _task_on(self, source: RegularSeries, notes: Notes) -> SeriesTask:
         if "sold_out" not in source.roles:
@@ -76,7 +78,8 @@ class CensoredNewsvendor(Newsvendor):
         """What has been shown so far of the next step's place in the season."""
         steps = np.arange(self._next_step % self._task.season, self._next_step, self._task.season)
         steps = steps[~self._task.missing[steps, 0]]
-        steps = steps if len(steps) else np.array([self._next_step - 1])
+        if not len(steps):  # that place has had no value yet, so the last step stands for it
+            steps = np.array([self._next_step - 1])
         sales, sold_out = self._sales[self._repaired.origins[steps, 0]].T
         before = max(int((steps < self._rounds[self._first_round]).sum()), 1)
         return Seasons(sales, sold_out > 0, before, cast(OrderPayoff, self.payoff))
@@ -125,14 +128,14 @@ def gradient_order(seen: Seasons) -> float:
 
 def huh_kaplan_meier_order(seen: Seasons) -> float:
     """Huh et al. (2011): the critical quantile of the Kaplan-Meier estimate from all sales so far."""
-    sales, sold_out = seen.sales, seen.sold_out
-    order = np.lexsort((sold_out, sales))
-    is_exact = ~sold_out[order]
-    at_risk = np.arange(len(order), 0, -1)
+    sales = seen.sales
+    ascending = np.lexsort((seen.sold_out, sales))  # in a tie, a sold-out step had the larger demand
+    is_exact = ~seen.sold_out[ascending]
+    at_risk = np.arange(len(sales), 0, -1)
     survival = np.cumprod(1 - is_exact / at_risk)
     is_enough = survival <= 1 - seen.payoff.critical_level + 1e-12
     if is_enough.any():
-        return float(sales[order][is_enough.argmax()])
+        return float(sales[ascending][is_enough.argmax()])
     # A small raise would be rounded back to the same level, and that order would sell out for good.
     higher_levels = seen.payoff.levels[seen.payoff.levels.astype(sales.dtype) > sales.max()]
     next_level = higher_levels.min() if len(higher_levels) else 0

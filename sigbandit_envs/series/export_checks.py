@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit_envs.series import closures, opening, steps
 from sigbandit_envs.series.export_channels import Channel
-from sigbandit_envs.series.export_rows import ExportRows, Finding, with_outcome
+from sigbandit_envs.series.export_rows import ExportRows, Finding, finding_text
 from sigbandit_envs.series.export_times import lengths_without_skipped
 from sigbandit_envs.series.overlaps import doubled_blocks
 from sigbandit_envs.series.panel import form_of_name
@@ -77,9 +77,9 @@ class ExportChecks:
             is_member = np.isin(rows.series, numbers)
             commonest = int(np.bincount(rows.series[is_member]).argmax())
             is_other = is_member & (rows.series != commonest)
-            spellings = pd.Series(rows.series[is_member]).groupby(rows.times[is_member]).nunique()
+            spellings_by_time = pd.Series(rows.series[is_member]).groupby(rows.times[is_member]).nunique()
             problem = f"{rows.where(is_other)}: the names {[names[number] for number in numbers]} differ only in form"
-            if is_added or spellings.max() == 1:
+            if is_added or spellings_by_time.max() == 1:
                 joined[numbers] = commonest
                 findings.append((f"{problem}, and are read as one", numbers))
             else:
@@ -101,7 +101,7 @@ class ExportChecks:
             problem = f"{rows.where(own)}: {text_of(day)} is far from the nearest other date, {text_of(neighbour)}"
             # Left in, it would stretch every series of the table.
             affected = rows.series[own] if self.leave_out else None
-            self.record(Finding(NoteKind.FAR_DATE, with_outcome(problem, self.leave_out)), affected)
+            self.record(Finding(NoteKind.FAR_DATE, finding_text(problem, self.leave_out)), affected)
         return rows.select(~is_far) if self.leave_out else rows
 
     def copied_rows(self, rows: ExportRows) -> None:
@@ -161,8 +161,9 @@ class ExportChecks:
     def _cut_last_step(self, rows: ExportRows, start: Any, last: Any, may_be_ends: bool) -> ExportRows:
         text = f"{rows.where(rows.times == last)}: the rows end early, at {text_of(last)}, so the last step may be "
         text += "incomplete, or the times may end their intervals" if may_be_ends else "incomplete"
-        outcome = ". It is left out, and is the one to decide" if self.leave_out else ""
-        self.record(Finding(NoteKind.UNFINISHED_STEP, text + outcome))
+        if self.leave_out:
+            text += ". It is left out, and is the one to decide"
+        self.record(Finding(NoteKind.UNFINISHED_STEP, text))
         if not self.leave_out:
             return rows
         if "known" not in rows.roles:
@@ -175,7 +176,7 @@ class ExportChecks:
         where = rows.where(rows.times == first)
         is_in_step = rows.times < end
         problem = f"{where}: the rows begin late, at {text_of(first)}, so the first step may be incomplete"
-        self.record(Finding(NoteKind.LATE_FIRST_STEP, with_outcome(problem, self.leave_out)), rows.series[is_in_step])
+        self.record(Finding(NoteKind.LATE_FIRST_STEP, finding_text(problem, self.leave_out)), rows.series[is_in_step])
         return rows.select(~is_in_step) if self.leave_out else rows
 
     def incomplete_steps(self, rows: ExportRows, length: np.timedelta64, timezone: str | None) -> None:
@@ -190,11 +191,11 @@ class ExportChecks:
                 where = own.where(steps.starts_of_steps(own.times, length) == lacking[-1])
                 others = f", as do {len(lacking) - 1:,} earlier steps" if len(lacking) > 1 else ""
                 problem = f"{where}: the step of {text_of(lacking[-1])} lacks some of the usual rows{others}"
-                text = f"{with_outcome(problem, self.leave_out)}. If nothing was sold then, pass gaps='zero'"
+                text = f"{finding_text(problem, self.leave_out)}. If nothing was sold then, pass gaps='zero'"
                 unknown = lacking if self.leave_out else ()
                 recent = np.unique(steps.starts_of_steps(own.times, length))[-steps.RECENT_STEPS :]
                 kind = NoteKind.INCOMPLETE_STEP if lacking[-1] in recent else NoteKind.OLD_GAP
-                self.record(Finding(kind, text, unknown, [0]), [series])
+                self.record(Finding(kind, text, unknown, columns=[0]), [series])
 
     def short_last_step(self, rows: ExportRows, length: np.timedelta64, *, by_shop: bool) -> None:
         """A last step of several days that lacks open days. Be they shut or missing, its sum is no whole step's."""
@@ -208,11 +209,13 @@ class ExportChecks:
             end = steps.ends_of_steps(start, length)
             if end - start <= DAY:
                 return
-            count, usual = (days >= _days(start)).sum(), opening.usual_days(days, _days(start), _days(end))
+            count = (days >= _days(start)).sum()
+            usual = opening.usual_days(days, _days(start), _days(end))
             if count < (1 - TOLERATED_LACK) * usual:
                 where = own.where(own.has_outcome & (own.times >= start))
                 problem = f"{where}: the step of {text_of(start)} has {count} open days, and not the usual {usual}"
-                self.record(Finding(NoteKind.INCOMPLETE_STEP, with_outcome(problem, True), [start], [0]), series)
+                text = finding_text(problem, is_left_out=True)
+                self.record(Finding(NoteKind.INCOMPLETE_STEP, text, unknown=[start], columns=[0]), series)
 
     def coming_conflicts(self, rows: ExportRows, channels: Sequence[Channel], length: np.timedelta64 | None) -> None:
         """Coming rows whose known values differ at one time, or within a step as those of no earlier step do."""
@@ -225,16 +228,19 @@ class ExportChecks:
         is_past = starts < starts[is_coming].min()
         for column in rows.columns_of("known"):
             differs_in_step = _differs(rows, column, starts)
-            is_unusual = differs_in_step & (not differs_in_step[is_past].any())
-            is_conflict = is_coming & (is_unusual | _differs(rows, column, rows.times))
-            for series, own in rows.select(is_conflict).by_series():
+            is_conflict = _differs(rows, column, rows.times)
+            if not differs_in_step[is_past].any():
+                is_conflict = is_conflict | differs_in_step
+            for series, own in rows.select(is_coming & is_conflict).by_series():
                 problem = f"{own.where(np.arange(len(own)))}: the coming rows of {text_of(own.times.min())} disagree"
                 text = f"{problem} on {channels[column].name!r}, and are averaged. Keep the right one"
                 self.record(Finding(NoteKind.COMING_CONFLICT, text), [series])
 
     def coming_zeros(self, rows: ExportRows) -> None:
         """Last rows of 0 at times when the shop is usually open: a closure, or steps that were filled in ahead."""
-        open_times = opening.open_times(rows, Notes()) if self.leave_out else rows.times[:0]
+        if not self.leave_out:
+            return
+        open_times = opening.open_times(rows, Notes())
         if not len(open_times):
             return
         is_doubtful = rows.has_outcome & (rows.times > opening.selling_times(rows)[-1])
@@ -258,7 +264,8 @@ class ExportChecks:
             open_times = opening.open_times(own, Notes()) if by_shop else np.unique(own.times[own.has_outcome])
             for finding in closures.coming_closures(own, names, open_times):
                 self.record(finding, series)
-                is_closed |= np.isin(rows.times, finding.closed) & (by_shop or rows.series == series)
+                is_own = True if by_shop else rows.series == series
+                is_closed |= is_own & np.isin(rows.times, finding.closed)
         return rows.select(~is_closed)
 
     def coming_rows(self, rows: ExportRows, channels: Sequence[Channel], *, by_day: bool) -> ExportRows:
@@ -324,10 +331,13 @@ class ExportChecks:
         """
         rows = rows.select(rows.has_outcome)
         totals = pd.Series(rows.values[:, 0].clip(0)).groupby(rows.times).sum()
-        is_open = totals.index.isin(opening.selling_times(rows)) | (not zero_is_closed)
-        if not len(totals) or not is_open[-1]:
+        if not len(totals):
             return
-        totals = totals[is_open]
+        if zero_is_closed:
+            is_open = totals.index.isin(opening.selling_times(rows))
+            if not is_open[-1]:
+                return
+            totals = totals[is_open]
         if (least := _least_if_far_above_last(totals)) is None:
             return
         last = rows.times.max()
@@ -335,14 +345,14 @@ class ExportChecks:
         problem += f"{totals.iloc[-1]:.10g} where such steps had at least {least:.10g}"
         is_left_out = self.leave_out and _least_if_far_above_last(totals.iloc[:-1]) is None  # two are a true fall
         unknown = [last] if is_left_out else []
-        text = with_outcome(problem, is_left_out)
+        text = finding_text(problem, is_left_out)
         if self.leave_out:
             text += f". The step after {text_of(last)} is decided, since that one has "
             if totals.iloc[-1] > 0:
                 text += "sales already. If those are pre-orders or have a wrong date, remove them"
             else:
                 text += "rows of 0. If it has not come yet, remove those zeros"
-        self.record(Finding(NoteKind.LOW_LAST_STEP, text, unknown, [0]))
+        self.record(Finding(NoteKind.LOW_LAST_STEP, text, unknown, columns=[0]))
 
 
 def _groups(rows: ExportRows, by_shop: bool) -> Iterable[tuple[int | None, ExportRows]]:

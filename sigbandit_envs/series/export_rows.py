@@ -23,8 +23,8 @@ class Finding(NamedTuple):
     closed: Sequence[Any] = ()
 
 
-def with_outcome(problem: str, is_left_out: bool) -> str:
-    """The text of a finding."""
+def finding_text(problem: str, is_left_out: bool) -> str:
+    """The problem, and whether its rows are left out for it."""
     return f"{problem}. It is left out" if is_left_out else problem
 
 
@@ -44,7 +44,7 @@ class ExportRows:
 
     @property
     def has_outcome(self) -> np.ndarray:
-        """Which rows have a value to decide on."""
+        """Which rows have an outcome: a value to decide on, such as the demand."""
         targets = self.values[:, : self.roles.count("target")]
         return ~np.isnan(targets).all(axis=1)
 

@@ -14,14 +14,13 @@ from sigbandit_envs.tables.notes import NoteKind, Notes
 from sigbandit_envs.tables.series import in_one_unit
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import combined_times, week_starts
-from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, from_numbers, unix_unit
+from sigbandit_envs.tables.times import TIMESTAMP_FORMATS, UNIX_UNITS, TimeHints, from_numbers, unix_unit
 
 IN_UTC = re.compile(r".*\d ?(z|utc|gmt|[-+]00:?(00)?)", re.IGNORECASE)
 IN_UTC_NOTE = "days and hours are those of UTC; for another zone, pass timezone='Europe/Oslo', say"
 DATE_NAME = re.compile(r"dat|day|\bdt\b")
 YEARS = (1900, 2100)
 SPREADSHEET_DAYS = (25_569, 73_051)  # from 1970 to 2100
-DIGITS_OF_TIMES = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 class LocalTimes(NamedTuple):
@@ -42,7 +41,7 @@ def local_times(table: Table, columns: Sequence[str], hints: TimeHints, timezone
         times = _from_digits(times, table.notes)
     if times.dtype.kind in "iuf" and DATE_NAME.search(folded(columns[0])) and _are_within(times, SPREADSHEET_DAYS):
         table.notes.record(f"numbers such as {times[0]:g} are read as a spreadsheet's dates")
-        times = from_numbers(times, True, hints)
+        times = from_numbers(times, calendar=True, hints=hints)
     if times.dtype.kind in "iuf" and (unit := unix_unit(times)):
         table.notes.record(f"the times are read as Unix {unit}")
         times = np.round(times * (1e6 / UNIX_UNITS[unit])).astype("datetime64[us]")
@@ -114,15 +113,16 @@ def _from_digits(values: np.ndarray, notes: Notes) -> np.ndarray:
     years = values // 10 ** max(digits - 4, 0)
     if (values % 1).any() or not _are_within(years, YEARS):
         return values
-    years, numbers = years.astype(np.int64), (values % 100).astype(np.int64)
+    years = years.astype(np.int64)
+    numbers = (values % 100).astype(np.int64)  # of the month or the week
     if digits == 6 and numbers.min() >= 1 and numbers.max() <= 12:
         notes.record(f"numbers such as {values[0]:.0f} are read as a year and a month")
         return (12 * (years - 1970) + numbers - 1).astype("datetime64[M]").astype("datetime64[D]")
     if digits == 6 and numbers.min() >= 1 and numbers.max() <= 53:
         notes.record(f"numbers such as {values[0]:.0f} are read as a year and a week")
         return week_starts(years, numbers, notes)
-    if digits in DIGITS_OF_TIMES:
-        times = pd.to_datetime(values.astype(np.int64).astype(str), format=DIGITS_OF_TIMES[digits], errors="coerce")
+    if digits in TIMESTAMP_FORMATS:
+        times = pd.to_datetime(values.astype(np.int64).astype(str), format=TIMESTAMP_FORMATS[digits], errors="coerce")
         if not times.hasnans:
             notes.record(f"numbers such as {values[0]:.0f} are read as {times[0]}")
             return times.to_numpy()

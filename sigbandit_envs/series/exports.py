@@ -65,7 +65,8 @@ def of_market(name: str, file: Path) -> Panel:
     def piece(place: int) -> Piece:
         return Piece(names[place], whole.values[:, place, None], whole.times)
 
-    return Panel(names, piece, None, ["target"], f"day-ahead market {name}", read.notes, True, default=names[0])
+    description = f"day-ahead market {name}"
+    return Panel(names, piece, None, ["target"], description, read.notes, is_numbered=True, default=names[0])
 
 
 def _read(
@@ -104,18 +105,10 @@ def _read(
         checks.copied_rows(rows)
     if is_gathered:
         rows = _in_steps(rows, stepping, checks, adds_targets=is_added or columns.is_demand)
-    if columns.is_demand and time and stepping.gaps == "zero_when_open":
-        checks.coming_zeros(rows)
-    if columns.is_demand and time and stepping.has_closed_steps:
-        rows = checks.coming_closures(rows, channels, by_shop=stepping.gaps == "zero_when_open")
-    if time or not how.series_columns:
+    if time:
+        rows = _checked_steps(rows, channels, stepping, checks, is_demand=columns.is_demand)
+    elif not how.series_columns:
         rows = checks.coming_rows(rows, channels, by_day=not columns.is_demand)
-    if columns.is_demand and rows.times.dtype.kind == "M":
-        checks.low_last_step(rows, zero_is_closed=stepping.gaps == "zero_when_open")
-    if columns.is_demand and time and stepping.gaps == "closed":
-        checks.closed_steps(rows)
-    if time and stepping.has_closed_steps:
-        checks.changed_weekdays(rows, by_shop=stepping.gaps == "zero_when_open")
 
     shown = [channel.name for channel in channels]
     description = tables.description_of(source)
@@ -131,6 +124,25 @@ def _read(
 
     panel = Panel(names, piece, shown, rows.roles, description, table.notes)
     return _with_calendar(panel, rows, stepping) if time else panel
+
+
+def _checked_steps(
+    rows: ExportRows, channels: list[Channel], stepping: Stepping, checks: ExportChecks, *, is_demand: bool
+) -> ExportRows:
+    """The checks of the latest, the coming and the closed steps, on a row per series and time."""
+    by_shop = stepping.closes_by_shop
+    if is_demand and by_shop:
+        checks.coming_zeros(rows)
+    if is_demand and stepping.has_closed_steps:
+        rows = checks.coming_closures(rows, channels, by_shop=by_shop)
+    rows = checks.coming_rows(rows, channels, by_day=not is_demand)
+    if is_demand and rows.times.dtype.kind == "M":
+        checks.low_last_step(rows, zero_is_closed=by_shop)
+    if is_demand and stepping.gaps == "closed":
+        checks.closed_steps(rows)
+    if stepping.has_closed_steps:
+        checks.changed_weekdays(rows, by_shop=by_shop)
+    return rows
 
 
 def _rows_of(
@@ -167,7 +179,7 @@ def _with_calendar(panel: Panel, rows: ExportRows, stepping: Stepping) -> Panel:
     return replace(
         panel,
         times=np.unique(past_times),
-        open_times=opening.open_times(rows, panel.notes) if stepping.gaps == "zero_when_open" else None,
+        open_times=opening.open_times(rows, panel.notes) if stepping.closes_by_shop else None,
         shared_known=shared_known(rows) if has_known and stepping.has_zeros else None,
     )
 
@@ -179,6 +191,7 @@ def _without_repeated_hour(rows: ExportRows, repeats_clock: np.ndarray, notes: N
 
 
 def _told_apart(times: np.ndarray, repeats_clock: np.ndarray) -> np.ndarray:
+    """The times, with those that repeat the clock a tick later."""
     return times + repeats_clock * clock_changes.TICK
 
 
@@ -197,7 +210,7 @@ def _in_steps(rows: ExportRows, stepping: Stepping, checks: ExportChecks, adds_t
     if adds_targets and stepping.gaps == "fill":
         checks.incomplete_steps(rows, length, stepping.timezone)
     if adds_targets and stepping.has_closed_steps:
-        checks.short_last_step(rows, length, by_shop=stepping.gaps == "zero_when_open")
+        checks.short_last_step(rows, length, by_shop=stepping.closes_by_shop)
     return rows.gathered(steps.starts_of_steps(rows.times, length), added)
 
 
@@ -205,7 +218,8 @@ def _one_per_time(
     table: Table, rows: ExportRows, repeats_clock: np.ndarray | None, how: Reading, is_demand: bool, advice: list[str]
 ) -> tuple[ExportRows, np.ndarray]:
     """The rows by series and time, merged as `duplicates` says, and which of them repeat the clock."""
-    times, values = rows.times, rows.values
+    times = rows.times
+    values = rows.values
     if repeats_clock is None:
         times, repeats_clock = tables.through_clock_changes(table, times, rows.series, how.duplicates)
     on_conflict = "; or ".join([*advice, SUM_FIRST])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sigbandit_envs.series.export_rows import ExportRows, Finding, with_outcome
+from sigbandit_envs.series.export_rows import ExportRows, Finding, finding_text
 from sigbandit_envs.tables.notes import NoteKind
 
 FEWEST_COMPARED = 4  # with fewer values, none is unusual
@@ -37,7 +37,7 @@ def far_values(rows: ExportRows, names: Sequence[str], *, leave_out: bool) -> It
             yield Finding(NoteKind.EXPLAINED_VALUE, text)
         else:
             unknown = rows.times[is_far] if leave_out else ()
-            yield Finding(NoteKind.FAR_VALUE, with_outcome(problem, leave_out), unknown, [column])
+            yield Finding(NoteKind.FAR_VALUE, finding_text(problem, leave_out), unknown, [column])
 
 
 def _rare_known_column(rows: ExportRows, row: int) -> int | None:

@@ -56,6 +56,11 @@ class Stepping:
         return self.gaps in ("closed", "zero_when_open")
 
     @property
+    def closes_by_shop(self) -> bool:
+        """Whether all series together show which steps are closed, and not each series for itself."""
+        return self.gaps == "zero_when_open"
+
+    @property
     def length(self) -> np.timedelta64 | None:
         """`step`, in months or in microseconds."""
         if self.step is None:

@@ -128,16 +128,17 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
     values[is_closed] = np.nan
     is_skipped = empty_steps.skipped(values, times, stepping.timezone)
     is_left_out = _left_out(found, pieces, grid, values.shape, notes) | is_skipped[:, None]
+
     names = _channel_names(found, pieces)
-    roles = np.array(found.roles * len(pieces))
-    if is_demand:  # only the first column is decided on
-        roles = np.array([roles[0], *("past" if role == "target" else role for role in roles[1:])])
-    is_target, is_known = roles == "target", roles == "known"
+    roles = _channel_roles(found, pieces, is_demand)
+    is_target = roles == "target"
+    is_known = roles == "known"
     is_there = ~np.isnan(values)
     chosen = _description_of(pieces, description)
     if len(empty := names[~is_there.any(axis=0)]):
         of_column = f" of {empty[0]!r}" if empty[0] else ""
         raise DataError(f"{chosen} has no value{of_column}")
+
     if is_known.any() or len(pieces) > 1:  # then it ends with the first target to end, and not with its last row
         steps_after_end = _first_step_of_all(is_there[::-1, is_target])
         ends = ends._replace(own=len(values) - steps_after_end)
@@ -150,6 +151,7 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
         notes.record("the hour that the clocks skip takes earlier values, so that every day has the same hours")
     if first >= stop:
         raise DataError(f"{description} has no step at which every channel has begun and none has ended")
+
     values[is_left_out] = np.nan
     if (np.abs(values) > BOUND).any():
         raise DataError(f"{description} has a value that is infinite or beyond ±{BOUND:g}; a missing one is NaN")
@@ -163,11 +165,14 @@ def _joined(found: Panel, pieces: list[Piece], stepping: Stepping, is_demand: bo
         known = empty_steps.known_on_grid(found.shared_known, grid, len(values), len(pieces))
         values[counted] = empty_steps.counted_as_zero(values[counted], roles, known[counted], notes)
         values[first + 1 :][is_left_out[first + 1 :]] = np.nan  # unknown, and not 0
+
     closed_ahead = [time for piece in pieces for finding in piece.findings for time in finding.closed]
     if found.leave_out and is_demand and stepping.has_closed_steps and _has_hours(times):
-        was_open = (is_there[:, 0] if found.open_times is None else ~is_closed)[first:stop]
-        coming = times[stop:][~grid.marks(closed_ahead, len(times))[stop:]] if closed_ahead else times[stop:]
-        for finding in closures.shut_hours(coming, times[first:stop], was_open):
+        was_open = is_there[:, 0] if found.open_times is None else ~is_closed
+        coming = times[stop:]
+        if closed_ahead:
+            coming = coming[~grid.marks(closed_ahead, len(times))[stop:]]
+        for finding in closures.shut_hours(coming, times[first:stop], was_open[first:stop]):
             notes.record_warning(finding.text, finding.kind)
             closed_ahead += finding.closed
     return RegularSeries(
@@ -281,6 +286,13 @@ def _steps_ahead(grid: steps.Grid) -> int:
     is_fixed = isinstance(grid.length, np.timedelta64) and grid.length.dtype != steps.MONTHS
     in_eight_days = int((steps.WEEK + steps.DAY) / grid.length) if is_fixed else 0
     return min(max(in_eight_days, FEWEST_STEPS_AHEAD), MOST_STEPS_AHEAD)
+
+
+def _channel_roles(found: Panel, pieces: list[Piece], is_demand: bool) -> np.ndarray:
+    first, *others = found.roles * len(pieces)
+    if is_demand:  # only the first column is decided on
+        others = ["past" if role == "target" else role for role in others]
+    return np.array([first, *others])
 
 
 def _channel_names(found: Panel, pieces: list[Piece]) -> np.ndarray:

@@ -69,7 +69,7 @@ def _from_xml(text: str, path: Path, how: HypnogramReading) -> Hypnogram:
     except ValueError as error:
         raise DataError(f"{path} has a time that is no number of seconds ({error})") from None
     stages = {label: stage(label) for label in set(labels)}
-    if unknown := sorted(label for label, stage in stages.items() if stage is None):
+    if unknown := sorted(label for label, found in stages.items() if found is None):
         raise no_stages(path, f"has the unknown stages {unknown}")
     if not labels:
         raise no_stages(path)

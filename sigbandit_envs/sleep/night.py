@@ -62,6 +62,7 @@ def load_night(
         digests = {"psg": arrays["signal"], "hypnogram": arrays["stages"]}
         return _night(arrays, {role: hashlib.sha256(array.data).hexdigest() for role, array in digests.items()})
     checksums = {"psg": cache.file_digest(psg), "hypnogram": cache.file_digest(file or psg)}
+    # The last part keeps out cached nights that lack the array "start".
     key = [checksums, list(channels), rate, unit, repr(how), "with its start"]
 
     def load() -> Night:

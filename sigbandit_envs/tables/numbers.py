@@ -111,9 +111,9 @@ def _multipliers(values: np.ndarray, written: np.ndarray, notes: Notes) -> np.nd
         if scales:
             notes.record_warning(f"{next(iter(scales))!r} is taken for a unit; if it multiplies, write the numbers out")
         scales = {}
-    left = {text: "" if kind.suffix in scales else kind.suffix for text, kind in kinds.items()}
+    own_unit = {text: "" if kind.suffix in scales else kind.suffix for text, kind in kinds.items()}
     _check_one_unit(counted, [kinds[text].currency for text in written[counted]], notes, is_optional=True)
-    _check_one_unit(counted, [left[text] for text in written[counted]], notes, is_optional=False)
+    _check_one_unit(counted, [own_unit[text] for text in written[counted]], notes, is_optional=False)
     return np.array([scales.get(kinds[text].suffix, 1.0) if text in kinds else 1.0 for text in written])
 
 

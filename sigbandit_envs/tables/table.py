@@ -165,7 +165,7 @@ class Table:
             if plain is None or times.may_be_misread(plain, hints):
                 return times.parse_times(list(map(tidy, cells)), hints)
             return plain
-        values = numbers.parse_numbers(cells, self.decimal, self.separator, False, hints.notes)
+        values = numbers.parse_numbers(cells, self.decimal, self.separator, whole=False, notes=hints.notes)
         if (hints.steps(values) < 0).any() and all(re.fullmatch(r"\d{4}\.(1[012]|[1-9])", cell) for cell in cells):
             months = times.parse_times(list(cells), hints)  # 2023.10 comes after 2023.9
             if not hints.steps_out_of_order(months):
