@@ -28,11 +28,14 @@ PLAIN = re.compile(r"-?(\d+|\d\.\d{17}e[-+]\d+)")  # includes how typed cells ar
 TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0", "on": "1", "off": "0"}
 MULTIPLIERS = {"k": 1e3, "m": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
 CURRENCIES = "$€£¥"
-MINUS_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x00": None, "\udca0": " "})
+PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x00": None})
+# A file in Windows' western code page has its bytes beyond ASCII undecoded. These are the signs that go with numbers.
+WESTERN_SIGNS = {0xDC00 + sign.encode("cp1252")[0]: sign for sign in "€£¥°µ²³\N{NO-BREAK SPACE}"}
 
 
 def _cleaned(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).translate(MINUS_SIGNS).strip()
+    text = unicodedata.normalize("NFKC", cell.translate(WESTERN_SIGNS))
+    text = text.translate(PLAIN_SIGNS).strip()
     text = TRUTHS.get(text.lower(), text)
     return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
 

@@ -215,6 +215,13 @@ def test_assumptions_about_labels_are_reported():
         ).unwrapped.action_names == ("hiver", "été")
 
 
+@pytest.mark.parametrize("spelling", ["{} €", "£{}", "{}\xa0°C", "{} µg/m³"])
+def test_units_in_the_code_page_of_windows_are_left_off(spelling):
+    with_units = FRAME.assign(température=FRAME["température"].map(spelling.format))
+    content = with_units.to_csv(index=False).replace("température", "heat").encode("cp1252")
+    assert_clean(saved(content), context=["heat", "gain"])
+
+
 def test_stride_and_lead_choose_the_rows():
     arguments = {"label": None, "rewards": ["gain", "température"], "stride": 4}
     assert played(FRAME, **arguments).expected[:, 0].tolist() == FRAME["gain"][[3, 7, 11]].tolist()
