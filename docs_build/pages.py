@@ -14,6 +14,15 @@ import sigbandit_agents
 from sigbandit_envs import ENVIRONMENTS
 
 ROOT = Path(__file__).parent.parent
+BASES = (
+    "base.WindowBandit",
+    "cases.CaseBandit",
+    "diffusion.env.DiffusionBandit",
+    "intel.env.SensorBandit",
+    "sleep.env.SleepBandit",
+    "nyc.env.NewsvendorBandit",
+    "series.base.SeriesBandit",
+)
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -46,7 +55,7 @@ def on_page_content(content: str, **_: Any) -> str:
 
 def _api_page() -> str:
     agents = [name for name in sigbandit_agents.__all__ if name != "AGENTS"]
-    environments = ["base.WindowBandit", "series.base.SeriesBandit", *(entry for entry, _ in ENVIRONMENTS.values())]
+    environments = [*BASES, *(entry for entry, _ in ENVIRONMENTS.values())]
     helpers = "tables.options.Reading", "wrappers", "conditions", "vector.make_vec", "sb3.SB3VecEnv"
     sections = {
         "Comparing": [f"sigbandit.{name}" for name in sigbandit.__all__ if name != "offline"]
