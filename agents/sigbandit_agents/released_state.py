@@ -34,7 +34,7 @@ PATH_UCB: dict[str, Any] = {
 }  # fmt: skip
 PATH_UCB_UNTIL_VERSION_2: dict[str, Any] = {
     "prior": {"guards_wins": False},
-    "constants": {"alarm_thresholds": None, "outlasts_outages": False},  # the second until version 3
+    "constants": {"alarm_thresholds": None, "outlasts_outages": False},  # version 3 lacks only the second
 }
 ADA_SIG_UCB: dict[str, Any] = {
     "terms": [
@@ -74,7 +74,7 @@ def path_ucb_structure(saved: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def path_ucb_arrays(saved: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
-    """Until version 2, the agent had no test for a change. Until version 3, it set no rounds aside."""
+    """In versions 1 and 2, the agent had no test for a change. In versions 1 to 3, it set no rounds aside."""
     if "cause_belief" not in saved:
         added = ("cause_", "aside_", "outages")
         saved = saved | {name: array for name, array in fresh.items() if name.startswith(added)}
@@ -123,7 +123,7 @@ def _arrays_of_pickled_path_model(model: Any) -> dict[str, Any]:
 
 
 def ada_sig_arrays(saved: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
-    """Until version 2, the rounds were one table. Version 1 lacks the prior, and has an unused scale for the time."""
+    """Versions 1 and 2 have the rounds as one table. Version 1 lacks the prior, and has an unused scale for time."""
     if "remembered_count" in saved:
         return saved
     rounds = saved["rounds"]
@@ -164,9 +164,9 @@ def _arrays_of_pickled_ada_sig(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def forecast_ucb_arrays(saved: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
-    """Until version 3, the agent believed every value, and had no rules for zeros.
+    """In versions 2 and 3, the agent believed every value, and had no rules for zeros.
 
-    Until version 2, it shortened every spike, and knew neither sold-out steps nor its own decisions.
+    In version 2, it shortened every spike, and knew neither sold-out steps nor its own decisions.
     """
     if "is_robust" not in saved:
         added = ("is_robust", "season_of_sales", "replaces_strays", "holds_range", "known_range")

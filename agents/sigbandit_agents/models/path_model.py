@@ -100,7 +100,8 @@ class PathModel(RefittedModel):
     def set_aside(self, rounds: int) -> None:
         """Unlearn the latest `rounds`, but at most a quarter of the memory, as older rows may be merged."""
         remembered = self.remembered
-        first = remembered.count - min(rounds, remembered.count - 1, self._memory // 4)
+        rounds = min(rounds, remembered.count - 1, self._memory // 4)  # a fit needs one row
+        first = remembered.count - rounds
         self.aside.count = 0
         latest = [array[first:] for array in remembered.rounds()]
         for row in zip(*latest, strict=True):
@@ -136,7 +137,8 @@ class PathModel(RefittedModel):
         return min(max(standard, -MAX_STANDARD_REWARD), MAX_STANDARD_REWARD)
 
     def _observe(self, features: np.ndarray, reward: float) -> bool:
-        self._wins += bool(self.reward_scale.is_win(reward))
+        if self.reward_scale.is_win(reward):
+            self._wins += 1
         return self._observe_window(features)
 
     def _observe_window(self, features: np.ndarray) -> bool:
@@ -166,7 +168,10 @@ class PathModel(RefittedModel):
         self.process.set_prior(weights, noise, strength * remembered.count / self.age)
         kernels = self._matrices(remembered.count)
         clipped = scale.clipped(rewards, remembered.weights)
-        rows = rounds_for_weights(actions, rewards, self._n_actions) | scale.two_valued
+        if scale.two_valued:
+            rows = np.ones(len(actions), bool)
+        else:
+            rows = rounds_for_weights(actions, rewards, self._n_actions)
         steps = self._prior.evidence_steps if np.ptp(clipped) else 0
         standard = scale(clipped)
         self.process.fit_weights(

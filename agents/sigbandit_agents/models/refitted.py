@@ -33,7 +33,7 @@ class RefittedModel(ABC):
         self._growth = growth
         self._longest_pause = longest_pause
         self.rounds = self._next_refit = 0
-        self.forgotten = 0  # the rounds before the latest restart
+        self.forgotten = 0  # the rounds before the latest restart, and those that were set aside
         self._latest: Window | None = None  # `learn` reuses the work of a prediction
 
     @abstractmethod
@@ -57,7 +57,7 @@ class RefittedModel(ABC):
 
     @property
     def age(self) -> int:
-        """The number of rounds since the latest restart, including the rounds that the restart kept."""
+        """The number of rounds that it has learnt since the latest restart, including those that the restart kept."""
         return self.rounds - self.forgotten
 
     def standard_prediction(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

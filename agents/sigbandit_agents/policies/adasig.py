@@ -13,6 +13,7 @@ from sigbandit_agents.features.multiscale import MultiscaleFeatures
 from sigbandit_agents.models.adasig_model import AdaSigModel
 from sigbandit_agents.models.kernels import Linear, Recent, Smooth
 from sigbandit_agents.models.prior import Term, terms_as_json, terms_from_json
+from sigbandit_agents.policies.underplay import underplay
 from sigbandit_agents.storage import Arrays
 
 TERMS = (
@@ -73,11 +74,8 @@ class AdaSigUCB(Agent):
         if n < 2:  # rewards have no scale yet: try an action that has not been tried
             return 0.0 - plays
         mean, deviation = self.model.standard_prediction(features)
-        # The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not.
-        plays = np.maximum(plays, 1)
         due = FAIR_SHARE * n / self.n_actions
-        underplay = np.sqrt(np.log(np.maximum(due / plays, 1)) / plays)
-        optimism = self.exploration * (deviation + self.neglect_bonus * underplay)
+        optimism = self.exploration * (deviation + self.neglect_bonus * underplay(plays, due))
         return self.model.reward_centre + self.model.reward_unit * (mean + optimism)
 
     def _estimates(self, features: np.ndarray) -> Estimates:

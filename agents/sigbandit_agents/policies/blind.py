@@ -105,11 +105,12 @@ class WinStay(Agent):
         if reward > mean or (reward > 0 and math.isclose(reward, mean)):
             if not self._winner[action]:
                 self._transitions[self._winner, action] += 1
-            self._winner[:] = self._failed[:] = False
+            self._failed[:] = False
+            self._winner[:] = False
             self._winner[action] = True
         else:
             self._failed[action] = True
-            if self._failed.all():
+            if self._failed.all():  # try all again, but another one first
                 self._failed[:] = False
                 self._failed[action] = self.n_actions > 1
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit_agents import checks, released_state
 from sigbandit_agents.base import Agent, Estimates, Explanation
-from sigbandit_agents.features.base import FeatureMap
+from sigbandit_agents.features.base import FeatureMap, point_count
 from sigbandit_agents.features.channels import IRREGULAR_ROLES
 from sigbandit_agents.models.forecasting import censoring
 from sigbandit_agents.models.forecasting.forecaster import Forecaster
@@ -20,7 +20,7 @@ from sigbandit_agents.models.forecasting.series_model import Forecasts, SeriesMo
 from sigbandit_agents.storage import Arrays
 
 SCENARIOS = (np.arange(32) + 0.5) / 32  # the quantiles over which a payoff is averaged
-HISTORY_ROWS, HISTORY_VALUES = 1024, 8192
+HISTORY_ROWS, HISTORY_VALUES = 1024, 8192  # the most that the series keeps, unless two windows hold more
 PAYOFF_ROUNDS = 128
 FIRST_ROUNDS = 8  # in which the payoff is fitted for every decision, with the round that the window completes
 REFIT_EVERY = 24
@@ -67,11 +67,11 @@ class ForecastUCB(Agent):
     def _build_model(self) -> None:
         self.features = WholeWindow(self.observation_shape)
         channels = self.observation_shape[-1]
-        points = self.features.size // channels
+        points = point_count(self.observation_shape)
         roles, self._payoff = self._roles_and_payoff()
         targets = roles.count("target")
-        forecast_from = targets + roles.count("past")
-        capacity = max(2 * points, min(HISTORY_ROWS, HISTORY_VALUES // forecast_from))
+        forecaster_channels = targets + roles.count("past")
+        capacity = max(2 * points, min(HISTORY_ROWS, HISTORY_VALUES // forecaster_channels))
         size = 8 * (60 * capacity * targets + 4 * capacity * channels + 3 * channels * targets + 4000 * self.n_actions)
         checks.memory(f"ForecastUCB on {points:,} points × {channels:,} channels", size, "Use smaller windows")
         self._history = History(points, channels, capacity)
@@ -80,7 +80,7 @@ class ForecastUCB(Agent):
         self._rounds = np.zeros((), np.int64)
         self._next_refit = np.zeros((), np.int64)
         # The rounds whose outcomes are known, in a ring.
-        self._known = np.zeros((), np.int64)
+        self._known = np.zeros((), np.int64)  # how many there have been
         self._actions = np.zeros(PAYOFF_ROUNDS, np.int64)
         self._rewards = np.zeros(PAYOFF_ROUNDS)
         self._outcomes = np.zeros((PAYOFF_ROUNDS, targets))
@@ -90,7 +90,8 @@ class ForecastUCB(Agent):
         self._latest_reward = np.zeros(())
 
     def _roles_and_payoff(self) -> tuple[list[str], Payoff]:
-        roles, positions = list(self.channel_roles or ["target"] * self.observation_shape[-1]), self.action_features
+        roles = list(self.channel_roles or ["target"] * self.observation_shape[-1])
+        positions = self.action_features
         if "target" not in roles or set(roles) & set(IRREGULAR_ROLES):
             raise ValueError(
                 "ForecastUCB needs a regular series with a target, and these windows have the roles "
@@ -100,10 +101,11 @@ class ForecastUCB(Agent):
             if "sold_out" in roles:
                 raise ValueError("a channel with the role 'sold_out' needs actions that are amounts, not channels")
             return roles, ChannelPayoff(self.n_actions)
-        first = roles.index("target")
+        first = roles.index("target")  # amounts match this target alone
         roles[first + 1 :] = ["past" if role == "target" else role for role in roles[first + 1 :]]
         amounts = positions[:, 0] if positions is not None and positions.shape[1] == 1 else np.arange(self.n_actions)
-        return roles, (SalesPayoff if "sold_out" in roles else AmountPayoff)(amounts)
+        payoff = SalesPayoff(amounts) if "sold_out" in roles else AmountPayoff(amounts)
+        return roles, payoff
 
     @property
     def rounds(self) -> int:
@@ -124,7 +126,7 @@ class ForecastUCB(Agent):
     def observe(self, rows: ArrayLike) -> None:
         """Append (rows, channels) to the series, and fit the forecast to it. This needs no actions and no rewards."""
         new = checks.finite("rows", checks.real_array("rows", rows))
-        points = self.features.size // self.observation_shape[-1]
+        points = point_count(self.observation_shape)
         if new.shape[1:] != self.observation_shape[-1:] or len(self._history) + len(new) < points:
             raise ValueError(
                 f"rows must have {self.observation_shape[-1]} columns, and the series at least {points} rows; "
@@ -133,7 +135,8 @@ class ForecastUCB(Agent):
         series = self._model.completed(self._history.extended(new), refits=len(new) > 1)
         self._history.store(series)
         self._model.fit(series)
-        self._is_waiting[...], self.has_learnt = False, True
+        self._is_waiting[...] = False
+        self.has_learnt = True
 
     def _estimates(self, features: np.ndarray, optimism: float = 0.0) -> Estimates:
         """`optimism` raises the forecast by so many of its standard deviations."""
@@ -141,7 +144,9 @@ class ForecastUCB(Agent):
         posterior = self._fitted_payoff(series, with_latest=True) if self._known < FIRST_ROUNDS else self._posterior
         scenarios = self._model.quantiles(series, SCENARIOS)
         if optimism:
-            scenarios = scenarios + optimism * np.diff(np.quantile(scenarios, censoring.LEVELS))
+            low, median = np.quantile(scenarios, censoring.LEVELS)
+            deviation = median - low
+            scenarios = scenarios + optimism * deviation
         return self._payoff.expected(posterior, scenarios)
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
@@ -150,7 +155,7 @@ class ForecastUCB(Agent):
         return mean + self.exploration * deviation
 
     def _decided(self, features: np.ndarray) -> None:
-        self._history.note_decision(features.reshape(-1, self.observation_shape[-1]))
+        self._history.note_decision(self._window(features))
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         series = self._continued(features)
@@ -159,13 +164,20 @@ class ForecastUCB(Agent):
             series = self._history.whole()
         else:
             self._add(series)
-            self._latest_action[...], self._latest_reward[...], self._is_waiting[...] = action, reward, True
+            self._latest_action[...] = action
+            self._latest_reward[...] = reward
+            self._is_waiting[...] = True
         if self._rounds >= self._next_refit or self._known == FIRST_ROUNDS:
-            self._next_refit[...] = self._rounds + min(1 + int(self._rounds) // 8, REFIT_EVERY)
-            self._model.fit(series)
-            for held, fitted in zip(self._posterior, self._fitted_payoff(series, with_latest=False), strict=True):
-                held[:] = fitted
+            self._refit(series)
         self._rounds += 1
+
+    def _refit(self, series: Continued) -> None:
+        pause = min(1 + int(self._rounds) // 8, REFIT_EVERY)
+        self._next_refit[...] = self._rounds + pause
+        self._model.fit(series)
+        posterior = self._fitted_payoff(series, with_latest=False)
+        for held, fitted in zip(self._posterior, posterior, strict=True):
+            held[:] = fitted
 
     def _add(self, series: Continued) -> None:
         had_lost_track = self._history.has_lost_track
@@ -182,17 +194,26 @@ class ForecastUCB(Agent):
     def _remember(self, action: int, reward: float, outcome: np.ndarray | None) -> None:
         if outcome is not None:
             row = self._known % PAYOFF_ROUNDS
-            self._actions[row], self._rewards[row], self._outcomes[row] = action, reward, outcome[self._model.targets]
+            self._actions[row] = action
+            self._rewards[row] = reward
+            self._outcomes[row] = outcome[self._model.targets]
             self._known += 1
 
+    def _window(self, features: np.ndarray) -> np.ndarray:
+        return features.reshape(-1, self.observation_shape[-1])
+
     def _continued(self, features: np.ndarray) -> Continued:
-        return self._model.completed(self._history.continued(features.reshape(-1, self.observation_shape[-1])))
+        """The series up to this window, with the demand that its sold-out steps lost."""
+        return self._model.completed(self._history.continued(self._window(features)))
 
     def _fitted_payoff(self, series: Continued, *, with_latest: bool) -> Posterior:
-        known, targets = int(self._known), self._model.targets
+        """`with_latest` adds the round that is waiting, if `series` shows its outcome."""
+        known = int(self._known)
+        targets = self._model.targets
         actions, outcomes, rewards = self._actions[:known], self._outcomes[:known], self._rewards[:known]
         if with_latest and self._is_waiting and series.outcome is not None:
-            actions, rewards = np.append(actions, self._latest_action), np.append(rewards, self._latest_reward)
+            actions = np.append(actions, self._latest_action)
+            rewards = np.append(rewards, self._latest_reward)
             outcomes = np.vstack([outcomes, series.outcome[targets]])
         usual = series.rows[-self.observation_shape[0] :, targets].mean(axis=0)
         return self._payoff.fit(actions, outcomes, rewards, usual, series.stride)

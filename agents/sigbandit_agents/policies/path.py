@@ -18,6 +18,7 @@ from sigbandit_agents.models.change_detection import Cusum, log_ratio_of_residua
 from sigbandit_agents.models.path_model import PathModel, check_window
 from sigbandit_agents.models.persistence import Persistence
 from sigbandit_agents.models.prior import COST_VALUES, FURTHER_TERMS, Prior, terms_as_json, terms_from_json
+from sigbandit_agents.policies.underplay import underplay
 from sigbandit_agents.storage import Arrays
 
 CONSTANTS = ("neglect_bonus", "fair_share", "claim_bonus", "uses_persistence", "alarm_thresholds", "outlasts_outages")
@@ -117,14 +118,12 @@ class PathUCB(Agent):
         if not self.cause.suspects_change:
             return mean
         plays, _ = self.model.aside.by_action(self.n_actions)
-        plays[mean.argmax()] = plays.max() + 1
+        plays[mean.argmax()] = plays.max() + 1  # so that the model's best action comes last
         return -plays
 
     def _underplay_bonus(self, plays: np.ndarray) -> np.ndarray:
-        """The deviation depends on weights that were fitted mostly to other actions' rounds. This bonus does not."""
-        plays = np.maximum(plays, 1)
         due = self.fair_share * self.model.age / self.n_actions
-        return self.neglect_bonus * self.model.reward_scale.unit * np.sqrt(np.log(np.maximum(due / plays, 1)) / plays)
+        return self.neglect_bonus * self.model.reward_scale.unit * underplay(plays, due)
 
     def _unseen_class_bonus(
         self, plays: np.ndarray, totals: np.ndarray, mean: np.ndarray, deviation: np.ndarray

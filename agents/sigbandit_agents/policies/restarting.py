@@ -95,7 +95,7 @@ class Restarting(Agent):
 
     def _learn(self, features: np.ndarray, action: int, reward: float) -> None:
         mean = self._estimated_reward(features, action)
-        self._latest.push(features, 0, action, reward)
+        self._latest.push(features, time=0, action=action, reward=reward)
         if since_change := self._test_for_change(mean, reward):
             self._restart(since_change)
         else:

@@ -180,11 +180,11 @@ class _OnPolicy(_SB3Agent):
                 torch.tensor(observations), torch.tensor(actions)
             )
         buffer = self.model.rollout_buffer
-        true = np.ones(1)  # each round is a whole episode, so it both starts and ends one
+        starts = ends = np.ones(1)  # each round is a whole episode
         buffer.reset()
         for i in range(len(actions)):
-            buffer.add(observations[i], actions[i : i + 1], rewards[i], true, values[i], log_chances[i])
-        buffer.compute_returns_and_advantage(last_values=torch.zeros(1), dones=true)
+            buffer.add(observations[i], actions[i : i + 1], rewards[i], starts, values[i], log_chances[i])
+        buffer.compute_returns_and_advantage(last_values=torch.zeros(1), dones=ends)
         self.model.train()
 
 

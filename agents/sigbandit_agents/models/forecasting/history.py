@@ -53,7 +53,7 @@ class History:
         """The series up to `window`, without storing it. A window that does not overlap it starts a new series."""
         stride = self.stride
         if not self._count:
-            return self._started(window, stride, 0)
+            return self._started(window, stride, advance=0)
         rows = self._rows[: self._count]
         advance = self._advance(rows[-self._points :], window, stride)
         has_seen_a_stride = self._advances[1:].any() or self._decisions_overlap
@@ -62,7 +62,7 @@ class History:
         if advance == self._points and stride < self._points:  # it should overlap the latest window, and does not
             back = self._rows_back(window)
             if 0 < back <= len(rows) - self._points:
-                return Continued(rows[:-back], self._lost[: len(rows) - back], stride, None, -back)
+                return Continued(rows[:-back], self._lost[: len(rows) - back], stride, outcome=None, advance=-back)
             return self._started(window, stride, -back if back else advance)
         new = window[self._points - advance :]
         outcome = new[:stride].mean(axis=0) if advance >= stride else None
@@ -73,9 +73,10 @@ class History:
         capacity = len(self._rows)
         rows = np.concatenate([self._rows[: self._count], new])
         lost = np.concatenate([self._lost[: self._count], np.full(len(new), np.nan)])
-        return Continued(rows[-capacity:], lost[-capacity:], self.stride, None, len(new))
+        return Continued(rows[-capacity:], lost[-capacity:], self.stride, outcome=None, advance=len(new))
 
     def whole(self) -> Continued:
+        """The stored series."""
         return self.extended(self._rows[:0])
 
     def outcome_after(self, earlier: Continued) -> np.ndarray | None:
@@ -113,7 +114,7 @@ class History:
         return int(self._count)
 
     def _started(self, window: np.ndarray, stride: int, advance: int) -> Continued:
-        return Continued(window, np.full(len(window), np.nan), stride, None, advance)
+        return Continued(window, np.full(len(window), np.nan), stride, outcome=None, advance=advance)
 
     def _advance(self, last: np.ndarray, window: np.ndarray, usual: int) -> int:
         """The shift at which the windows overlap; or their length, if there is none. A short overlap may be chance."""

@@ -45,9 +45,12 @@ class SeriesModel:
         self._known = np.flatnonzero(role_of_channel == "known")
         self._sold_out = np.flatnonzero(role_of_channel == "sold_out")
         self.forecaster = forecaster(len(self.targets) + len(self._past), len(self.targets))
-        effects = MultipliedEffects if len(self.targets) == 1 else AddedEffects
-        self.effects: KnownEffects | None = effects(len(self._known), len(self.targets)) if len(self._known) else None
-        self.is_robust = np.ones((), np.int64)  # 0 in agents that earlier releases saved
+        self.effects: KnownEffects | None = None
+        if len(self._known):
+            kind = MultipliedEffects if len(self.targets) == 1 else AddedEffects
+            self.effects = kind(len(self._known), len(self.targets))
+        # Whether it has rules for zeros, wild values and short stocks. It is 0 in agents that earlier releases saved.
+        self.is_robust = np.ones((), np.int64)
         self.season = np.zeros((), np.int64)  # its own, since a user's forecaster may have none
 
     def completed(self, series: Continued, *, refits: bool = False) -> Continued:

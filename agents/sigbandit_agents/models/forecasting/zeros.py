@@ -4,7 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules are slow to import, and this way they load on first use
 
 from sigbandit_agents.models.forecasting.autoregression import exponential_means
 from sigbandit_agents.models.forecasting.censoring import leading_run
@@ -135,8 +135,8 @@ def _next_place_never_sells(sold: np.ndarray, season: int) -> bool:
 
 def _chance_in_group(sold: np.ndarray, closures: np.ndarray, group: np.ndarray) -> ZeroChance:
     """The chance of a closure among these steps; 0 if they have no more zeros than the others."""
-    counts = ~unexplained_pauses(sold, group)
-    sold, closures, group = sold[counts], closures[counts], group[counts]
+    is_counted = ~unexplained_pauses(sold, group)
+    sold, closures, group = sold[is_counted], closures[is_counted], group[is_counted]
     sales = int(sold[group].sum())
     closed = int(closures[group].sum())
     occasions = len(runs(group))
@@ -152,14 +152,16 @@ def _chance_in_group(sold: np.ndarray, closures: np.ndarray, group: np.ndarray) 
 
 def _has_more_zeros(sold: np.ndarray, group: np.ndarray) -> bool:
     """Fisher's exact test of whether zeros are commoner in the group than outside it."""
-    zeros, size = int((~sold).sum()), int(group.sum())
-    counts = np.arange((~sold & group).sum(), min(zeros, size) + 1)
+    zeros = int((~sold).sum())
+    size = int(group.sum())
+    zeros_in_group = (~sold & group).sum()
+    counts = np.arange(zeros_in_group, min(zeros, size) + 1)  # those at least as extreme
     log_ways = _log_choose(size, counts) + _log_choose(len(sold) - size, zeros - counts)
     return bool(np.exp(log_ways - _log_choose(len(sold), zeros)).sum() < SIGNIFICANCE)
 
 
 def _log_choose(n: int, k: np.ndarray | int) -> np.ndarray:
-    return -np.log(n + 1) - special.betaln(n - k + 1, k + 1)
+    return -np.log(n + 1) - scipy.special.betaln(n - k + 1, k + 1)
 
 
 def _earlier_seasons(values: np.ndarray, season: int, decay: float) -> np.ndarray:
