@@ -5,9 +5,9 @@ diagonal. With K that matrix over the rounds in memory, the model keeps W = chol
 """
 
 from collections.abc import Sequence
-from importlib import import_module
 
 import numpy as np
+from scipy.linalg.lapack import dlauum, dpotrf, dtrtri  # not deferred: the runner limits only a BLAS that is loaded
 
 from sigbandit_agents.compiling import ANY_STACK, FAST_SUMS, INDICES, MATRIX, OUT_MATRIX, STACK, VECTOR, compiled
 from sigbandit_agents.models.kernels import Kernel
@@ -27,7 +27,6 @@ class AdditiveGP:
     def __init__(
         self, kernels: Sequence[Kernel], arm_kernels: np.ndarray, capacity: int, dtype: type, prior_tail: float
     ) -> None:
-        import_module("scipy.linalg")  # load its BLAS now, so that the runner's thread limit applies to it
         self.kernels = kernels
         self._arm_kernels = arm_kernels
         self._dtype = dtype
@@ -123,8 +122,6 @@ class AdditiveGP:
 
             wⱼ ← wⱼ × (wⱼ αᵀKⱼα + ν) / (wⱼ trace(K⁻¹Kⱼ) + ν (wⱼ / w̄ⱼ) ** prior_tail)
         """
-        from scipy.linalg.lapack import dlauum
-
         whitener = self._whiten(self._among_rounds(kernels, actions), counts)
         alpha = whitener @ rewards @ whitener
         inverse = dlauum(whitener.T, overwrite_c=True)[0].T  # the lower triangle of K⁻¹ = WᵀW
@@ -149,8 +146,6 @@ class AdditiveGP:
 
     def _whiten(self, covariance: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """W for this covariance plus the noise. The jitter grows until the Cholesky factorisation succeeds."""
-        from scipy.linalg.lapack import dpotrf, dtrtri
-
         diagonal = slice(None, None, len(counts) + 1)  # of the flattened matrix
         larger_jitters = JITTER * 30.0 ** np.arange(1, 6)
         for jitter in (self._jitter, *larger_jitters):

@@ -6,6 +6,7 @@ Unlike a running inverse this cannot give a negative variance, however large the
 """
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from sigbandit_agents import checks
 from sigbandit_agents.compiling import FAST_SUMS, FLOAT, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, compiled
@@ -41,8 +42,6 @@ class RidgeModel:
 
     def coefficients(self) -> np.ndarray:
         """M⁻¹u = R⁻¹z, a column per arm."""
-        from scipy.linalg import solve_triangular
-
         size = self.targets.shape[1]
         upper = np.zeros((size, size))
         columns = []

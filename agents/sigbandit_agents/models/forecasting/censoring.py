@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules are slow to import, and this way they load on first use
 
 # Only the lower half of a forecast is used, since capped sales say little about the upper half.
-LEVELS = np.array([special.ndtr(-1), 0.5])
+LEVELS = np.array([0.15865525393145707, 0.5])  # one standard deviation below the median, and the median
 # Sales far above the forecast, and many sold-out steps in a row, suggest that the forecast is too low.
 WIDENING = 2.6
 SURPRISING_RUN = 14
@@ -34,13 +34,13 @@ def lost_demand(
         return 0.0
 
     run = min(leading_run(sold_out[::-1]), LONGEST_RUN)
-    surprise_of_sales = special.ndtr((sales[-1] - median) / usual_deviation)
+    surprise_of_sales = scipy.special.ndtr((sales[-1] - median) / usual_deviation)
     surprise_of_run = min(run / SURPRISING_RUN, 1) ** 2
     surprise = max(surprise_of_sales, surprise_of_run)
     deviation = usual_deviation * (1 + surprise * (WIDENING * math.sqrt(run) - 1))
 
     z = (sales[-1] - median) / deviation
-    hazard = math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
+    hazard = math.sqrt(2 / math.pi) / scipy.special.erfcx(z / math.sqrt(2))
     is_short_stock = 0 <= sales[-1] < short_stock * median
     mean_excess = median - sales[-1] if is_short_stock else deviation * (hazard - z)
     largest_sales = sales[-RECENT_STEPS:].max() or sales.max()

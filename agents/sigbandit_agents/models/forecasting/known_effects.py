@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy  # its submodules are slow to import, and this way they load on first use
 
 from sigbandit_agents.models.forecasting.autoregression import cross_validated_ridge, find_season
 from sigbandit_agents.models.forecasting.outliers import usual_range
@@ -147,7 +147,8 @@ def _units(known: np.ndarray) -> np.ndarray:
 
 
 def _moving_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return uniform_filter1d(weights * values, LEVEL_ROWS, axis=0) / uniform_filter1d(weights, LEVEL_ROWS, axis=0)
+    weighted = scipy.ndimage.uniform_filter1d(weights * values, LEVEL_ROWS, axis=0)
+    return weighted / scipy.ndimage.uniform_filter1d(weights, LEVEL_ROWS, axis=0)
 
 
 def _level_and_season(demand: np.ndarray, factors: np.ndarray, season: int) -> np.ndarray:
