@@ -69,6 +69,12 @@ class Restarting(Agent):
         """The action with the highest estimate."""
         return self._chosen(self.estimates(observation)[0], mask)
 
+    def reseed(self, seed: int) -> None:
+        """Draw from `seed` from now on. It replaces the argument `seed`, which each new agent gets."""
+        self.seed = checks.whole_number("seed", seed, minimum=0)
+        self._common = self._common | {"seed": self.seed}
+        super().reseed(seed)
+
     def _start(self) -> None:
         self.agent = self.new_agent(*self._spaces, **self._common)
         self._act = MaskedCall(self.agent.act)

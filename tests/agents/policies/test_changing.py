@@ -44,6 +44,21 @@ def test_a_saved_agent_goes_on_with_its_test(kind, cut):
     assert copy.alarms == 1
 
 
+def test_a_new_seed_outlasts_an_alarm_and_saving():
+    windows, rewards = task()
+    scores = []
+    for first_seed, is_saved in ((0, False), (1, False), (None, True)):
+        agent = RestartingRocketUCB(*spaces((24, 1), 3), **SMALL | {"seed": first_seed})
+        agent.reseed(5)
+        if is_saved:
+            agent.save("agent")
+            agent = load("agent")
+        drive(agent, windows, rewards)
+        assert agent.alarms == 1
+        scores.append(agent.scores(windows[0]).tolist())
+    assert scores[0] == scores[1] == scores[2]
+
+
 class Means:
     """No `Agent`, and blind."""
 
