@@ -3,25 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from shops import DAY, DAYS, decided, shop, with_rows
 
-import sigbandit
-
-DAYS = pd.date_range("2024-01-01", periods=140)  # Monday to Sunday
-DAY = pd.Timedelta(days=1)
 WITH_CLOSURES = pytest.mark.parametrize("gaps", ["zero_when_open", "closed"])
 pytestmark = pytest.mark.filterwarnings("ignore::sigbandit_envs.DataWarning")
-
-
-def shop(times=DAYS, **columns):
-    return pd.DataFrame({"date": times, "demand": np.random.default_rng(0).poisson(100, len(times)) * 1.0, **columns})
-
-
-def with_rows(table, times, **columns):
-    return pd.concat([table, pd.DataFrame({"date": times, **columns})], ignore_index=True)
-
-
-def decided(table, **arguments):
-    return sigbandit.decide("Newsvendor-v0", {"table": table, "time": "date"} | arguments).iloc[0]
 
 
 def hours(weeks, short_from="2024"):

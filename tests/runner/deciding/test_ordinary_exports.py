@@ -3,26 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from shops import DAY, DAYS, decided, shop, with_rows
 
 import sigbandit
 from sigbandit_envs import DataWarning
 
-DAYS = pd.date_range("2024-01-01", periods=140)  # Monday to Sunday
-DAY = pd.Timedelta(days=1)
 OSLO = {"time": "date", "context": "price", "period": 24, "goal": "low", "timezone": "Europe/Oslo", "window": 2}
 pytestmark = pytest.mark.filterwarnings("ignore::sigbandit_envs.DataWarning")
-
-
-def shop(days=DAYS, **columns):
-    return pd.DataFrame({"date": days, "demand": np.random.default_rng(0).poisson(100, len(days)) * 1.0, **columns})
-
-
-def with_coming(table, days, **known):
-    return pd.concat([table, pd.DataFrame({"date": days, **known})], ignore_index=True)
-
-
-def decided(table, **arguments):
-    return sigbandit.decide("Newsvendor-v0", {"table": table, "time": "date"} | arguments).iloc[0]
 
 
 def prices():
@@ -74,17 +61,17 @@ def test_a_declared_closure_is_passed_over(gaps, demand):
     monday = DAYS[-1] + DAY
     for coming in ([0], [0, 1]):
         days = pd.date_range(monday, periods=len(coming))
-        row = decided(with_coming(table, days, is_open=coming), known="is_open", gaps=gaps)
+        row = decided(with_rows(table, days, is_open=coming), known="is_open", gaps=gaps)
         assert (row.time, row.check, row.decision) == (monday + DAY, True, pytest.approx(105, abs=10))
         assert "2024-05-20 counts as closed, like every earlier step with 'is_open' = 0" in row.note
         assert "range" not in row.note
-    assert decided(with_coming(table, [monday], is_open=1), known="is_open", gaps=gaps).time == monday
+    assert decided(with_rows(table, [monday], is_open=1), known="is_open", gaps=gaps).time == monday
 
 
 def test_a_holiday_on_which_the_shop_has_sold_is_no_closure():
     table = shop(holiday=np.isin(range(140), [30, 70]) * 1)
     table.loc[30, "demand"] = 0
-    table = with_coming(table, [DAYS[-1] + DAY], holiday=1)
+    table = with_rows(table, [DAYS[-1] + DAY], holiday=1)
     assert decided(table, known="holiday", gaps="zero_when_open").time == DAYS[-1] + DAY
 
 
@@ -93,13 +80,13 @@ def test_a_holiday_on_which_the_shop_has_sold_is_no_closure():
 def test_a_coming_row_on_a_closed_weekday_needs_a_check_if_it_is_unusual(gaps, demand, is_open):
     table = shop(is_open=1)[:-1]
     table.loc[table["date"].dt.day_of_week == 6, ["demand", "is_open"]] = demand, 0
-    row = decided(with_coming(table, [DAYS[-1], DAYS[-1] + DAY], is_open=[is_open, 1]), known="is_open", gaps=gaps)
+    row = decided(with_rows(table, [DAYS[-1], DAYS[-1] + DAY], is_open=[is_open, 1]), known="is_open", gaps=gaps)
     assert (row.time, row.check) == (DAYS[-1] + DAY, bool(is_open))
     assert row.note == "row 140: 2024-05-19 counts as closed, like every Sunday, so the next open step is decided"
 
 
 def test_a_pre_order_says_which_step_is_decided():
-    row = decided(with_coming(shop(), [DAYS[-1] + DAY], demand=1))
+    row = decided(with_rows(shop(), [DAYS[-1] + DAY], demand=1))
     assert row.time == DAYS[-1] + 2 * DAY
     assert "The step after 2024-05-20 is decided, since that one has sales already" in row.note
 
@@ -109,7 +96,7 @@ def test_a_pre_order_says_which_step_is_decided():
     [([70], 800, True), ([71], 800, False), ([70], 4006381333931, False), (range(0, 140, 10), 800, False)],
 )
 def test_a_far_value_is_kept_on_a_rare_promotion(offers, demand, is_kept):
-    table = with_coming(shop(offer=np.isin(range(140), offers) * 1), [DAYS[-1] + DAY], offer=0)
+    table = with_rows(shop(offer=np.isin(range(140), offers) * 1), [DAYS[-1] + DAY], offer=0)
     table.loc[70, "demand"] = demand
     arguments = {"table": table, "time": "date", "known": "offer"}
     assert (demand in sigbandit.backtest("Newsvendor-v0", arguments, steps=70)["outcome"].values) == is_kept
@@ -135,7 +122,7 @@ def test_many_old_gaps_need_a_check():
 def test_one_series_closed_weekday_is_not_anothers():
     weekdays_only = shop(DAYS[DAYS.day_of_week != 6], item="a", offer=0)
     table = pd.concat([weekdays_only, shop(DAYS[:-1], item="b", offer=0)])
-    table = with_coming(table, [DAYS[-1]] * 2, item=["a", "b"], offer=0)
+    table = with_rows(table, [DAYS[-1]] * 2, item=["a", "b"], offer=0)
     arguments = {"table": table, "time": "date", "series": "item", "known": "offer", "gaps": "closed"}
     rows = sigbandit.decide("Newsvendor-v0", arguments)
     assert rows["time"].tolist() == [DAYS[-1] + DAY, DAYS[-1]]
@@ -143,7 +130,7 @@ def test_one_series_closed_weekday_is_not_anothers():
 
 
 def test_a_flag_that_was_never_set_is_no_closure():
-    table = with_coming(shop(offer=0), [DAYS[-1] + DAY], offer=1)
+    table = with_rows(shop(offer=0), [DAYS[-1] + DAY], offer=1)
     assert decided(table, known="offer", gaps="zero_when_open").time == DAYS[-1] + DAY
 
 
@@ -227,5 +214,5 @@ def test_unknown_words_for_selling_out_get_the_accepted_ones():
 
 
 def test_sale_lines_take_a_coming_row_whose_demand_is_empty():
-    row = decided(with_coming(sale_lines().assign(fair=0), [DAYS[-1] + DAY], fair=0), step="1D", known="fair")
+    row = decided(with_rows(sale_lines().assign(fair=0), [DAYS[-1] + DAY], fair=0), step="1D", known="fair")
     assert (row.time, row.check) == (DAYS[-1] + DAY, False)

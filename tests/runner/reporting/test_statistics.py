@@ -1,6 +1,7 @@
 """The summary's intervals and yardsticks."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
@@ -116,8 +117,7 @@ def test_tables_that_the_user_has_sorted_give_the_same_figures():
     expected, counts = results.summary(), results.confusion("SleepEDFSim-v0", "random")
     actions = results.by_trial("SleepEDFSim-v0", "random", "action")
     results.save("before")
-    results.trials.sort_values("regret", inplace=True)
-    results.rounds.sort_values("reward", inplace=True)
+    results = replace(results, trials=results.trials.sort_values("regret"), rounds=results.rounds.sort_values("reward"))
     pd.testing.assert_frame_equal(results.summary(), expected)
     pd.testing.assert_frame_equal(results.confusion("SleepEDFSim-v0", "random"), counts)
     np.testing.assert_array_equal(results.by_trial("SleepEDFSim-v0", "random", "action"), actions)
