@@ -15,6 +15,7 @@ from sigbandit.cli.data import data_app
 from sigbandit.cli.deciding import decide
 from sigbandit.cli.evaluating import evaluate
 from sigbandit.cli.options import env_arguments, step_counts, tuning_grids
+from sigbandit.cli.plots import SUFFIXES, checked_plot, write_plot
 from sigbandit.running.importing import frozen_imports
 
 if TYPE_CHECKING:
@@ -118,7 +119,8 @@ def run(
     ] = None,
     details: Annotated[bool, Option("--details", help="With a suite, print a table for each task too.")] = False,
     plot: Annotated[
-        Path | None, Option(help=f"The regret plot: .png, .pdf or .svg. Default: OUT/regret.png, or ./{DEFAULT_PLOT}.")
+        Path | None,
+        Option(callback=checked_plot, help=f"The regret plot: {SUFFIXES}. Default: OUT/regret.png, or {DEFAULT_PLOT}."),
     ] = None,
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
@@ -215,15 +217,11 @@ def paper(
 def _show(results: Results, plot: Path, details: bool) -> None:
     if results.trials.empty:
         return
-    from sigbandit.reporting.style import FORMATS, image
     from sigbandit.reporting.terminal import results_text
-    from sigbandit.storing.own_files import write_files
 
     print(results_text(results, details=details), flush=True)
-    suffix = plot.suffix[1:].lower()
-    image_format = suffix if suffix in FORMATS else "png"
     try:
-        (written,) = write_files(plot.parent, {plot.name: image(results.plot(), image_format)})
+        written = write_plot(results.plot(), plot)
     except OSError as error:
         warnings.warn(f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1)
     else:

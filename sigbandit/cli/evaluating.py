@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from sigbandit.cli.options import env_arguments
+from sigbandit.cli.plots import SUFFIXES, checked_plot, write_plot
 from sigbandit.settings import parse_value
 
 DEFAULT_PLOT = Path("sigbandit-estimates.png")
@@ -33,20 +34,22 @@ def evaluate(
     estimate_propensities: Annotated[bool, Option("--estimate-propensities", help="For a log without them.")] = False,
     seed: Annotated[int, Option(help="Fixes every draw.")] = 0,
     out: Annotated[Path | None, Option(help="Write estimates.csv, .md, .tex and .png into this folder.")] = None,
-    plot: Annotated[Path | None, Option(help=f"The plot. Default: OUT/estimates.png, or ./{DEFAULT_PLOT}.")] = None,
+    plot: Annotated[
+        Path | None,
+        Option(callback=checked_plot, help=f"The plot: {SUFFIXES}. Default: OUT/estimates.png, or {DEFAULT_PLOT}."),
+    ] = None,
 ) -> None:
     """Estimate from a log of decisions what agents would have earned."""
     from sigbandit import offline
     from sigbandit.offline.showing import as_table
     from sigbandit.reporting.report import table_files
-    from sigbandit.reporting.style import png
     from sigbandit.storing.own_files import write_files
 
     columns = [f"{role}={names}" for role, names in (("time", time), ("context", context)) if names]
     arguments = env_arguments([*columns, *(read_arg or [])], ["PathBandit-v0"])
     if propensity is not None:
         value = parse_value(propensity)
-        arguments["propensity"] = value if isinstance(value, float) else propensity
+        arguments["propensity"] = float(value) if type(value) in (int, float) else propensity
     arguments |= {"action": action, "reward": reward}
     arguments = {"reward_delay": reward_delay} | _with_usual_columns(log, arguments)
     decisions = offline.read_log(log, window=window, lead=lead, **arguments)
@@ -58,7 +61,7 @@ def evaluate(
         write_files(out, dict(table_files("estimates", [table], estimates)))
     if plot is None:
         plot = out / "estimates.png" if out else DEFAULT_PLOT
-    (written,) = write_files(plot.parent, {plot.name: png(offline.plot(estimates))})
+    written = write_plot(offline.plot(estimates), plot)
     print(f"Plot: {written}", file=sys.stderr)
 
 

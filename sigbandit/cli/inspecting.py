@@ -13,6 +13,7 @@ import pandas as pd
 from sigbandit.cli.guessing_paths import for_paths
 from sigbandit.cli.quoting import quoted
 from sigbandit.reporting import formats
+from sigbandit_envs.checks import whole_number
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.files import cache
 from sigbandit_envs.path_bandit import user_table
@@ -209,16 +210,14 @@ def _outcome(path: Path, arguments: dict[str, Any], table: Table, columns: dict[
     if "context" not in arguments:
         yield "No column holds only numbers, so there is nothing for a window to show."
         return
-    how = Reading.taken_from(dict(arguments))
+    how = as_given.how
+    window = whole_number("window", as_given.window)
     notes = table.notes
     data = None
     try:
-        time, rewards, label = (arguments.get(name) for name in ("time", "rewards", "label"))
-        data = user_table.load_series(path, time, arguments["context"], rewards, label, how)
-        stride = arguments.get("stride", 1)
-        lead = arguments.get("lead", 1)
-        max_gap = arguments.get("max_gap")
-        rounds = user_table.cut_rounds(data, arguments["window"], stride, lead, max_gap, "a reward or label")
+        data = user_table.load_series(path, as_given.time, as_given.context, as_given.rewards, as_given.label, how)
+        cutting = window, as_given.stride, as_given.lead, as_given.max_gap
+        rounds = user_table.cut_rounds(data, *cutting, "a reward or label")
     except DataError as error:
         yield f"With the columns below, it is refused: {error}"
     else:

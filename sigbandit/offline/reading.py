@@ -48,8 +48,9 @@ def read_log(
         reward_delay: how many further decisions were taken before a decision's reward was known.
         reading: `series`, `na_values`, `dayfirst` and the other arguments by which PathBandit-v0 reads a table.
     """
-    if unexpected := reading.keys() - set(Reading.names()):
-        raise unknown("read_log has no argument", next(iter(unexpected)), Reading.names())
+    for name in reading:
+        if name not in Reading.names():
+            raise unknown("read_log has no argument", name, Reading.names())
     points = checks.whole_number("window", window)
     channels = user_table.column_names("context", context)
     unseen = (folded(str(action)), folded(str(reward)))

@@ -140,4 +140,4 @@ def _data(results: Comparison, rows: pd.DataFrame) -> Iterator[str]:
     for fact, tasks in facts.items():
         where = "all tasks" if tasks == envs else "; ".join(tasks)
         yield f"{fact}: {where}."
-    yield from results.data_caveats(envs)
+    yield from results.pooled_caveats(envs)

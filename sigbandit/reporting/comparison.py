@@ -44,7 +44,7 @@ class Comparison:
         """The trials that have rounds: all but the published ones."""
         return self.trials[~self.trials["published"].astype(bool)]
 
-    def data_caveats(self, envs: Iterable[str]) -> list[str]:
+    def pooled_caveats(self, envs: Iterable[str]) -> list[str]:
         """What a table or a figure that pools these tasks must say of their data, and of failed trials."""
         envs = list(envs)
         of_data = dict.fromkeys(self.about[env].data_caveat for env in envs if self.about[env].data_caveat)

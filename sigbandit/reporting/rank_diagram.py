@@ -40,10 +40,16 @@ def bars_of(ranks: pd.Series, tests: pd.DataFrame) -> Bars:
 
 
 @house_style
-def rank_diagram(ranks: pd.Series, tests: pd.DataFrame, styles: Styles, title: str, notes: Sequence[str]) -> Figure:
+def rank_diagram(
+    ranks: pd.Series, tests: pd.DataFrame, styles: Styles, title: str, notes: Sequence[str], published: Sequence[str]
+) -> Figure:
     """The sorted mean `ranks` on a line, with a bar over agents that the tests do not tell apart."""
     bars = bars_of(ranks, tests)
     names = {agent: _shortened(styles[agent]["label"]) for agent in ranks.index}
+    starred = ranks.index.intersection(published)
+    if len(starred):
+        names |= {agent: f"{names[agent]}*" for agent in starred}
+        notes = [*notes, "* Published."]
     heading = textwrap.fill(" ".join([title, _meaning_of(bars, names), *notes]), 60)
     count = len(ranks)
     first_row = BAR_SPACING * (len(bars.groups) + 2)  # below the bars

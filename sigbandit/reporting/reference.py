@@ -141,11 +141,11 @@ def on_episodes_of(played: pd.DataFrame, about: EnvRecord) -> pd.DataFrame:
     rows = rows.merge(distinct.loc[was_played])
     if about.reference_trials is not None:
         rows = rows[_have_same_channels(rows, played)]
-    if not about.train_steps:
-        return rows.drop_duplicates(["agent", "trial"])  # a folder may have one task under two names
-    digests = zip(rows["training_episode"], rows["training_data"].fillna(""), strict=True)
-    is_same_data = np.array([_is_same_training(about, *theirs) for theirs in digests], dtype=bool)
-    return rows[is_same_data & rows["env_seed"].isin(played["env_seed"])]
+    if about.train_steps:
+        digests = zip(rows["training_episode"], rows["training_data"].fillna(""), strict=True)
+        is_same_data = np.array([_is_same_training(about, *theirs) for theirs in digests], dtype=bool)
+        rows = rows[is_same_data & rows["env_seed"].isin(played["env_seed"])]
+    return rows.drop_duplicates(["agent", "trial", "train_steps"])  # a folder may have one task under two names
 
 
 def _have_same_channels(published: pd.DataFrame, played: pd.DataFrame) -> np.ndarray:

@@ -173,7 +173,7 @@ def _pooled_data(results: Comparison, envs: list[str]) -> str:
         data = tasks[0].data
     else:
         simulated = sum(task.is_simulated for task in tasks)
-        caveats = [caveat.removesuffix(".") for caveat in results.data_caveats(envs)]
+        caveats = [caveat.removesuffix(".") for caveat in results.pooled_caveats(envs)]
         data = "; ".join([f"{simulated or 'none'} of them simulated", *caveats])
     conditions = {under_wrappers(task) for task in tasks}
     wrappers = conditions.pop() if len(conditions) == 1 else "; some under wrappers"

@@ -111,12 +111,12 @@ def png(figure: Figure) -> bytes:
 
 @house_style
 def image(figure: Figure, format: str) -> bytes:
-    """The content of a file in one of `FORMATS`. It has no date, so the same figure gives the same file."""
+    """The content of a file in one of `FORMATS`, or a JPEG. It has no date, so a figure always gives one file."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
         if format == "png":
             write_png(figure, buffer, FORMATS[format])
         else:
-            figure.savefig(buffer, format=format, dpi=DPI, metadata=FORMATS[format])
+            figure.savefig(buffer, format=format, dpi=DPI, metadata=FORMATS.get(format))
     return buffer.getvalue()

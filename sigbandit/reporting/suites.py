@@ -45,6 +45,7 @@ class SuiteView:
     protocol: str = ""
     data_notes: Sequence[Note] = ()  # the notes that every table and figure carries
     groups: dict[str, list[str]] = field(default_factory=dict)  # the tasks of each group
+    published: Sequence[str] = ()  # the agents that were not played here
 
     @property
     def has_pairs(self) -> bool:
@@ -135,7 +136,8 @@ class SuiteView:
         """Mean ranks on a line, with a bar that joins agents which `tests` does not tell apart."""
         ranks = across_tasks.mean_ranks(self.differences).sort_values(kind="stable")
         title = f"{self.title}: mean rank over {_tasks(len(self.regrets))}, lower is better."
-        return rank_diagram(ranks, self.tests, styles, title, [*self._notes_on_tests(), *self._notes_on_data()])
+        notes = [*self._notes_on_tests(), *self._notes_on_data()]
+        return rank_diagram(ranks, self.tests, styles, title, notes, self.published)
 
     def by_task(self) -> Table:
         """Each agent's mean regret on each task."""
@@ -178,9 +180,12 @@ def suites_of(results: Comparison, baseline: str | None = None) -> Iterator[Suit
         notes = list(_notes(results, suite, envs, summary))
         shown_protocol = summary["protocol"].iloc[0] if summary["protocol"].nunique() == 1 else protocol
         regrets = regrets[summary["agent"]]
-        data_notes = list(map(Note, [*results.data_caveats(envs), *_counted_twice(summary, differences)]))
+        data_notes = list(map(Note, [*results.pooled_caveats(envs), *_counted_twice(summary, differences)]))
         groups = summaries.by_group(envs, group_of)
-        yield SuiteView(title, summary, regrets, differences, notes, shares, shown_protocol, data_notes, groups)
+        published = summary.loc[summary["published"], "agent"].tolist()
+        yield SuiteView(
+            title, summary, regrets, differences, notes, shares, shown_protocol, data_notes, groups, published
+        )
 
 
 def _tasks_by_suite(results: Comparison) -> dict[tuple[str, str], tuple[SuiteRecord, list[str]]]:

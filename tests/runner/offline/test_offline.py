@@ -281,3 +281,9 @@ def test_the_command_prints_a_table_and_draws_a_plot(cli):
     assert Path("out/estimates.png").read_bytes().startswith(b"\x89PNG")
     with pytest.warns(UserWarning, match="sigbandit evaluate"):
         gym.make("PathBandit-v0", table="log.csv", context="x", rewards="reward", window=2)
+
+
+@pytest.mark.parametrize("names", ["abcdefgh", "hgfedcba"])
+def test_the_first_of_several_unknown_arguments_is_named(names):
+    with pytest.raises(ValueError, match=f"no argument '{names[0]}'"):
+        offline.read_log("log.csv", **dict.fromkeys(names, 1))

@@ -13,6 +13,8 @@ from helpers import ROOT, stamps
 from sigbandit import compare, load_results, load_suite
 from sigbandit.reporting import reference
 from sigbandit.reporting.citations import citations_for
+from sigbandit.reporting.figures import styles_of
+from sigbandit.reporting.suites import suites_of
 from sigbandit.reporting.tables import summary_text
 from sigbandit.reporting.terminal import results_text
 from sigbandit_envs.wrappers import DelayedReward
@@ -184,3 +186,22 @@ def test_the_list_of_suites_says_which_helped_to_shape_pathucb(cli):
 def test_published_irregular_trials_are_not_stale(real_data, task, folder):
     agents = ["pathucb", "summaryucb"] if folder == "archive" else ["summaryucb"]
     assert_replays(compare(only("irregular", task), agents, {"path": real_data / folder / "reporting"}, trials=1))
+
+
+def test_a_trained_task_that_a_folder_has_under_two_names_joins_once():
+    task = '{{ name = "{}", env = "OUExtremes-v0", arguments = {{ horizon = 5, steps_per_unit = 10 }} }}'
+    Path("twice.toml").write_text(f"tasks = [{task.format('a')}, {task.format('b')}]")
+    suite = load_suite("twice.toml")
+    compare(suite, "ucb1", trials=2, train_steps=[5, 10], out="theirs")
+    results = compare(suite, "random", trials=2, train_steps=[5, 10], reference="theirs")
+    assert results.trials.query("published and env == 'a'")["trial"].tolist() == [0, 1]
+    assert len(results.curve().query("published and env == 'a'")) == 4
+
+
+def test_the_rank_diagram_marks_published_agents():
+    results = compare(load_suite("paths"), "random", trials=1, reference=True)
+    (view,) = suites_of(results)
+    figure = view.diagram(styles_of(results))
+    names = {label.get_text().partition(" (")[0] for label in figure.axes[0].get_yticklabels()}
+    assert {"random", "pathucb*"} <= names
+    assert "* Published." in figure.get_suptitle().replace("\n", " ")
