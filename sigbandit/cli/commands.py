@@ -127,7 +127,7 @@ def run(
 ) -> None:
     """Compare agents: print a summary table and draw a regret plot."""
     with frozen_imports():
-        from sigbandit.cli.compile_notice import compile_notice
+        from sigbandit.running.compile_notice import compile_notice
         from sigbandit.running.runner import TrialsFailedError, compare
         from sigbandit.running.suites import load_suite
 
@@ -178,9 +178,11 @@ def report(
     env: Annotated[list[str] | None, Option(metavar="NAME", help="Report only this task. Repeat it.")] = None,
 ) -> None:
     """Write an HTML report, its figures as files, and its tables as CSV, Markdown and LaTeX."""
+    from sigbandit.progress import progress_bar
     from sigbandit.results import load_results
 
-    results = load_results(folders, run)
+    with progress_bar("reading"):
+        results = load_results(folders, run)
     written = results.report(out or folders[0], baseline, format, agents=agent or None, envs=env or None)
     report_folder, figure_folder = written[0].parent, written[-1].parent
     documents = [path for path in written if path.parent == report_folder]
@@ -205,9 +207,9 @@ def paper(
     jobs: Jobs = -1,
 ) -> None:
     """Reproduce the figures and tables of the paper's section 7."""
-    from sigbandit.cli.compile_notice import compile_notice
     from sigbandit.paper.run import reproduce
     from sigbandit.paper.setup import Options
+    from sigbandit.running.compile_notice import compile_notice
 
     options = Options(out, simulated, quick, jobs, progress=True, intel=intel, sleep=sleep, nyc=nyc, syndrome=syndrome)
     with compile_notice():
@@ -217,11 +219,15 @@ def paper(
 def _show(results: Results, plot: Path, details: bool) -> None:
     if results.trials.empty:
         return
+    from sigbandit.progress import progress_bar
     from sigbandit.reporting.terminal import results_text
 
-    print(results_text(results, details=details), flush=True)
+    with progress_bar("summing up"):
+        text = results_text(results, details=details)
+    print(text, flush=True)
     try:
-        written = write_plot(results.plot(), plot)
+        with progress_bar("drawing"):
+            written = write_plot(results.plot(), plot)
     except OSError as error:
         warnings.warn(f"cannot write {plot} ({error.strerror}); choose another place with --plot", stacklevel=1)
     else:
@@ -247,9 +253,15 @@ def run_alone(command: Callable[..., None]) -> None:
 
 
 def _with_plain_errors(program: Callable[[], None]) -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = _warning_line  # type: ignore[assignment]
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         program()
     except (ValueError, OSError, ImportError) as error:
         sys.exit(f"error: {error}")
+
+
+def _warning_line(message: object, *_: object, **__: object) -> str:
+    from sigbandit.progress import above_bars
+
+    return above_bars(f"warning: {message}\n")

@@ -136,8 +136,11 @@ def inspect(
     """Show how a table of yours is read, and a command to play it."""
     from sigbandit.cli.inspecting import inspect_table
     from sigbandit.cli.options import env_arguments
+    from sigbandit.progress import progress_bar
 
-    print(inspect_table(file, env_arguments(env_arg or [], ["PathBandit-v0"])))
+    with progress_bar("reading"):
+        text = inspect_table(file, env_arguments(env_arg or [], ["PathBandit-v0"]))
+    print(text)
 
 
 @data_app.command("import")

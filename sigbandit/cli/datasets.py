@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sigbandit.progress import progress_bar
 from sigbandit_envs.archive import sets
 from sigbandit_envs.catalogue import data_sets
 from sigbandit_envs.ecg import mitbih
@@ -17,6 +18,7 @@ from sigbandit_envs.sleep.night import EPOCH_SAMPLES, load_night
 from sigbandit_envs.sleep.stages import STAGES
 
 
+@progress_bar("preparing")
 def prepare_intel(path: Path | None = None, mirror: str | None = None) -> str:
     """Get the Intel Lab data, and describe it."""
     lab = intel_lab.load_intel(path, mirror=mirror)
@@ -37,6 +39,7 @@ def prepare_sleep(
         yield f"Sleep-EDF, subject {subject}, night {night}: {len(epochs)} epochs ({counts})"
 
 
+@progress_bar("preparing")
 def prepare_archive_set(name: str, path: Path | None = None, mirror: str | None = None) -> str:
     """Get a set, and describe it."""
     data = sets.load_set(sets.obtain_set(name, path, mirror=mirror))
@@ -51,6 +54,7 @@ def prepare_ecg(record: int, path: Path | None = None, mirror: str | None = None
     return f"MIT-BIH, record {record}: {len(beats.groups)} beats ({counts}), leads {' and '.join(beats.leads)}"
 
 
+@progress_bar("importing")
 def import_nyc(path: Path, syndrome: str | None = None, **reading: Any) -> str:
     """Import an export, and describe it."""
     lines = [

@@ -25,10 +25,12 @@ def decide(
     from sigbandit import deciding
     from sigbandit.deciding import tables
     from sigbandit.reporting.csv_files import csv_file
+    from sigbandit.running.compile_notice import compile_notice
     from sigbandit.storing.own_files import write_files
 
     arguments = env_arguments(env_arg or [], [env])
-    rows = deciding.backtest(env, arguments, steps) if backtest else deciding.decide(env, arguments)
+    with compile_notice():
+        rows = deciding.backtest(env, arguments, steps) if backtest else deciding.decide(env, arguments)
     if rows.empty:
         raise ValueError("no series is long enough for a backtest")
     rows["time"] = _times_as_text(rows["time"])

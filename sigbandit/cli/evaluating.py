@@ -42,7 +42,9 @@ def evaluate(
     """Estimate from a log of decisions what agents would have earned."""
     from sigbandit import offline
     from sigbandit.offline.showing import as_table
+    from sigbandit.progress import progress_bar
     from sigbandit.reporting.report import table_files
+    from sigbandit.running.compile_notice import compile_notice
     from sigbandit.storing.own_files import write_files
 
     columns = [f"{role}={names}" for role, names in (("time", time), ("context", context)) if names]
@@ -51,9 +53,11 @@ def evaluate(
         value = parse_value(propensity)
         arguments["propensity"] = float(value) if type(value) in (int, float) else propensity
     arguments |= {"action": action, "reward": reward}
-    arguments = {"reward_delay": reward_delay} | _with_usual_columns(log, arguments)
-    decisions = offline.read_log(log, window=window, lead=lead, **arguments)
-    with warnings.catch_warnings(action="ignore", category=offline.EstimateWarning):  # the table has them
+    with progress_bar("reading"):
+        arguments = {"reward_delay": reward_delay} | _with_usual_columns(log, arguments)
+        decisions = offline.read_log(log, window=window, lead=lead, **arguments)
+    # The table has the estimates' warnings as its notes.
+    with compile_notice(), warnings.catch_warnings(action="ignore", category=offline.EstimateWarning):
         estimates = offline.evaluate(decisions, agent, seed, learn, estimate_propensities=estimate_propensities)
     table = as_table(estimates)
     print(table.terminal(), flush=True)
@@ -67,6 +71,7 @@ def evaluate(
 
 def _with_usual_columns(log: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     """Takes the columns 'time' and 'propensity' if the file has them, and says which columns make the context."""
+    from sigbandit.progress import above_bars
     from sigbandit_envs.files.cache import existing_file
     from sigbandit_envs.tables.names import folded
     from sigbandit_envs.tables.reading import read_table
@@ -84,5 +89,5 @@ def _with_usual_columns(log: Path, arguments: dict[str, Any]) -> dict[str, Any]:
             named = value if isinstance(value, list) else str(value).split(",")
             taken.update(folded(str(name)) for name in named)
         arguments["context"] = [name for name in names if folded(name) not in taken]
-        print(f"The context is {arguments['context']}; --context chooses other columns.", file=sys.stderr)
+        print(above_bars(f"The context is {arguments['context']}; --context chooses other columns."), file=sys.stderr)
     return arguments

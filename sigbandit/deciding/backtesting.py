@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sigbandit.deciding.series import Refused, Series, each_series
+from sigbandit.progress import with_progress
 from sigbandit.running.playing import one_thread
 from sigbandit_envs.checks import whole_number
 from sigbandit_envs.errors import DataWarning
@@ -58,7 +59,7 @@ def backtest(env: str, env_kwargs: Mapping[str, Any] | None = None, steps: int =
 
 def _rows(series: Series, count: int) -> Iterator[dict[str, Any]]:
     choices, is_sold_out = series.choices, series.is_sold_out()
-    for step in series.env.round_steps[-count:].tolist():
+    for step in with_progress(series.env.round_steps[-count:].tolist(), "backtest", "step"):
         came = series.history[step]
         ours = series.decision(step)
         for agent, decision in ({OURS: ours} | series.rules_decisions(step)).items():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sigbandit.deciding.choices import Amounts, Channels
 from sigbandit.description import describe
+from sigbandit.progress import progress_bar, with_progress
 from sigbandit.running.env_specs import resolve_task
 from sigbandit_agents import ForecastUCB
 from sigbandit_agents.models.forecasting.zeros import ZeroChance
@@ -136,10 +137,11 @@ class Refused(NamedTuple):
 def each_series(env: str, arguments: Mapping[str, Any]) -> Iterator[Series | Refused]:
     """The table is read once, and its own warnings are raised once."""
     cls = _environment_class(env, arguments)
-    panel = cls.read_panel(leave_out=True, **arguments)
+    with progress_bar("reading"):
+        panel = cls.read_panel(leave_out=True, **arguments)
     panel.notes.warn(panel.description)
     common = _arguments_for_one_series(cls, panel, arguments)
-    for item in _items(cls, panel, arguments):
+    for item in with_progress(_items(cls, panel, arguments), "deciding", "series"):
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 made = cls(**common | {"item": item})

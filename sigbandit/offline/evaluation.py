@@ -15,6 +15,7 @@ from sigbandit.offline import estimators, models
 from sigbandit.offline.candidates import resolve_candidates
 from sigbandit.offline.estimators import Estimate
 from sigbandit.offline.logs import Log
+from sigbandit.progress import progress_bar, with_progress
 from sigbandit.running.agent_specs import AgentSpec
 from sigbandit.running.contents import agents_within
 from sigbandit.running.playing import one_thread
@@ -83,12 +84,13 @@ def evaluate(
     # A wrong setting is an error now, and not after the model's work.
     biases = {spec.label: list(_biases(spec, _built(spec, shapes, log, agent_seed), log)) for spec in specs}
     with one_thread():
-        chances = models.estimated_propensities(log) if log.propensities is None else log.propensities
-        predicted = models.predicted_rewards(log, shapes.action_space.n)
+        with progress_bar("modelling the log"):
+            chances = models.estimated_propensities(log) if log.propensities is None else log.propensities
+            predicted = models.predicted_rewards(log, shapes.action_space.n)
         # Scaled so that replay accepts a round with a chance in proportion to the round's weight.
         uniforms = np.random.default_rng(replay_seed).random(len(log)) * chances / chances.min()
         rows = []
-        for spec in specs:
+        for spec in with_progress(specs, "evaluating", "agent"):
             build = partial(_built, spec, shapes, log, agent_seed)
             try:
                 with seeded_globals(agent_seed):
@@ -174,7 +176,7 @@ def _assessed(
 
 def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisions:
     chances = np.empty_like(predicted)
-    for t in range(len(log)):
+    for t in with_progress(range(len(log)), "deciding", "round"):
         chances[t] = _chances(agent, log, t, chances.shape[1])
         if learn and t >= log.reward_delay:
             _teach(agent, log, t - log.reward_delay)
@@ -189,7 +191,7 @@ def _decide(agent: Any, log: Log, predicted: np.ndarray, learn: bool) -> _Decisi
 def _replayed(agent: Any, log: Log, uniforms: np.ndarray, n_actions: int) -> np.ndarray:
     """Rejection sampling: a round is accepted with a chance in proportion to its weight, and only then learnt."""
     accepted = np.zeros(len(log), dtype=bool)
-    for t in range(len(log)):
+    for t in with_progress(range(len(log)), "replaying", "round"):
         if uniforms[t] < 1:  # no chance is higher, so otherwise the agent need not be asked
             accepted[t] = uniforms[t] < _chances(agent, log, t, n_actions)[log.actions[t]]
         due = t - log.reward_delay

@@ -7,6 +7,7 @@ import pandas as pd
 from sigbandit.paper import applications, synthetic
 from sigbandit.paper.claims import Claim
 from sigbandit.paper.setup import Options, Part
+from sigbandit.progress import progress_bar
 from sigbandit.reporting.formats import Table
 from sigbandit.reporting.report import HOW_TO_READ, Section, page, table_files
 from sigbandit.storing.own_files import write_files
@@ -30,7 +31,8 @@ def reproduce(options: Options, say: Callable[[str], None] = print) -> None:
     claims: list[Claim] = []
     for name, run in PARTS.items():
         try:
-            part = run(options)
+            with progress_bar(name):
+                part = run(options)
         except applications.NoDataError as missing:
             reason = f"Skipped: its data is not on this machine. {missing} With --simulated it runs on simulated data."
             sections.append(Section(name, [reason]))

@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -14,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
+from sigbandit.progress import progress_bar
 from sigbandit.reporting import tables
 from sigbandit.reporting.citations import citations_for
 from sigbandit.reporting.compact import compact_table
@@ -88,8 +87,7 @@ def write_report(
         raise ValueError("there is no finished trial to report")
     figures = _Figures(format)
     steps = len(results.about) + 2  # the summaries come before the tasks, and the main figure after them
-    quiet = not sys.stderr.isatty()
-    with tqdm(desc="report", total=steps, unit="part", mininterval=0, leave=False, disable=quiet) as bar:
+    with progress_bar("report", steps, "part", delay=0, mininterval=0) as bar:
         files = _report_files(results, baseline, figures, bar.update)
         bar.update()
     folder = Path(folder).expanduser()

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
+from sigbandit.progress import above_bars, progress_bar, with_progress
 from sigbandit.reporting.publishing import with_trials_of
 from sigbandit.results import Results, load_results
 from sigbandit.running import user_code
@@ -123,6 +123,7 @@ def compare(
         raise ValueError("one online pass is one episode, so n_envs needs train_steps")
     steps = () if train_steps is None else _rising_steps(train_steps)
 
+    shows_bars = progress and (sys.stderr.isatty() or _is_in_notebook())
     store = None if out is None else Store(out)
     protocol = Protocol(budget if tune else None, steps, n_envs)
     published = load_results(reference) if isinstance(reference, str | PathLike) else None
@@ -132,7 +133,8 @@ def compare(
     if isinstance(envs, Suite):
         if steps:
             arguments.setdefault("split", "test")
-        tasks, suite = envs.playable(arguments)
+        with progress_bar("reading the data", shown=shows_bars):
+            tasks, suite = envs.playable(arguments)
         suites = [suite]
     else:
         tasks = resolve_tasks(envs, arguments)
@@ -149,7 +151,7 @@ def compare(
             protocol,
             are_defaults=agents is None,
         )
-        for task in tasks
+        for task in with_progress(tasks, "planning", "task", shows_bars)
     }
     environments = {env: replace(made.record, reference=bool(reference), suites=suites) for env, made in plans.items()}
     if published is not None:
@@ -159,7 +161,7 @@ def compare(
         user_code.warn_of_edits()
 
     def play_all(pending: list[Trial], keep: Callable[[Outcome], None]) -> None:
-        _play(pending, len(planned), keep, jobs, scheduler, progress)
+        _play(pending, len(planned), keep, jobs, scheduler, shows_bars)
 
     if store is None:
         outcomes: dict[str, Outcome] = {}
@@ -170,6 +172,10 @@ def compare(
     if len(results.failures):
         raise TrialsFailedError(results)
     return results
+
+
+def _is_in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
 
 
 def _rising_steps(train_steps: Any) -> tuple[int, ...]:
@@ -192,25 +198,26 @@ def _stored_run(
 ) -> tuple[Environments, dict[str, Outcome]]:
     """Reuse what the store has, and play and store the other trials."""
     identities = {key: trial.identity for key, trial in planned.items()}
-    reuse = find_reusable(store, environments, identities, resume)
-    run = Run(store, environments, reuse.outcomes)
+    with progress_bar("reading the stored trials", shown=progress and sys.stderr.isatty()):
+        reuse = find_reusable(store, environments, identities, resume)
+        run = Run(store, environments, reuse.outcomes)
     if progress:
-        print(f"Run {run.number} in {store.folder}.", "\n".join(reuse.lines(len(planned))), file=sys.stderr)
+        reused = "\n".join(reuse.lines(len(planned)))
+        print(above_bars(f"Run {run.number} in {store.folder}. {reused}"), file=sys.stderr)
     play_all([trial for key, trial in planned.items() if key not in reuse.outcomes], run.add)
     run.finish()
     return run.environments, run.outcomes
 
 
 def _play(
-    pending: list[Trial], total: int, keep: Callable[[Outcome], None], jobs: int, scheduler: str | None, progress: bool
+    pending: list[Trial], total: int, keep: Callable[[Outcome], None], jobs: int, scheduler: str | None, shown: bool
 ) -> None:
     """Hand each outcome to `keep`. The progress bar names the first trial that has not finished."""
     names = {trial.key: f"{trial.task.name}, {trial.agent.label}" for trial in pending}
     first_name = next(iter(names.values()), "")
-    is_in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    shows_bar = progress and (sys.stderr.isatty() or is_in_notebook)
+    reused = total - len(pending)
     with (
-        tqdm(desc=first_name, total=total, initial=total - len(pending), unit="trial", disable=not shows_bar) as bar,
+        progress_bar(first_name, total, "trial", shown=shown, initial=reused, delay=0, leave=True) as bar,
         closing(execute(pending, jobs, scheduler)) as finished,
     ):
         for outcome in finished:

@@ -14,6 +14,9 @@ def start_worker(parent: int, *setting: object) -> None:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     with frozen_imports():  # or joblib would scan their objects every second, where psutil is absent
         import_module("sigbandit.running.trials")
+        from sigbandit.running.compile_notice import listen_in_worker
+
+    listen_in_worker()
 
 
 def _end_with(parent: int) -> None:

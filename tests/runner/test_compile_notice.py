@@ -3,11 +3,12 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
 
-from sigbandit.cli.compile_notice import NOTICE, compile_notice
+from sigbandit.running.compile_notice import NOTICE, compile_notice
 
 RUN_AT_A_TERMINAL = "import sys; from sigbandit.cli import main; sys.stderr.isatty = lambda: True; main()"
 
@@ -39,3 +40,24 @@ def test_the_first_run_has_the_notice_and_the_second_has_not(tmp_path):
     for is_first in (True, False):
         done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True, check=True)
         assert (NOTICE in done.stderr) == is_first
+
+
+COMPILES_AS_IT_PLAYS = """
+import numba
+from sigbandit_agents import RandomAgent
+
+def make(observation_space, action_space):
+    def double(x):
+        return 2 * x
+
+    double.__module__ = "sigbandit_agents.base"
+    numba.njit(double)(1)
+    return RandomAgent(observation_space, action_space)
+"""
+
+
+def test_workers_that_compile_give_one_notice_together():
+    Path("compiles.py").write_text(COMPILES_AS_IT_PLAYS)
+    arguments = ["run", "BrownianExtremes-v0", "--agent", "compiles.py:make", "--trials", "4", "--jobs", "2"]
+    command = [sys.executable, "-c", RUN_AT_A_TERMINAL, *arguments]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stderr.count(NOTICE) == 1
