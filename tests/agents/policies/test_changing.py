@@ -50,6 +50,7 @@ def test_a_new_seed_outlasts_an_alarm_and_saving():
     for first_seed, is_saved in ((0, False), (1, False), (None, True)):
         agent = RestartingRocketUCB(*spaces((24, 1), 3), **SMALL | {"seed": first_seed})
         agent.reseed(5)
+        assert agent.agent.rng.bit_generator.state == np.random.default_rng(5).bit_generator.state
         if is_saved:
             agent.save("agent")
             agent = load("agent")
