@@ -11,11 +11,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sigbandit.storing.digests import digest
 from sigbandit.storing.frames import FIGURES
@@ -23,11 +22,16 @@ from sigbandit.storing.manifests import VERSION
 from sigbandit.storing.records import ROUND_VALUES, TIMELINE, Figures, Finished, Provenance
 from sigbandit_envs.files.cache import replacing
 
+if TYPE_CHECKING:
+    import pyarrow.parquet as pq
+
 BATCH = 32  # files decoded together
 
 
 def write_trial(path: Path, outcome: Finished, about: dict[str, Any]) -> None:
     """Write a finished trial. `about` names the trial's environment, agent, seeds and versions."""
+    import pyarrow.parquet as pq  # a run without a result folder does not wait for it
+
     facts = json.dumps({"version": VERSION, "key": outcome.key, **about, **vars(outcome.figures)}).encode()
     record = json.dumps(vars(outcome.provenance)).encode()
     metadata = {"sigbandit": facts, "record": record, "checksum": _checksum(facts, record, outcome.columns)}
@@ -47,6 +51,7 @@ def read_trials(paths: Sequence[Path]) -> Iterator[Finished]:
 
 def _decoded(contents: dict[Path, bytes]) -> Iterable[Finished]:
     """Each step is done for all files before the next, which takes about 15% less time than file by file."""
+    import pyarrow.parquet as pq
 
     def for_each[T](step: Callable[[Path], T]) -> dict[Path, T]:
         done = {}
