@@ -95,8 +95,9 @@ def _parsed(text: str, folder: Path) -> NamedWrapper:
 def _built_in(name: str, given: dict[str, Any]) -> NamedWrapper:
     _env, *parameters = signature_of(WRAPPERS[name]).parameters.values()
     defaults = {parameter.name: parameter.default for parameter in parameters}
-    if unexpected := given.keys() - defaults.keys():
-        raise unknown(f"the wrapper {name} has no argument", next(iter(unexpected)), defaults)
+    for argument in given:
+        if argument not in defaults:
+            raise unknown(f"the wrapper {name} has no argument", argument, defaults)
     arguments = defaults | given
     # Arguments that were added after a release are keyword-only. At their defaults, stored results keep their key.
     for parameter in parameters:

@@ -69,6 +69,7 @@ def test_a_suites_wrappers_come_first_and_the_report_has_the_regret_before_and_a
     [
         ("Changepoint", "unknown wrapper 'Changepoint'. Did you mean 'ChangePoint'"),
         ("DelayedReward:dely=2", "DelayedReward has no argument 'dely'. Did you mean 'delay'"),
+        ("DelayedReward:" + ",".join(f"a{n}=1" for n in range(50)), "has no argument 'a0'"),
         ("ChangePoint:at=50", "ChangePoint: at must be from 0 to 1"),
         ("ChangePoint:0.5", "KEY=VALUE"),
         (ChangePoint, "a wrapper is text"),
