@@ -23,6 +23,7 @@ class AgentKnowledge:
     horizon: int | None = None
 
     def __post_init__(self) -> None:
+        """Lists and arrays become tuples, so that a description equals its copy from JSON."""
         for name, value in vars(self).items():
             if isinstance(value, list | np.ndarray) and name in SEQUENCES:
                 object.__setattr__(self, name, _as_tuples(value))
@@ -69,19 +70,20 @@ class TaskDescription(AgentKnowledge):
 
 def describe(env: gym.Env) -> TaskDescription:
     """The task that `env` plays, through all its wrappers. An attribute that it lacks takes the field's default."""
-    task, defaults = env.unwrapped, TaskDescription()
+    task = env.unwrapped
+    defaults = TaskDescription()
 
     def attribute(name: str) -> Any:
         value = getattr(task, name, getattr(defaults, name))
         return value.item() if isinstance(value, np.generic) else value
 
-    positions = attribute("action_features")
+    features = attribute("action_features")
     data = getattr(task, "data_description", defaults.data)
-    transforms = any(isinstance(layer, gym.ObservationWrapper) for layer in layers(env))
+    has_observation_wrapper = any(isinstance(layer, gym.ObservationWrapper) for layer in layers(env))
     return TaskDescription(
-        action_features=None if positions is None else _as_tuples(np.asarray(positions)),
+        action_features=None if features is None else _as_tuples(np.asarray(features)),
         channel_roles=_channel_roles(env),
-        horizon=_horizon(env, attribute("horizon")),
+        horizon=_horizon(env),
         reward_delay=attribute("reward_delay"),
         change_round=_change_round(env),
         windows_depend_on_actions=attribute("windows_depend_on_actions"),
@@ -96,7 +98,7 @@ def describe(env: gym.Env) -> TaskDescription:
         split=str(attribute("split")),
         action_names=tuple(map(str, attribute("action_names"))),
         action_order=tuple(map(str, attribute("action_order"))),
-        windows_are_transformed=transforms or _has_other_space(env),
+        windows_are_transformed=has_observation_wrapper or _has_other_space(env),
         is_classification=attribute("is_classification"),
         regret_unit=attribute("regret_unit"),
         noise_std=plain(attribute("noise_std")),
@@ -110,7 +112,8 @@ def timeline(env: gym.Env, rounds: int) -> dict[str, np.ndarray]:
 
     It is empty for shuffled cases, and where a wrapper skips or adds rounds.
     """
-    columns: dict[str, np.ndarray] = getattr(env.unwrapped, "played_timeline", dict)()
+    task = env.unwrapped
+    columns: dict[str, np.ndarray] = task.played_timeline() if hasattr(task, "played_timeline") else {}
     if "time" not in columns or len(columns["time"]) != rounds:
         return {}
     kinds = {
@@ -127,7 +130,7 @@ def skips_rounds(env: gym.Env, rounds: int) -> bool:
 
 
 def channel_names(env: gym.Env) -> tuple[str, ...] | None:
-    """Those of the outermost layer that has any, unless a wrapper around it has changed the windows' shape."""
+    """The names of the outermost layer that has any, unless a wrapper around it has changed the windows' shape."""
     for layer in layers(env):
         if (names := getattr(layer, "channel_names", None)) is not None:
             has_same_shape = layer.observation_space.shape == env.observation_space.shape
@@ -143,30 +146,33 @@ def layers(env: gym.Env) -> Iterator[gym.Env]:
 
 
 def _changing_layers(env: gym.Env) -> list[Any]:
+    """The layers that change the rewards from some round on."""
     return [layer for layer in layers(env) if vars(layer).get("change_round") is not None]
 
 
 def _change_round(env: gym.Env) -> int | None:
-    """That of the first change that lasts, and else of the first that passes. It must come in the episode."""
-    horizon = _horizon(env, getattr(env.unwrapped, "horizon", None)) or math.inf
+    """The round of the episode's first lasting change of the rewards or, without one, of its first passing change."""
+    horizon = _horizon(env) or math.inf
     changing = [layer for layer in _changing_layers(env) if layer.change_round < horizon]
     lasting = [layer for layer in changing if not getattr(layer, "change_passes", False)]
     return min((layer.change_round for layer in lasting or changing), default=None)
 
 
 def _channel_roles(env: gym.Env) -> tuple[str, ...] | None:
-    """Those of the outermost layer that has any, unless a wrapper around it has made them untrue."""
+    """The roles of the outermost layer that has any, unless a wrapper around it has made them untrue."""
     are_transformed = False
     for layer in layers(env):
         if roles := getattr(layer, "channel_roles", None):
-            if layer.observation_space.shape != env.observation_space.shape:
-                return None
-            return None if are_transformed and EXACT_ROLES.intersection(roles) else tuple(roles)
+            has_other_shape = layer.observation_space.shape != env.observation_space.shape
+            loses_exact_values = are_transformed and EXACT_ROLES.intersection(roles)
+            return None if has_other_shape or loses_exact_values else tuple(roles)
         are_transformed |= isinstance(layer, gym.ObservationWrapper)
     return None
 
 
-def _horizon(env: gym.Env, own: int | None) -> int | None:
+def _horizon(env: gym.Env) -> int | None:
+    """The environment's own, unless a `TimeLimit` ends the episode sooner."""
+    own = plain(getattr(env.unwrapped, "horizon", None))
     limits = [layer._max_episode_steps for layer in layers(env) if isinstance(layer, gym.wrappers.TimeLimit)]
     return min(limits if own is None else [own, *limits], default=None)
 

@@ -18,8 +18,9 @@ from sigbandit_envs.tables.notes import NoteKind
 OURS = "forecastucb"
 COLUMNS = ["item", "time", "agent", "decision", "outcome", "cost"]
 SOLD_OUT_COLUMNS = ["sold_out", "least_extra", "most_extra"]
-NOT_REPEATED = (
-    None,
+# A backtest passes on its series' warnings, apart from these kinds.
+NOT_PASSED_ON = (
+    None,  # warnings without a kind. Reading the table has raised those that are about all of it.
     NoteKind.ROUNDS_LEFT_OUT,
     NoteKind.LATER_STEPS,
     NoteKind.TIMES_TAKEN_AS_LOCAL,
@@ -39,9 +40,10 @@ def backtest(env: str, env_kwargs: Mapping[str, Any] | None = None, steps: int =
         rank by that. Add up `least_extra` and `most_extra`: whatever the demand was, the agent's cost minus
         ForecastUCB's lies between them.
     """
-    steps, arguments = whole_number("steps", steps), env_kwargs or {}
+    steps = whole_number("steps", steps)
+    arguments = env_kwargs or {}
     rows: list[dict[str, Any]] = []
-    findings = defaultdict[str, list[str]](list)
+    names_by_warning = defaultdict[str, list[str]](list)
     with one_thread():
         for series in each_series(env, arguments):
             if isinstance(series, Refused):
@@ -49,31 +51,40 @@ def backtest(env: str, env_kwargs: Mapping[str, Any] | None = None, steps: int =
                 continue
             rows += _rows(series, steps)
             for line in series.env.warnings:
-                if series.env.note_kinds.get(line) not in NOT_REPEATED:
-                    findings[line].append(series.name)
-    for line, (name, *others) in findings.items():
-        warnings.warn(f"{name}: {line}" if name and not others else line, DataWarning, stacklevel=2)
+                if series.env.note_kinds.get(line) not in NOT_PASSED_ON:
+                    names_by_warning[line].append(series.name)
+    for line, (name, *others) in names_by_warning.items():
+        is_of_one_series = name and not others
+        warnings.warn(f"{name}: {line}" if is_of_one_series else line, DataWarning, stacklevel=2)
     has_sold_out = arguments.get("sold_out") is not None
     return pd.DataFrame(rows, columns=COLUMNS + SOLD_OUT_COLUMNS if has_sold_out else COLUMNS)
 
 
 def _rows(series: Series, count: int) -> Iterator[dict[str, Any]]:
-    choices, is_sold_out = series.choices, series.is_sold_out()
+    """A row per agent for each of the latest `count` steps."""
+    choices = series.choices
+    is_sold_out = series.is_sold_out()
     for step in with_progress(series.env.round_steps[-count:].tolist(), "backtest", "step"):
-        came = series.history[step]
+        actual = series.history[step]
         ours = series.decision(step)
-        for agent, decision in ({OURS: ours} | series.rules_decisions(step)).items():
-            # After a sell-out, demand was at least the sales. The difference between two orders' costs is monotone in
-            # the demand, and constant above both orders, so these two cases bound it.
-            cases = [came, np.maximum(came, max(decision, ours))] if is_sold_out[step] else [came]
-            extras = [choices.cost(decision, case, step) - choices.cost(ours, case, step) for case in cases]
+        decisions = {OURS: ours} | series.rules_decisions(step)
+        for agent, decision in decisions.items():
+            if is_sold_out[step]:
+                # Demand was at least the sales. The difference between two orders' costs is monotone in the demand,
+                # and constant above both orders, so these two demands bound it.
+                extremes = [actual, np.maximum(actual, max(decision, ours))]
+                cheapest = np.maximum(actual, decision)
+            else:
+                extremes = [actual]
+                cheapest = actual
+            extras = [choices.cost(decision, case, step) - choices.cost(ours, case, step) for case in extremes]
             yield {
                 "item": series.name,
                 "time": series.time(step),
                 "agent": agent,
                 "decision": choices.label(decision),
-                "outcome": _without_float32_digits(came[choices.channel(decision)]),
-                "cost": choices.cost(decision, np.maximum(came, decision) if is_sold_out[step] else came, step),
+                "outcome": _without_float32_digits(actual[choices.channel(decision)]),
+                "cost": choices.cost(decision, cheapest, step),
                 "sold_out": is_sold_out[step],
                 "least_extra": min(extras),
                 "most_extra": max(extras),
@@ -81,4 +92,5 @@ def _rows(series: Series, count: int) -> Iterator[dict[str, Any]]:
 
 
 def _without_float32_digits(value: float) -> float:
+    """The environment holds float32, in which 0.1 is 0.10000000149."""
     return float(str(np.float32(value)))

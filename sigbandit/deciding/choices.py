@@ -16,7 +16,8 @@ class Amounts:
     """Any amount, or one of the `levels` if the user gave some."""
 
     def __init__(self, env: Newsvendor, *, has_levels: bool) -> None:
-        self._env, self._has_levels = env, has_levels
+        self._env = env
+        self._has_levels = has_levels
         self._demand = env.history[:, 0].astype(float)
         self._decimals = decimals_for(self._demand)
 
@@ -24,27 +25,35 @@ class Amounts:
         """The order for `step` that earns most on these rows. It is whole if all the demand before that step is."""
         env: Any = self._env
         if self._has_levels:
-            return float(env.levels[(weights @ env.payoff(rows)).argmax()])
+            earnings = weights @ env.payoff(rows)
+            return float(env.levels[earnings.argmax()])
         amount = weighted_quantile(rows[:, 0], weights, env.payoff.critical_level)
         has_fractions = (self._demand[:step] % 1).any()
         return rounded(amount, self._decimals if has_fractions else 0)
 
     def label(self, order: float) -> float:
+        """What the column `decision` shows."""
         return order
 
     def channel(self, order: float) -> int:
+        """The channel of the history that the decision is about."""
         return 0
 
-    def cost(self, order: float, came: np.ndarray, step: int) -> float:
-        shortfall = came[0] - order
+    def cost(self, order: float, actual: np.ndarray, step: int) -> float:
+        """The loss against the best decision in hindsight, if `step` has the row `actual`."""
+        shortfall = actual[0] - order
         return max(self._env.underage * shortfall, -self._env.overage * shortfall)
 
 
 class Channels:
-    """A decision is the number of a channel. With `period`, the channels are the times of a day."""
+    """A decision is the number of a channel. With `period`, the channels are the times of a day.
+
+    The methods mean what those of `Amounts` do.
+    """
 
     def __init__(self, env: BestChannel, timezone: str | None) -> None:
-        self._env, self._timezone = env, timezone
+        self._env = env
+        self._timezone = timezone
 
     def best(self, rows: np.ndarray, weights: np.ndarray, step: int) -> int:
         return best_available(weights @ self._env.payoff(rows), self._exists(step))
@@ -55,13 +64,13 @@ class Channels:
     def channel(self, channel: float) -> int:
         return int(channel)
 
-    def cost(self, channel: float, came: np.ndarray, step: int) -> float:
-        rewards = self._env.payoff(came[None])[0]
+    def cost(self, channel: float, actual: np.ndarray, step: int) -> float:
+        rewards = self._env.payoff(actual[None])[0]
         best = best_available(rewards, self._exists(step))
         return float(rewards[best] - rewards[int(channel)])
 
     def _exists(self, step: int) -> np.ndarray | None:
-        """False for the times that the clocks skip on the day of `step`."""
+        """False for the times that the clocks skip on the day of `step`. None stands for all True."""
         env = self._env
         if not (self._timezone and env.period):
             return None
@@ -80,5 +89,5 @@ def decimals_for(values: np.ndarray) -> int:
 
 
 def rounded(value: float, decimals: int) -> float:
-    """Never −0."""
+    """Adding 0 turns −0 into 0."""
     return round(float(value), decimals) + 0.0

@@ -10,8 +10,8 @@ from sigbandit.deciding.notes import notes_on
 from sigbandit.deciding.series import Refused, Series, each_series
 from sigbandit.running.playing import one_thread
 
-SHOWN = {"low": 0.1, "median": 0.5, "high": 0.9}
-COLUMNS = ["item", "time", "decision", *SHOWN, "note", "check"]
+QUANTILES = {"low": 0.1, "median": 0.5, "high": 0.9}
+COLUMNS = ["item", "time", "decision", *QUANTILES, "note", "check"]
 
 
 def decide(env: str, env_kwargs: Mapping[str, Any] | None = None) -> pd.DataFrame:
@@ -43,14 +43,14 @@ def _row(series: Series | Refused) -> dict[str, Any]:
         return {"item": series.name, "note": series.reason, "check": True}
     step = len(series.history)
     decision = series.decision(step)
-    quantiles = series.forecast(step, list(SHOWN.values()))[:, series.choices.channel(decision)]
+    quantiles = series.forecast(step, list(QUANTILES.values()))[:, series.choices.channel(decision)]
     decimals = decimals_for(series.history[:, 0])
     notes = notes_on(series, decision)
     return {
         "item": series.name,
         "time": series.time(step),
         "decision": series.choices.label(decision),
-        **{name: rounded(value, decimals) for name, value in zip(SHOWN, quantiles, strict=True)},
+        **{name: rounded(value, decimals) for name, value in zip(QUANTILES, quantiles, strict=True)},
         "note": "; ".join(note.text for note in notes),
         "check": any(note.needs_check for note in notes),
     }

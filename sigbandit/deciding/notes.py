@@ -13,6 +13,7 @@ from sigbandit_agents.models.forecasting.zeros import ZeroRule
 from sigbandit_envs.tables.notes import NoteKind
 
 FEW_EXCEPTIONS = 2  # to a schedule. They are too few to learn an effect from.
+# The kinds of warning that do not concern a decision, and those that do but need no check.
 ONLY_OF_RUNS = (NoteKind.ROUNDS_LEFT_OUT, NoteKind.KNOWN_CARRIED)
 HARMLESS = (
     NoteKind.LATE_FIRST_STEP,
@@ -65,20 +66,24 @@ def _on_known_values(series: Series) -> Iterator[Note]:
 
 def _on_schedules(series: Series) -> Iterator[Note]:
     """The effect of a known value that keeps to a schedule is learnt as a season, so it stays when the value moves."""
-    channels, history = series.channels("known"), series.history
+    history = series.history
+    channels = series.channels("known")
     if not len(channels):
         return
-    seasons = sorted({series.season, find_season(history[:, series.channels("target")], 1)})
+    learnt_season = find_season(history[:, series.channels("target")], 1)
+    seasons = sorted({series.season, learnt_season})
     for channel in channels:
         values = history[:, channel]
-        if season := next((season for season in seasons if _leaves_schedule(values, season)), None):
-            zero = series.zero_chance(len(history))
-            if zero.rule is ZeroRule.FLAG and zero.chance == 1:  # no effect matters
-                return
-            yield Note(
-                f"{series.env.channel_names[channel]!r} repeated every {season} steps, so its effect cannot be told "
-                f"from the season's; it is now {values[-1]:g}, out of turn, and the forecast may not show that"
-            )
+        broken = [season for season in seasons if _leaves_schedule(values, season)]
+        if not broken:
+            continue
+        zero = series.zero_chance(len(history))
+        if zero.rule is ZeroRule.FLAG and zero.chance == 1:  # nothing will sell, so no effect matters
+            return
+        yield Note(
+            f"{series.env.channel_names[channel]!r} repeated every {broken[0]} steps, so its effect cannot be told "
+            f"from the season's; it is now {values[-1]:g}, out of turn, and the forecast may not show that"
+        )
 
 
 def _leaves_schedule(values: np.ndarray, season: int) -> bool:
@@ -98,5 +103,6 @@ def _on_export(series: Series) -> Iterator[Note]:
         kind = env.note_kinds.get(line)
         if kind not in ONLY_OF_RUNS:
             yield Note(line, needs_check=kind not in HARMLESS)
-    if not series.is_order and env.period:
-        yield from (Note(line, False) for line, kind in env.note_kinds.items() if kind == NoteKind.TIMES_IN_UTC)
+    if series.chooses_time_of_day:
+        in_utc = [line for line, kind in env.note_kinds.items() if kind == NoteKind.TIMES_IN_UTC]
+        yield from (Note(line, needs_check=False) for line in in_utc)

@@ -22,25 +22,29 @@ from sigbandit_envs.series.censored import CensoredNewsvendor
 from sigbandit_envs.series.env import Newsvendor
 from sigbandit_envs.series.panel import Panel
 
-SCENARIOS = (np.arange(99) + 0.5) / 99
+SCENARIOS = (np.arange(99) + 0.5) / 99  # the quantiles of a forecast that stand for it, all equally likely
 FEWEST_SEASONS = 2
 FIRST_OPEN_STEPS = 3  # of a newly opened place of the season. Their median stands for its earlier, closed steps.
 
 
 class _Agent(ForecastUCB):
+    """ForecastUCB, which also tells why it expects no sales."""
+
     def zero_chance(self, window: np.ndarray) -> ZeroChance:
         return self._model.zero_chance(self._continued(self.features(window)))
 
 
 class Series:
-    """A `step` is a row of `history`, and `len(history)` is the step after the data."""
+    """One series with its forecaster. A `step` is a row of `history`, and `len(history)` is the step after the data."""
 
     _observed: np.ndarray  # the steps that the agent has seen
 
     def __init__(self, name: str, env: Any, arguments: Mapping[str, Any]) -> None:
-        self.name, self.env = name, env
+        self.name = name
+        self.env = env
         self.history = env.history.astype(float)
         self.is_order = isinstance(env, Newsvendor)
+        self.chooses_time_of_day = not self.is_order and bool(env.period)
         self.choices: Amounts | Channels
         if self.is_order:
             self.choices = Amounts(env, has_levels=arguments.get("levels") is not None)
@@ -57,6 +61,7 @@ class Series:
         return other
 
     def channels(self, role: str) -> np.ndarray:
+        """The numbers of the channels that have this role."""
         return np.flatnonzero(np.array(self._task.channel_roles) == role)
 
     def is_sold_out(self) -> np.ndarray:
@@ -65,24 +70,29 @@ class Series:
 
     def is_open(self) -> np.ndarray:
         """False for each step that is known to be filled in, because it was closed or missing."""
-        steps, rounds = np.arange(len(self.history)), self.env.round_steps
-        return np.isin(steps, rounds) | (steps < rounds[0])
+        steps = np.arange(len(self.history))
+        rounds = self.env.round_steps
+        is_in_first_window = steps < rounds[0]
+        return np.isin(steps, rounds) | is_in_first_window
 
     @property
     def season(self) -> int:
         """In steps of `history`, which lacks those that are closed as a rule."""
         rule = self.env.rules.get("rule-season")
-        return self.env.window - int(rule.weights.argmax()) if rule else self.env.season
+        if not rule:
+            return self.env.season
+        row_one_season_ago = int(rule.weights.argmax())
+        return self.env.window - row_one_season_ago
 
     def window(self, step: int) -> np.ndarray:
+        """The rows just before `step`."""
         return self.history[step - self.env.window : step]
 
     def time(self, step: int) -> Any:
         time = self.env.times[step]
         if not isinstance(time, np.datetime64):
             return time.item()
-        is_whole_day = not self.is_order and self.env.period
-        return pd.Timestamp(time).normalize() if is_whole_day else pd.Timestamp(time)
+        return pd.Timestamp(time).normalize() if self.chooses_time_of_day else pd.Timestamp(time)
 
     def forecast(self, step: int, levels: ArrayLike) -> np.ndarray:
         """(levels, targets): quantiles of `step`, from the steps before it. Steps must be asked for in their order."""
@@ -99,6 +109,7 @@ class Series:
         return self.choices.best(self.forecast(step, SCENARIOS), np.ones(len(SCENARIOS)), step)
 
     def rules_decisions(self, step: int) -> dict[str, float]:
+        """What each simple rule decides."""
         window = self.window(step)
         return {name: self.choices.best(window, rule.weights, step) for name, rule in self.env.rules.items()}
 
@@ -114,15 +125,21 @@ class Series:
 
     def _past(self, step: int) -> np.ndarray:
         """A weekday that opened late has other days' demand in its closed steps. Here they get its own."""
-        past, rounds, season = self.history[:step].copy(), self.env.round_steps, self.season
-        for place in range(season if self.is_order else 0):
-            opened = rounds[(rounds % season == place) & (rounds < step)][:FIRST_OPEN_STEPS]
-            if len(opened) and opened[0] >= rounds[0] + FEWEST_SEASONS * season:
-                past[place : opened[0] : season, 0] = np.median(past[opened, 0])
+        past = self.history[:step].copy()
+        if not self.is_order:
+            return past
+        rounds = self.env.round_steps
+        season = self.season
+        for place in range(season):
+            first_open = rounds[(rounds % season == place) & (rounds < step)][:FIRST_OPEN_STEPS]
+            opened_late = len(first_open) and first_open[0] >= rounds[0] + FEWEST_SEASONS * season
+            if opened_late:
+                past[place : first_open[0] : season, 0] = np.median(past[first_open, 0])
         return past
 
     def _forget(self) -> None:
-        spaces, task = (self.env.observation_space, self.env.action_space), self._task
+        spaces = self.env.observation_space, self.env.action_space
+        task = self._task
         self._agent = _Agent(*spaces, action_features=task.action_array(), channel_roles=task.channel_roles)
         self._observed = self.history[:0]
 
@@ -160,6 +177,7 @@ def _environment_class(env: str, arguments: Mapping[str, Any]) -> Any:
 
 def _items(cls: type, panel: Panel, arguments: Mapping[str, Any]) -> list[Any]:
     """An item per decision. Where the series are the channels to choose from, that one item is None or a list."""
+    # With several targets in each series, those are its channels.
     decides_each = issubclass(cls, Newsvendor) or arguments.get("period") or panel.roles.count("target") > 1
     item = arguments.get("item")
     if item is None:

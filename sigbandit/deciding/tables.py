@@ -17,7 +17,8 @@ def of_decisions(rows: pd.DataFrame) -> Table:
     cells.insert(cells.columns.get_loc("note"), "check", np.where(rows["check"], "yes", ""))
     count = rows["check"].sum()
     notes = [f"Rows to check: {count:,} of {len(rows):,}."] if count else []
-    return Table(cells.loc[:, cells.any()], notes=notes, text_columns=["time", "check", "note"])
+    filled = cells.loc[:, cells.any()]
+    return Table(filled, notes=notes, text_columns=["time", "check", "note"])
 
 
 def of_backtest(rows: pd.DataFrame) -> Table:
@@ -31,8 +32,10 @@ def of_backtest(rows: pd.DataFrame) -> Table:
 
 
 def _bounds(rows: pd.DataFrame, caption: str) -> Table:
+    """For each rule, the least and the most that it can have cost beyond ForecastUCB."""
     is_ours = rows["agent"] == OURS
-    totals = rows[~is_ours].groupby("agent", sort=False)[["least_extra", "most_extra"]].sum().round(2) + 0.0
+    totals = rows[~is_ours].groupby("agent", sort=False)[["least_extra", "most_extra"]].sum()
+    totals = totals.round(2) + 0.0  # adding 0 turns −0 into 0
     least, most = totals["least_extra"], totals["most_extra"]
     cheaper = np.select([least > 0, most < 0], [OURS, totals.index], "cannot tell")
     cells = pd.DataFrame({"extra cost, at least": least.map(AMOUNT), "at most": most.map(AMOUNT), "cheaper": cheaper})

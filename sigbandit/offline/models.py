@@ -12,13 +12,14 @@ from sigbandit_agents import PathUCB
 from sigbandit_agents.features.fitted_convolutions import FittedConvolutions
 from sigbandit_agents.features.multiscale import MultiscaleFeatures
 from sigbandit_agents.features.resampled import averaged_down
-from sigbandit_agents.features.scaling import robust_moments
+from sigbandit_agents.features.scaling import has_spread, inverse_deviations, robust_moments, standardised
 
 FIRST_ROUNDS = 2000  # which PathUCB's model predicts; it is the better one, and takes a millisecond a round
 SUMMARY_FEATURES = 128
 CONVOLUTIONS = 168
 POINTS = 64  # to which a window is averaged down for the convolutions
 FITTING_WINDOWS = 64  # the first ones, to which the convolutions are fitted
+CLIP = 8  # standard deviations
 FOLDS = 5
 PENALTIES = (10.0, 300.0, 10_000.0)
 UNIFORM_SHARE = 0.02  # mixed into estimated probabilities, so that none is near 0
@@ -111,9 +112,8 @@ def _features(windows: np.ndarray, scaled_by: int) -> np.ndarray:
         row[1:first_convolution] = summary(window)[kept]
         row[first_convolution:] = convolutions(averaged_down(window, POINTS))
     centres, variances = robust_moments(features[:scaled_by, 1:])
-    varies = variances > np.square(1e-7 * centres) + 1e-300
-    scales = np.where(varies, variances, np.inf) ** -0.5  # 0 for a feature that does not vary
-    features[:, 1:] = ((features[:, 1:] - centres) * scales).clip(-8, 8)
+    scales = inverse_deviations(variances, has_spread(centres, variances))
+    features[:, 1:] = standardised(features[:, 1:], centres, scales, CLIP)
     return features
 
 

@@ -76,12 +76,12 @@ class Task:
 
     def make(self, **overrides: Any) -> gym.Env:
         """A new environment."""
-        env = with_masks_in_info(self._unwrapped(overrides))
+        env = with_masks_in_info(self._without_named_wrappers(overrides))
         for wrapper in self.wrappers:
             env = wrapper(env)
         return env
 
-    def _unwrapped(self, overrides: dict[str, Any]) -> gym.Env:
+    def _without_named_wrappers(self, overrides: dict[str, Any]) -> gym.Env:
         arguments = self.arguments
         if self.night and self.night.training and overrides.get("split") == "train":
             arguments = arguments | self.night.training
