@@ -20,7 +20,6 @@ COLUMNS = ["item", "time", "agent", "decision", "outcome", "cost"]
 SOLD_OUT_COLUMNS = ["sold_out", "least_extra", "most_extra"]
 # A backtest passes on its series' warnings, apart from these kinds.
 NOT_PASSED_ON = (
-    None,  # warnings without a kind. Reading the table has raised those that are about all of it.
     NoteKind.ROUNDS_LEFT_OUT,
     NoteKind.LATER_STEPS,
     NoteKind.TIMES_TAKEN_AS_LOCAL,
@@ -50,7 +49,7 @@ def backtest(env: str, env_kwargs: Mapping[str, Any] | None = None, steps: int =
                 warnings.warn(f"{series.name} is left out: {series.reason}", DataWarning, stacklevel=2)
                 continue
             rows += _rows(series, steps)
-            for line in series.env.warnings:
+            for line in series.own_warnings:
                 if series.env.note_kinds.get(line) not in NOT_PASSED_ON:
                     names_by_warning[line].append(series.name)
     for line, (name, *others) in names_by_warning.items():
@@ -67,7 +66,7 @@ def _rows(series: Series, count: int) -> Iterator[dict[str, Any]]:
     for step in with_progress(series.env.round_steps[-count:].tolist(), "backtest", "step"):
         actual = series.history[step]
         ours = series.decision(step)
-        decisions = {OURS: ours} | series.rules_decisions(step)
+        decisions = {OURS: ours} | series.rivals_decisions(step)
         for agent, decision in decisions.items():
             if is_sold_out[step]:
                 # Demand was at least the sales. The difference between two orders' costs is monotone in the demand,

@@ -50,7 +50,7 @@ def far_from_rules(series: Series, order: float) -> str | None:
     """The simple rules share no code with the forecaster, so they do not share its mistakes."""
     step = len(series.history)
     recent = slice(-series.env.window, None)
-    theirs = series.rules_decisions(step)
+    theirs = series.rules_decisions(step, series.env.window)
     if len(series.channels("known")):  # the rules do not see that a promotion or a closure is coming
         theirs["steps with like known values"] = series.choices.best(series.history, _like_steps(series), step)
     margin = max(SMALL_SHARE * series.history[recent, 0].mean(), SMALL_COUNT if _has_whole_units(series) else 0)

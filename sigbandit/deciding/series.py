@@ -1,7 +1,7 @@
 """Reads a file's series, and gives each a forecaster. Unlike in a run, decisions then know the costs."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -17,10 +17,11 @@ from sigbandit_agents import ForecastUCB
 from sigbandit_agents.models.forecasting.zeros import ZeroChance
 from sigbandit_envs.checks import BOUND, whole_number
 from sigbandit_envs.errors import DataError, DataWarning
-from sigbandit_envs.series.base import SeriesBandit
+from sigbandit_envs.series.base import SeriesBandit, default_window
 from sigbandit_envs.series.censored import CensoredNewsvendor
 from sigbandit_envs.series.env import Newsvendor
 from sigbandit_envs.series.panel import Panel
+from sigbandit_envs.series.rules import rules_for
 
 SCENARIOS = (np.arange(99) + 0.5) / 99  # the quantiles of a forecast that stand for it, all equally likely
 FEWEST_SEASONS = 2
@@ -39,9 +40,10 @@ class Series:
 
     _observed: np.ndarray  # the steps that the agent has seen
 
-    def __init__(self, name: str, env: Any, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, env: Any, arguments: Mapping[str, Any], table_warnings: Sequence[str]) -> None:
         self.name = name
         self.env = env
+        self.own_warnings = [line for line in env.warnings if line not in table_warnings]
         self.history = env.history.astype(float)
         self.is_order = isinstance(env, Newsvendor)
         self.chooses_time_of_day = not self.is_order and bool(env.period)
@@ -50,6 +52,7 @@ class Series:
             self.choices = Amounts(env, has_levels=arguments.get("levels") is not None)
         else:
             self.choices = Channels(env, arguments.get("timezone"))
+        self._window_of_a_run = env.window if arguments.get("window") else default_window(env.season)
         self._task = describe(env)
         self._forget()
 
@@ -108,10 +111,15 @@ class Series:
         """What earns most on the forecast."""
         return self.choices.best(self.forecast(step, SCENARIOS), np.ones(len(SCENARIOS)), step)
 
-    def rules_decisions(self, step: int) -> dict[str, float]:
-        """What each simple rule decides."""
-        window = self.window(step)
-        return {name: self.choices.best(window, rule.weights, step) for name, rule in self.env.rules.items()}
+    def rules_decisions(self, step: int, rows: int) -> dict[str, float]:
+        """What each simple rule decides from that many rows before `step`."""
+        window = self.history[step - rows : step]
+        rules = rules_for(self.env.rules["rule-last"].payoff, rows, self.season)
+        return {name: self.choices.best(window, rule.weights, step) for name, rule in rules.items()}
+
+    def rivals_decisions(self, step: int) -> dict[str, float]:
+        """The rules with as many rows as in a run. Our shorter window would weaken them, and not the forecaster."""
+        return self.rules_decisions(step, min(self._window_of_a_run, step))
 
     def _observe(self, step: int) -> np.ndarray:
         """Shows the agent the steps before `step`, and returns their last window."""
@@ -165,7 +173,7 @@ def each_series(env: str, arguments: Mapping[str, Any]) -> Iterator[Series | Ref
         except DataError as error:
             yield Refused(_name(item), str(error))
         else:
-            yield Series(_name(item), made, arguments)
+            yield Series(_name(item), made, arguments, panel.notes.warning_lines)
 
 
 def _environment_class(env: str, arguments: Mapping[str, Any]) -> Any:

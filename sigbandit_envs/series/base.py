@@ -43,6 +43,10 @@ class SeriesTask:
     targets: np.ndarray  # the row that decides each round
 
 
+def default_window(season: int) -> int:
+    return max(28, 2 * season)
+
+
 class SeriesBandit(WindowBandit):
     """A round's window ends one step before the value that decides its reward.
 
@@ -96,7 +100,7 @@ class SeriesBandit(WindowBandit):
         self.season = checks.whole_number("season", season)
         self.gaps = gaps
         self._has_closed_steps = Stepping(gaps).has_closed_steps
-        self.window = max(28, 2 * self.season) if window is None else checks.whole_number("window", window)
+        self.window = default_window(self.season) if window is None else checks.whole_number("window", window)
         tune_rounds = checks.whole_number("tune_rounds", tune_rounds, minimum=0)
         eval_rounds = None if eval_rounds is None else checks.whole_number("eval_rounds", eval_rounds)
         given = {"values": values, "table": table, "name": name, "path": path, "download": download, "mirror": mirror}

@@ -55,3 +55,20 @@ def test_a_backtest_warns_of_what_it_leaves_out():
         rows = sigbandit.backtest("Newsvendor-v0", {"table": table, "time": "date", "series": "item"}, steps=3)
     assert DAYS[-2] not in set(rows["time"])
     assert list(rows) == ["item", "time", "agent", "decision", "outcome", "cost"]
+
+
+@pytest.mark.parametrize(("given", "rows"), [({}, 28), ({"window": 21}, 21)])
+def test_the_rules_see_as_many_steps_as_in_a_run_where_there_are_so_many(given, rows):
+    found = sigbandit.backtest("Newsvendor-v0", {"values": DEMAND} | given).query("agent == 'rule-mean'")
+    steps = range(len(DEMAND) - len(found), len(DEMAND))
+    expected = [np.quantile(DEMAND[:step][-rows:], 0.7, method="inverted_cdf") for step in steps]
+    assert found["decision"].tolist() == expected
+
+
+def test_a_series_own_warning_is_passed_on_and_the_tables_is_given_once():
+    table = pd.DataFrame({"date": DAYS, "sold": np.where(np.arange(len(DAYS)) == 90, -3, DEMAND)})
+    shuffled = table.sample(frac=1, random_state=0)
+    with pytest.warns(DataWarning) as caught:
+        sigbandit.backtest("Newsvendor-v0", {"table": shuffled, "time": "date", "demand": "sold"}, steps=20)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert (said.count("negative"), said.count("sorted")) == (1, 1)
