@@ -144,7 +144,7 @@ class Comparison:
 
         `ratio` is the geometric mean of its mean regret over the baseline's, with a 95% interval over the tasks. On
         each task, both means are over the episodes that both agents met. `ratio[GROUP]` is the same over one group.
-        Ranks go by each agent's paired difference from the baseline, and equal ones share their ranks.
+        Ranks are over the episodes that all agents met, and equal regrets share their ranks.
         """
         latest_suites = {env: about.suites[-1] for env, about in self.about.items() if about.suites}
         groups = {env: suite.groups[env] for env, suite in latest_suites.items() if env in suite.groups}
@@ -155,7 +155,10 @@ class Comparison:
 
         The tests take each task's mean regret as a share of that of random actions, so that tasks are comparable.
         """
-        return rank_tests(summaries.suite_summary(self.described(envs), baseline).shares)
+        shares = summaries.suite_summary(self.described(envs), baseline).shares
+        if len(shares) == 0:
+            raise ValueError("no task has an episode that all the agents met")
+        return rank_tests(shares)
 
     def mean_regrets(self, envs: Sequence[str] | None = None) -> tuple[pd.DataFrame, pd.Series]:
         """The mean regrets of the agents, and the mean regret of random actions, each with a row per environment.

@@ -26,6 +26,11 @@ ZERO_RULE = Note(
     "Any interval is a t interval over tasks. 'Share ratio' is the mean share of random's regret over the baseline's.",
     Kind.LEGEND,
 )
+UNEQUAL_TRIALS = Note(
+    "Agents have different numbers of trials. Mean regrets are over each agent's own, ratios over those that it "
+    "shares with the baseline, and ranks and tests over those that all share.",
+    Kind.UNEQUAL_TRIALS,
+)
 WILCOXON = (
     "The test is exact and two-sided, on each task's mean regret as a share of random's, and leaves out ties. "
     "Holm's correction is over all the pairs."
@@ -39,7 +44,7 @@ class SuiteView:
     title: str
     summary: pd.DataFrame
     regrets: pd.DataFrame  # a row per task, and a column per agent in the summary's order
-    differences: pd.DataFrame  # regret minus the baseline's on the same episodes; an unpaired agent has no column
+    differences: pd.DataFrame  # see `SuiteSummary`
     notes: list[Note]
     shares: pd.DataFrame  # the differences as shares of the regret of random actions
     protocol: str = ""
@@ -50,7 +55,7 @@ class SuiteView:
     @property
     def has_pairs(self) -> bool:
         """Whether at least two agents have a rank, so that there is something to test."""
-        return len(self.differences.columns) > 1
+        return len(self.differences.columns) > 1 and not self.differences.empty
 
     def overview(self) -> Table:
         """Each agent's ratio to the baseline, its wins against the baseline, and its mean rank."""
@@ -103,7 +108,8 @@ class SuiteView:
         ]
         cells = pd.DataFrame(rows, columns=["agent", "rival", "tasks won and lost", "p", "p after Holm"])
         caption = self._caption("Wilcoxon's signed-rank test of each pair")
-        return Table(cells, caption, [WILCOXON, *self._notes_on_tests(), *self.data_notes], text_columns=["rival"])
+        notes = [WILCOXON, *self._notes_on_tests(), *self._notes_on_trials(), *self.data_notes]
+        return Table(cells, caption, notes, text_columns=["rival"])
 
     def _notes_on_tests(self) -> list[str]:
         """What Friedman's test finds, and which tests could find nothing, whatever the results."""
@@ -119,6 +125,9 @@ class SuiteView:
             notes.append(f"Too few tasks for any pair to differ at 5%: with {agents} agents, that takes {needed}.")
         return notes
 
+    def _notes_on_trials(self) -> list[Note]:
+        return [note for note in self.notes if note.kind == Kind.UNEQUAL_TRIALS]
+
     def _notes_on_data(self) -> list[Note]:
         return [*(note for note in self.notes if note.kind == Kind.SIMULATED), *self.data_notes]
 
@@ -130,12 +139,12 @@ class SuiteView:
         wins.columns = [str(place + 1) for place in range(len(wins))]
         wins.insert(0, "agent", [f"{place + 1}. {agent}" for place, agent in enumerate(wins.index)])
         caption = self._caption("tasks on which the row's agent has lower regret than the column's")
-        return Table(wins, caption, self.data_notes)
+        return Table(wins, caption, [*self._notes_on_trials(), *self.data_notes])
 
     def diagram(self, styles: Styles) -> Figure:
         """Mean ranks on a line, with a bar that joins agents which `tests` does not tell apart."""
         ranks = across_tasks.mean_ranks(self.differences).sort_values(kind="stable")
-        title = f"{self.title}: mean rank over {_tasks(len(self.regrets))}, lower is better."
+        title = f"{self.title}: mean rank over {_tasks(len(self.differences))}, lower is better."
         notes = [*self._notes_on_tests(), *self._notes_on_data()]
         return rank_diagram(ranks, self.tests, styles, title, notes, self.published)
 
@@ -144,8 +153,7 @@ class SuiteView:
         cells = self.regrets.map(number)
         cells = cells.rename(columns={"task": "task "})  # an agent of that name must not clash with the first column
         cells = cells.rename_axis(index="task", columns=None).reset_index()
-        notes = [note for note in self.notes if note.kind == Kind.UNEQUAL_TRIALS]
-        return Table(cells, self._caption("mean regret"), [*notes, *self.data_notes])
+        return Table(cells, self._caption("mean regret"), [*self._notes_on_trials(), *self.data_notes])
 
     def brief(self, footnotes: Iterable[Note]) -> str:
         """The overview and the regret on each task, for the terminal."""
@@ -249,8 +257,7 @@ def _notes(results: Comparison, suite: SuiteRecord, envs: list[str], summary: pd
     trials = results.trials[results.trials["env"].isin(envs) & results.trials["agent"].isin(summary["agent"])]
     trial_counts = trials.groupby(["env", "agent"]).size()
     if trial_counts.groupby("env").nunique().max() > 1:
-        unequal = "Agents have different numbers of trials. Mean regrets are over each agent's own"
-        yield Note(f"{unequal}, and ratios over those that it shares with the baseline.", Kind.UNEQUAL_TRIALS)
+        yield UNEQUAL_TRIALS
     for note, rows in summary[summary["note"] != ""].groupby("note", sort=False):
         is_general = len(rows) >= max(len(summary) - 1, 2)  # the baseline's row has no note
         subject = "All agents" if is_general else ", ".join(rows["agent"])

@@ -25,9 +25,14 @@ SUITE_COLUMNS = [
     "share_ratio", "protocol", "knows_costs", "published", "tuned",
 ]  # fmt: skip
 
+PairsByTask = dict[str, tuple[pd.DataFrame, pd.DataFrame]]  # an agent's trials, and the baseline's on the same episodes
+
 
 class SuiteSummary(NamedTuple):
-    """`differences` has mean regret minus the baseline's: a row per task, and a column per agent that has a rank."""
+    """`differences` has mean regret minus the baseline's: a row per task, and a column per agent that has a rank.
+
+    It is over the episodes that all of those agents met, and leaves out a task that has none.
+    """
 
     table: pd.DataFrame
     differences: pd.DataFrame
@@ -77,11 +82,14 @@ def suite_summary(rows: pd.DataFrame, baseline: str | None, groups: Mapping[str,
     _check_suite(rows, baseline)
     baseline = _chosen_baseline(baseline, rows)
     agents = by_agent(rows)
-    means = paired_means(rows, baseline)
+    pairs = _pairs(rows, baseline)
+    means = {agent: _means(by_task) for agent, by_task in pairs.items()}
     is_beside_published = (rows["protocol"] == PRETRAINED) & rows["published"].any()
     unranked = set(rows.loc[is_beside_published, "agent"])
-    ranked = {agent: means[agent]["own"] - means[agent]["baseline"] for agent in agents if agent not in unranked}
-    differences = pd.DataFrame(ranked).dropna(axis=1)
+    ranked = [agent for agent in agents if agent not in unranked and means[agent]["own"].notna().all()]
+    common = _on_common_episodes({agent: pairs[agent] for agent in ranked})
+    differences = pd.DataFrame({agent: by_task["own"] - by_task["baseline"] for agent, by_task in common.items()})
+    differences = differences.dropna()
     tasks_by_group = by_group(rows["env"].unique(), groups or {})
     ranks = across_tasks.mean_ranks(differences)
     summary = []
@@ -102,7 +110,7 @@ def suite_summary(rows: pd.DataFrame, baseline: str | None, groups: Mapping[str,
     table = pd.DataFrame(summary, columns=[*SUITE_COLUMNS, *of_groups])
     table = table.sort_values("ratio", kind="stable", ignore_index=True)
     differences = differences[[agent for agent in table["agent"] if agent in differences]]
-    random_regrets = means[baseline]["random"]
+    random_regrets = common.get(baseline, means[baseline])["random"].loc[differences.index]
     shares = differences.div(random_regrets.where(random_regrets > 0, 1), axis=0)
     return SuiteSummary(table, differences, shares)
 
@@ -140,17 +148,44 @@ def on_every_task(trials: pd.DataFrame) -> pd.DataFrame:
 
 def paired_means(rows: pd.DataFrame, baseline: str) -> dict[str, pd.DataFrame]:
     """Per agent, a row per task: its `own` mean regret, the `baseline`'s and `random`'s, on shared episodes."""
-    means: dict[str, dict[str, dict[str, float]]] = {}
+    return {agent: _means(by_task) for agent, by_task in _pairs(rows, baseline).items()}
+
+
+def _pairs(rows: pd.DataFrame, baseline: str) -> dict[str, PairsByTask]:
+    pairs: dict[str, PairsByTask] = {}
     for env, of_task in rows.groupby("env", sort=False):
         agents = by_agent(of_task)
         for agent, trials in agents.items():
-            own, theirs = pairing.on_same_episodes(trials, agents[baseline])
-            means.setdefault(agent, {})[env] = {
-                "own": mean_over_samples(own, own["regret"]),
-                "baseline": mean_over_samples(own, theirs["regret"]),
-                "random": mean_over_samples(own, own["random_regret"]),
-            }
-    return {agent: pd.DataFrame(by_task).T for agent, by_task in means.items()}
+            pairs.setdefault(agent, {})[env] = pairing.on_same_episodes(trials, agents[baseline])
+    return pairs
+
+
+def _means(pairs: PairsByTask) -> pd.DataFrame:
+    means = {
+        env: {
+            "own": mean_over_samples(own, own["regret"]),
+            "baseline": mean_over_samples(own, theirs["regret"]),
+            "random": mean_over_samples(own, own["random_regret"]),
+        }
+        for env, (own, theirs) in pairs.items()
+    }
+    return pd.DataFrame(means).T
+
+
+def _on_common_episodes(pairs: Mapping[str, PairsByTask]) -> dict[str, pd.DataFrame]:
+    """Each agent's means over the trials that all have. Over other trials, equal agents would seem to differ."""
+    common: dict[str, pd.Index] = {}
+    for by_task in pairs.values():
+        for env, (own, _) in by_task.items():
+            common[env] = own.index.intersection(common.get(env, own.index))
+
+    def cut(env: str, trials: pd.DataFrame) -> pd.DataFrame:
+        return trials if len(trials) == len(common[env]) else trials.loc[common[env]]
+
+    return {
+        agent: _means({env: (cut(env, own), cut(env, theirs)) for env, (own, theirs) in by_task.items()})
+        for agent, by_task in pairs.items()
+    }
 
 
 def _chosen_baseline(wanted: str | None, rows: pd.DataFrame) -> str:

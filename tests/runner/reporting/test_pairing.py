@@ -1,6 +1,7 @@
 """Agents are compared only on episodes that both met."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -104,3 +105,37 @@ def test_a_run_on_other_episodes_that_only_fails_hides_no_finished_trial():
     with pytest.raises(TrialsFailedError):
         compare("OUExtremes-v0", lambda *spaces: 1 / 0, SHORT, 2, seed=1, out="out")
     pd.testing.assert_frame_equal(load_results("out").trials, expected)
+
+
+def tiny_suite():
+    tasks = ", ".join(
+        f'{{name = "t{n}", env = "OUExtremes-v0", arguments = {{horizon = {n}, steps_per_unit = 4}}}}'
+        for n in range(10, 16)
+    )
+    Path("tiny.toml").write_text(f'baseline = "random"\ntasks = [{tasks}]')
+    return load_suite("tiny.toml")
+
+
+def test_an_agent_with_fewer_trials_ties_with_its_copy_in_ranks_and_tests():
+    compare(tiny_suite(), ["random", "ucb1"], trials=5, out="many")
+    few = compare(tiny_suite(), ["random", "ucb1", "copy=ucb1"], trials=2)
+    compare(tiny_suite(), ["copy=ucb1"], trials=2, out="few")
+    joined = load_results(["many", "few"])
+    ranks = joined.suite_summary().set_index("agent")["mean_rank"]
+    assert ranks["copy"] == ranks["ucb1"]
+    (view,), (expected,) = suites_of(joined), suites_of(few)
+    pd.testing.assert_frame_equal(view.shares, expected.shares, check_like=True)
+    assert "ranks and tests over those that all share" in view.tests_table().markdown()
+
+
+def test_agents_without_a_common_episode_have_ratios_and_no_ranks():
+    results = compare(tiny_suite(), ["random", "ucb1", "win-stay"], trials=2)
+    is_lost = results.trials["agent"] == results.trials["trial"].map({0: "ucb1", 1: "win-stay"})
+    results = replace(results, trials=results.trials[~is_lost])
+    summary = results.suite_summary()
+    assert summary["ratio"].notna().all()
+    assert summary["mean_rank"].isna().all()
+    with pytest.raises(ValueError, match="no task has an episode that all"):
+        results.rank_tests()
+    (view,) = suites_of(results)
+    assert not view.has_pairs
