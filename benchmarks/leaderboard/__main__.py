@@ -11,6 +11,7 @@ from benchmarks.leaderboard.changes import changes, false_alarms, many_classes, 
 from benchmarks.leaderboard.conditions import conditions
 from benchmarks.leaderboard.decisions import decisions, forecasters
 from benchmarks.leaderboard.irregular import irregular, irregular_round_time, side_information, signatures
+from benchmarks.leaderboard.rivals import rivals
 from benchmarks.leaderboard.robustness import ablation, hard_cases
 from benchmarks.leaderboard.sales import capped_sales, holidays, known_ahead, lumps
 from benchmarks.leaderboard.training import training
@@ -18,7 +19,7 @@ from benchmarks.leaderboard.training import training
 
 def main() -> None:
     in_order = (
-        *(unseen, suites, published, conditions, changes, false_alarms, round_time, many_classes, training),
+        *(rivals, unseen, suites, published, conditions, changes, false_alarms, round_time, many_classes, training),
         *(irregular, signatures, side_information, irregular_round_time),
         *(forecasters, decisions, capped_sales, known_ahead, holidays, lumps),
         *(applications, simulations, hard_cases, ablation),

@@ -27,7 +27,7 @@ HEADLINE = ["pathucb", "rocketucb", "rocketucb, tuned", "adasigucb", "dissigucb,
 def unseen() -> list[Table]:
     """Archive sets on which no model was chosen."""
     agents = named("pathucb", "rocketucb", "windowucb", "dissigucb", "win-stay")
-    (view,) = suites_of(tasks.unseen().play(agents, trials=FEW))
+    (view,) = suites_of(tasks.unseen().play(agents))
     return [view.overview(), Table(view.regrets.map(number).rename_axis(index="set", columns=None).reset_index())]
 
 

@@ -27,10 +27,10 @@ from sigbandit_agents import PathUCB
 from sigbandit_agents.models.path_model import FEW_ROWS
 from sigbandit_envs.errors import DataWarning
 
-PLAIN = path_ucb(alarm_thresholds=None, guards_wins=False)  # it decides as release 0.3.0 does
+PLAIN = path_ucb(alarm_thresholds=None, guards_wins=False)
 ANSWERS: dict[str, dict] = {
     "pathucb": {},
-    "every alarm is a change": {"outlasts_outages": False},  # as in release 0.4.0
+    "every alarm is a change": {"outlasts_outages": False},
     "no test": {"alarm_thresholds": None},
 }
 OUTAGE, AFTER_OUTAGE = 25, 150  # rounds

@@ -1,4 +1,4 @@
-"""python -m benchmarks.strongest_rivals: our agent against each suite's strongest rival, from the published trials."""
+"""Our agent against each suite's strongest rival, from the published trials."""
 
 import pandas as pd
 
@@ -24,22 +24,18 @@ AGENT_OF_SUITE = {
 def against_strongest(trials: pd.DataFrame, agent: str) -> list[str]:
     """The strongest rival played every task, is not ours, and has the lowest geometric mean of regret."""
     regrets = trials.pivot_table("regret", "env", "agent")
-    rivals = regrets.drop(columns=OURS, errors="ignore").dropna(axis=1)
-    ratios = rivals.rdiv(regrets[agent], axis=0)
+    others = regrets.drop(columns=OURS, errors="ignore").dropna(axis=1)
+    ratios = others.rdiv(regrets[agent], axis=0)
     rival = ratios.prod().idxmax()
     won = (ratios[rival] < 1).sum()
     return [agent, rival, with_interval(ratios[rival]), f"{won} of {len(ratios)}"]
 
 
-def main() -> None:
+def rivals() -> list[Table]:
     trials = published_trials()
     online = trials[trials["train_steps"].isna()]
     rows = [
         [suite, *against_strongest(online[online["suite"] == suite], agent)] for suite, agent in AGENT_OF_SUITE.items()
     ]
     columns = ["suite", "our agent", "strongest rival", "regret ratio (95%)", "tasks won"]
-    print(Table(pd.DataFrame(rows, columns=columns)).markdown())
-
-
-if __name__ == "__main__":
-    main()
+    return [Table(pd.DataFrame(rows, columns=columns))]
