@@ -23,6 +23,7 @@ RATE = 25
 EPOCH_SAMPLES = RATE * EPOCH_SECONDS
 MAX_VALUES = 2**29
 OTHER_EPOCHS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 60)  # seconds
+READER_VERSION = 3  # keeps out the cached nights of a reader that gave other arrays or warnings
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,7 @@ def load_night(
         digests = {"psg": arrays["signal"], "hypnogram": arrays["stages"]}
         return _night(arrays, {role: hashlib.sha256(array.data).hexdigest() for role, array in digests.items()})
     checksums = {"psg": cache.file_digest(psg), "hypnogram": cache.file_digest(file or psg)}
-    # The last part keeps out cached nights that lack the array "start".
-    key = [checksums, list(channels), rate, unit, repr(how), "with its start"]
+    key = [checksums, list(channels), rate, unit, repr(how), READER_VERSION]
 
     def load() -> Night:
         arrays = cache.cached("sleep", key, lambda: _aligned(psg, file or psg, channels, rate, unit, how))
@@ -101,7 +101,8 @@ def _aligned(
                 )
             seconds = recording.whole_seconds or recording.cropped + recording.seconds
             scoring = read_hypnogram(hypnogram, how, recording.start, seconds)
-            _check_length(scoring, seconds, hypnogram, is_whole=recording.whole_seconds is not None)
+            check = _check_last_change if scoring.is_open else _check_length
+            check(scoring, seconds, hypnogram, is_whole=recording.whole_seconds is not None)
         lag = _lag(recording.start, scoring) + recording.cropped
         skipped = round(scoring.phase - lag, 6) % EPOCH_SECONDS  # the seconds before the first whole epoch
         count = max(int((recording.seconds - skipped) * rate + 1e-6), 0)
@@ -147,7 +148,7 @@ def _own_stages(recording: Recording, codes: Codes | None) -> Hypnogram:
 
 def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: bool) -> None:
     """Refuse a hypnogram without times whose length shows that its epochs are not of 30 s."""
-    if scoring.start is not None or scoring.is_open or abs(scoring.seconds - seconds) <= max(0.2 * seconds, 60):
+    if scoring.start is not None or abs(scoring.seconds - seconds) <= max(0.2 * seconds, 60):
         return
     lengths = f"lasts {scoring.seconds / 60:.0f} minutes, and the signal {seconds / 60:.0f}"
     if scoring.assumes_epochs:
@@ -161,6 +162,17 @@ def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: b
             )
     if is_whole or scoring.seconds < seconds:
         scoring.notes.record_warning(f"the hypnogram {lengths}; it is taken to start with the signal")
+
+
+def _check_last_change(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: bool) -> None:
+    """A list of changes has no length to check. Times in another unit put its last change far from the signal's end."""
+    last_change = scoring.onsets.max()
+    is_late = is_whole and last_change > 2 * seconds
+    if scoring.start is None and (is_late or 0 < last_change < 0.1 * seconds):
+        scoring.notes.record_warning(
+            f"the last stage of {path.name} begins after {last_change:,.0f} s, and the signal lasts {seconds:,.0f} s; "
+            "check that its times are seconds or hh:mm:ss"
+        )
 
 
 def _lag(start: datetime, scoring: Hypnogram) -> float:

@@ -45,6 +45,10 @@ COLUMN_NAMES = {
 STATED_LENGTH = re.compile(r"^\W?\*Duration_sec\W+(\d+(?:[.,]\d+)?)", re.MULTILINE | re.IGNORECASE)  # Visbrain's
 ORIGIN = re.compile(r"^\W?# *orig_time *: *(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?)", re.MULTILINE)  # MNE's
 UNIT = re.compile(r"|\[.*\]|\(.*\)|s|sec|seconds?|hh:mm:ss|-+")
+OTHER_UNIT = re.compile(
+    r"(?<![a-z])(min(ute)?s?|h|hrs?|hours?|ms|msecs?|millisec(ond)?s?|samples?|epochs|(?<=[(\[])epoch)(?![a-z])"
+)
+MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])m(m|in)?:s[a-z]*")
 
 Rows = list[tuple[int, list[str]]]
 
@@ -69,6 +73,9 @@ def from_text(text: str, path: Path, how: HypnogramReading, start: datetime | No
         seconds = float(stated[1].replace(",", "."))
     roles = _roles(table)
     table, stages = _stage_rows(table, roles, how)
+    for role in ("onset", "duration", "end"):
+        if role in roles:
+            _check_unit(table, roles[role])
     timing = _timing(table, roles, how, start, seconds)
     if timing.start is None and (origin := ORIGIN.search(text)):
         timing = timing._replace(start=datetime.fromisoformat(origin[1]))
@@ -118,11 +125,19 @@ def _table(lines: list[tuple[int, str]], path: Path) -> Table:
     first = next(filter(starts_data, range(len(rows))), 0)
     above = [cells for _, cells in rows[:first] if not all(UNIT.fullmatch(cell.lower()) for cell in cells)]
     header = above[-1] if above and len(above[-1]) == width else [""] * width
+    units = rows[first - 1][1] if first and len(rows[first - 1][1]) == width else header
+    header = [_with_unit(name, unit) for name, unit in zip(header, units, strict=True)]
     body = [(number, cells) for number, cells in rows[first:] if number not in comments]
     if uneven := next((number for number, cells in body if len(cells) != width), None):
         raise DataError(f"{path}, line {uneven} does not have the {width} fields of the hypnogram's other lines")
     columns = [np.array([cells[i] for _, cells in body], dtype=object) for i in range(width)]
     return Table(str(path), header, columns, np.array([number for number, _ in body]), separator)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A column's name, with what a row of units says if that is not seconds."""
+    is_other = OTHER_UNIT.search(unit.lower()) or MINUTES_AND_SECONDS.search(unit.lower())
+    return f"{name} {unit}" if is_other and unit != name else name
 
 
 def _separator_of(lines: list[str]) -> str:
@@ -167,6 +182,19 @@ def _stage_rows(table: Table, roles: dict[str, int], how: HypnogramReading) -> t
         table.notes.record_warning(f"{(~is_stage).sum()} events that are no stages are skipped, such as {example!r}")
     stages = np.array([known[label] for label in labels if known[label] is not None])
     return table.select(np.flatnonzero(is_stage)), stages
+
+
+def _check_unit(table: Table, column: int) -> None:
+    """Refuse a column whose name or cells say that it is in neither seconds nor hh:mm:ss."""
+    name, last_cell = table.header[column], table.columns[column][-1]
+    if table.is_like_times(column) or holds_clocks(table, column):
+        unit = MINUTES_AND_SECONDS.search(name.lower()) if last_cell.count(":") == 1 else None
+    else:
+        unit = OTHER_UNIT.search(f"{name} {last_cell}".lower())
+    if unit:
+        raise DataError(
+            f"the column {name!r} of {table.source} seems to be in {unit[0]!r}; write its times as seconds or hh:mm:ss"
+        )
 
 
 def _timing(

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from sigbandit_envs.tables.advice import advice_on
+from sigbandit_envs.tables.names import UNDECODED
 from sigbandit_envs.tables.notes import CellError, NoteKind, Notes
 
 MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "<na>", "null", "none"}
@@ -25,6 +26,7 @@ WELL_FORMED = {
     for mark, group in (".,", ",.")
 }
 PLAIN = re.compile(r"-?(\d+|\d\.\d{17}e[-+]\d+)")  # includes how typed cells are written as text
+SUPERSCRIPT = re.compile(r"(?<=[\d.,]) ?[⁰¹²³⁴-⁹₀-₉]")
 TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0", "on": "1", "off": "0"}
 MULTIPLIERS = {"k": 1e3, "m": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
 CURRENCIES = "$€£¥"
@@ -34,8 +36,8 @@ WESTERN_SIGNS = {0xDC00 + sign.encode("cp1252")[0]: sign for sign in "€£¥°�
 
 
 def _cleaned(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell.translate(WESTERN_SIGNS))
-    text = text.translate(PLAIN_SIGNS).strip()
+    text = SUPERSCRIPT.sub("^", cell.translate(WESTERN_SIGNS))  # normalising would make 41² into 412
+    text = unicodedata.normalize("NFKC", text).translate(PLAIN_SIGNS).strip()
     text = TRUTHS.get(text.lower(), text)
     return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
 
@@ -155,6 +157,9 @@ def _check_one_unit(rows: np.ndarray, units: list[str], notes: Notes, *, is_opti
 
 def _number(text: str, mark: str, row: int) -> tuple[float, str]:
     match = NUMBER.fullmatch(text)
+    if not match and UNDECODED.search(text):
+        advice = advice_on("encoding", "pass the file's encoding=, such as 'cp1252'")
+        raise CellError(row, f"is not a number in UTF-8; {advice}")
     signs = match["sign"] + match["inner_sign"] + match["trailing_sign"] if match else ""
     if not match or len(signs) > 1 or re.match(r"[^\W\d]+[-+]?\d\d", match["unit"] or ""):  # as in 1h30
         advice = advice_on("na_values", "correct it, or name it in na_values= if it marks a missing one")

@@ -332,3 +332,42 @@ def test_a_line_break_in_a_cell_of_a_hypnogram_is_a_space(end):
     Path("h.csv").write_text(text.format("X"), newline=end)
     with pytest.raises(DataError, match="line 7 has the unknown stage 'X'"):
         make(hypnogram="h.csv")
+
+
+def changes_of_stage(header, times):
+    write(seconds=1200)
+    rows = (f"{time},{stage}" for time, stage in zip(times, ["W", "N2", "R"], strict=True))
+    Path("h.csv").write_text("\n".join([header, *rows]))
+    return {"hypnogram": "h.csv"}
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("Onset (min),Stage", [0, 5, 15]),
+        ("onset_ms,Stage", [0, 300_000, 900_000]),
+        ("sample,Stage", [0, 30_000, 90_000]),
+        ("Onset,Stage", ["0 min", "5 min", "15 min"]),
+        ("Onset,Stage\n[h],[-]", [0, 0.1, 0.25]),
+        ("Duration (epochs),Stage", [10, 20, 10]),
+        ("Time (mm:ss),Stage", ["00:00", "05:00", "15:00"]),
+    ],
+)
+def test_times_that_name_another_unit_are_refused(header, times):
+    with pytest.raises(DataError, match="write its times as seconds"):
+        make(**changes_of_stage(header, times))
+
+
+@pytest.mark.parametrize("times", [[0, 30_000, 90_000], ["00:00", "05:00", "15:00"], [0, 1, 15]])
+def test_changes_that_do_not_fit_the_signal_get_a_warning(times):
+    with pytest.warns(DataWarning, match="check that its times are seconds"):
+        make(**changes_of_stage("Time,Stage", times))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [("Epoch start (s),Stage", [0, 300, 900]), ("Time (h:mm:ss),Stage", ["0:00:00", "0:05:00", "0:15:00"])],
+)
+def test_seconds_and_clocks_are_not_taken_for_another_unit(header, times):
+    assert stages(**changes_of_stage(header, times)) == [W] * 10 + [N2] * 20 + [REM] * 10

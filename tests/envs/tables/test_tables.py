@@ -222,6 +222,15 @@ def test_units_in_the_code_page_of_windows_are_left_off(spelling):
     assert_clean(saved(content), context=["heat", "gain"])
 
 
+@pytest.mark.parametrize(
+    ("cell", "encoding", "message"),
+    [("41²", "utf-8", "not a number"), ("10³", "cp1252", "not a number"), ("5 кг", "cp1251", "encoding=")],
+)
+def test_a_superscript_is_no_digit_and_an_unknown_code_page_is_named(cell, encoding, message):
+    with pytest.raises(DataError, match=message):
+        played(saved(f"x,y\n1,a\n{cell},b\n3,a\n".encode(encoding)), time=None, context="x", label="y", window=1)
+
+
 def test_stride_and_lead_choose_the_rows():
     arguments = {"label": None, "rewards": ["gain", "température"], "stride": 4}
     assert played(FRAME, **arguments).expected[:, 0].tolist() == FRAME["gain"][[3, 7, 11]].tolist()
