@@ -1,6 +1,7 @@
 """Turns results into rows of published trials: for the package's own file, or from someone else's folder."""
 
 import json
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from sigbandit.reporting.comparison import Comparison
 from sigbandit.reporting.rows import PRETRAINED
 from sigbandit.storing.frames import PLACE
 from sigbandit.storing.latest import differ_in_budget, have_same_data, tell_agents_the_same
-from sigbandit.storing.records import Environments, EnvRecord
+from sigbandit.storing.records import Environments, EnvRecord, fingerprint_in
 
 
 def as_published(results: Comparison) -> pd.DataFrame:
@@ -48,19 +49,30 @@ def _row_per_point(trials: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
     return points[[*PLACE, *of_points]].merge(trials.drop(columns=[*of_points, "regret_curve"]))
 
 
-def with_trials_of(theirs: Comparison, environments: Environments) -> Environments:
+def with_trials_of(theirs: Comparison, environments: Environments, built_in: Collection[str] = ()) -> Environments:
     """`environments`, in which each record holds the trials of `theirs` that may be of the same episodes.
 
-    The trials are kept in the record, so that its results open without the other folder.
+    The trials are kept in the record, so that its results open without the other folder. An agent with the name of one
+    of ours is marked as theirs, unless ours is `built_in` and has the same settings.
     """
     rows = as_published(theirs)
     found = {}
     for env, about in environments.items():
         alike = [name for name, other in theirs.about.items() if _may_stand_for(other, about)]
         same = [name for name in alike if theirs.about[name].settings_key == about.settings_key]
-        records = rows[rows["env"].isin(same or alike)].to_json(orient="records", double_precision=15)
+        chosen = same or alike
+        repeated = {label for label in built_in if _is_repeated(label, about, [theirs.about[name] for name in chosen])}
+        marked = {label: f"{label} (theirs)" for label in about.agents if label not in repeated}
+        of_task = rows[rows["env"].isin(chosen)].replace({"agent": marked})
+        records = of_task.to_json(orient="records", double_precision=15)
         found[env] = replace(about, reference_trials=json.loads(records))
     return found
+
+
+def _is_repeated(label: str, ours: EnvRecord, theirs: list[EnvRecord]) -> bool:
+    """Whether the agent of that label has one name, and the same settings and tuning, wherever it was played."""
+    agents = [about.agents[label] for about in (ours, *theirs) if label in about.agents]
+    return len({fingerprint_in(agent.trials[0]) for agent in agents}) == 1
 
 
 def _may_stand_for(theirs: EnvRecord, ours: EnvRecord) -> bool:

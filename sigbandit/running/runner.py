@@ -155,7 +155,8 @@ def compare(
     }
     environments = {env: replace(made.record, reference=bool(reference), suites=suites) for env, made in plans.items()}
     if published is not None:
-        environments = with_trials_of(published, environments)
+        built_in = [spec.label for spec, identity in identified if identity.is_built_in]
+        environments = with_trials_of(published, environments, built_in)
     planned = {key: trial for env_plan in plans.values() for key, trial in env_plan.trials.items()}
     if not all(trial.identity.is_built_in for trial in planned.values()):
         user_code.warn_of_edits()

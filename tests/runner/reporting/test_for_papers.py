@@ -141,6 +141,21 @@ def test_another_folder_serves_as_published_trials_and_need_not_stay(cli):
         compare(TASK, "random", reference="theirs")
 
 
+def test_another_folders_agent_with_our_name_stays_unless_it_is_the_same_built_in_one():
+    def always(action):
+        class Agent(Always):
+            def act(self, window):
+                return action
+
+        return Agent
+
+    theirs = compare(TASK, {"own": always(0), "random": "random", "other": "ucb1"}, SHORT, 1, out="theirs")
+    ours = compare(TASK, {"own": always(1), "random": "random", "other": "win-stay"}, SHORT, 1, reference="theirs")
+    published = ours.trials.query("published").set_index("agent")["regret"]
+    expected = theirs.trials.set_index("agent")["regret"]
+    assert published.to_dict() == pytest.approx({"own (theirs)": expected["own"], "other (theirs)": expected["other"]})
+
+
 def test_noisy_trials_of_another_folder_do_not_join_and_trained_ones_do():
     compare(TASK, "ucb1", SHORT | {"noise_std": 1}, 1, out="noisy")
     assert not compare(TASK, "random", SHORT, 1, reference="noisy").trials["published"].any()
