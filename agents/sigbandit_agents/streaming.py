@@ -31,7 +31,8 @@ class WindowStream:
     `duration`). A point holds the latest sample at or before it, so no window depends on later data.
     Times are numbers, or datetimes that count as seconds since 1970 (as UTC if they have no zone).
     NaN in a sample means that the channel has no new value. With `max_gap`, a window is left out if one of
-    its points would hold a value of any channel that is older than that.
+    its points would hold a value of any channel that is older than that. The first sample at a window's end
+    completes that window, so push the channels of one time together.
 
     A sample whose time jumps ahead by more than `duration` is dropped, with a warning, if the next sample is back
     near the time before the jump. After a clock that stayed wrong for longer, call `reset`.
@@ -166,6 +167,8 @@ class WindowStream:
 
 
 def _span(name: str, value: Any) -> float:
+    if isinstance(value, np.timedelta64):
+        value = value / np.timedelta64(1, "s")
     return checks.positive_number(name, value.total_seconds() if isinstance(value, timedelta) else value)
 
 

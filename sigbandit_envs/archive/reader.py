@@ -125,7 +125,8 @@ def _is_header(cells: list[str]) -> bool:
     """pandas names unnamed columns 0, 1, 2, and so on."""
     names = [cell.strip() for cell in cells[1:]]
     counts_up = any(names == [str(first + i) for i in range(len(names))] for first in (0, 1))
-    return len(cells) > 8 and counts_up
+    names_the_classes = cells[0].strip(' "').lower() in ("label", "class", "target")
+    return counts_up and (names_the_classes or len(cells) > 8)  # a short case may count up by chance
 
 
 def _numbers(cells: Iterable[str], path: Path, line: int) -> np.ndarray:

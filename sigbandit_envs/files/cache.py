@@ -19,7 +19,7 @@ from filelock import FileLock
 
 from sigbandit_envs.errors import DataError
 
-CACHE_VERSION = 4  # raise it whenever a reader's output changes
+CACHE_VERSION = 5  # raise it whenever a reader's output changes
 SETTLED_SECONDS = 2
 
 Arrays = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sigbandit_envs import checks
-from sigbandit_envs.tables.notes import Notes
+from sigbandit_envs.tables.notes import NoteKind, Notes
 from sigbandit_envs.tables.times import UNIX_UNITS, TimeHints, unix_unit
 
 MICROSECONDS = 1e6  # per second
@@ -56,7 +56,9 @@ class Cutting:
         if not any(map(is_duration, (self.window, self.lead, self.max_gap))):
             return times, self.max_gap
         unit = unit_of(times)
-        if unit == "seconds":
+        if unit == "seconds" and NoteKind.TIMES_NOT_IN_SECONDS in notes.kinds.values():
+            notes.record_warning("the times are read as seconds, but their column names another unit; convert them")
+        elif unit == "seconds":
             notes.record("the times are plain numbers, and are read as seconds")
         else:
             notes.record_warning(f"the times are plain numbers, and by their size are read as Unix {unit}")

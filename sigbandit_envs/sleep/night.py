@@ -23,7 +23,7 @@ RATE = 25
 EPOCH_SAMPLES = RATE * EPOCH_SECONDS
 MAX_VALUES = 2**29
 OTHER_EPOCHS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 60)  # seconds
-READER_VERSION = 3  # keeps out the cached nights of a reader that gave other arrays or warnings
+LONGEST_NIGHT = 86_400  # seconds. A cropped signal does not explain a longer hypnogram.
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def load_night(
         digests = {"psg": arrays["signal"], "hypnogram": arrays["stages"]}
         return _night(arrays, {role: hashlib.sha256(array.data).hexdigest() for role, array in digests.items()})
     checksums = {"psg": cache.file_digest(psg), "hypnogram": cache.file_digest(file or psg)}
-    key = [checksums, list(channels), rate, unit, repr(how), READER_VERSION]
+    key = [checksums, list(channels), rate, unit, repr(how)]
 
     def load() -> Night:
         arrays = cache.cached("sleep", key, lambda: _aligned(psg, file or psg, channels, rate, unit, how))
@@ -160,14 +160,16 @@ def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: b
                 f"in epochs of 30 s, the hypnogram {path} {lengths}. If its epochs have another length, pass "
                 f"epoch_seconds={size}, say. If only a part of the night is there, pass epoch_seconds=30"
             )
-    if is_whole or scoring.seconds < seconds:
-        scoring.notes.record_warning(f"the hypnogram {lengths}; it is taken to start with the signal")
+    if is_whole or not seconds < scoring.seconds <= LONGEST_NIGHT:
+        scoring.notes.record_warning(
+            f"the hypnogram {lengths}; it is taken to start with the signal, and to count seconds"
+        )
 
 
 def _check_last_change(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: bool) -> None:
     """A list of changes has no length to check. Times in another unit put its last change far from the signal's end."""
     last_change = scoring.onsets.max()
-    is_late = is_whole and last_change > 2 * seconds
+    is_late = last_change > 2 * seconds and (is_whole or last_change > LONGEST_NIGHT)
     if scoring.start is None and (is_late or 0 < last_change < 0.1 * seconds):
         scoring.notes.record_warning(
             f"the last stage of {path.name} begins after {last_change:,.0f} s, and the signal lasts {seconds:,.0f} s; "

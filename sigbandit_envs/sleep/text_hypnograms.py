@@ -24,6 +24,7 @@ from sigbandit_envs.sleep.stages import (
     stages_of,
 )
 from sigbandit_envs.tables.header import is_value
+from sigbandit_envs.tables.names import unit_other_than_seconds
 from sigbandit_envs.tables.notes import Notes
 from sigbandit_envs.tables.table import Table
 from sigbandit_envs.tables.time_parts import clock_times, holds_clocks
@@ -45,10 +46,8 @@ COLUMN_NAMES = {
 STATED_LENGTH = re.compile(r"^\W?\*Duration_sec\W+(\d+(?:[.,]\d+)?)", re.MULTILINE | re.IGNORECASE)  # Visbrain's
 ORIGIN = re.compile(r"^\W?# *orig_time *: *(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?)", re.MULTILINE)  # MNE's
 UNIT = re.compile(r"|\[.*\]|\(.*\)|s|sec|seconds?|hh:mm:ss|-+")
-OTHER_UNIT = re.compile(
-    r"(?<![a-z])(min(ute)?s?|h|hrs?|hours?|ms|msecs?|millisec(ond)?s?|samples?|epochs|(?<=[(\[])epoch)(?![a-z])"
-)
-MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])m(m|in)?:s[a-z]*")
+IN_EPOCHS = re.compile(r"epochs|(?<=[(\[])epoch|(?<=start.)epoch\W*$", re.IGNORECASE)
+MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])m(m|in)?:s[a-z]*", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
 
@@ -136,7 +135,7 @@ def _table(lines: list[tuple[int, str]], path: Path) -> Table:
 
 def _with_unit(name: str, unit: str) -> str:
     """A column's name, with what a row of units says if that is not seconds."""
-    is_other = OTHER_UNIT.search(unit.lower()) or MINUTES_AND_SECONDS.search(unit.lower())
+    is_other = _other_unit(unit) or MINUTES_AND_SECONDS.search(unit)
     return f"{name} {unit}" if is_other and unit != name else name
 
 
@@ -188,13 +187,17 @@ def _check_unit(table: Table, column: int) -> None:
     """Refuse a column whose name or cells say that it is in neither seconds nor hh:mm:ss."""
     name, last_cell = table.header[column], table.columns[column][-1]
     if table.is_like_times(column) or holds_clocks(table, column):
-        unit = MINUTES_AND_SECONDS.search(name.lower()) if last_cell.count(":") == 1 else None
+        unit = "mm:ss" if MINUTES_AND_SECONDS.search(name) and last_cell.count(":") == 1 else None
     else:
-        unit = OTHER_UNIT.search(f"{name} {last_cell}".lower())
+        unit = _other_unit(name) or _other_unit(last_cell)
     if unit:
         raise DataError(
-            f"the column {name!r} of {table.source} seems to be in {unit[0]!r}; write its times as seconds or hh:mm:ss"
+            f"the column {name!r} of {table.source} seems to be in {unit!r}; write its times as seconds or hh:mm:ss"
         )
+
+
+def _other_unit(text: str) -> str | None:
+    return "epochs" if IN_EPOCHS.search(text) else unit_other_than_seconds(text)
 
 
 def _timing(

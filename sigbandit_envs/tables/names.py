@@ -11,6 +11,14 @@ Column = str | tuple[str, ...]  # a name, or its spellings in order of preferenc
 
 UNDECODED = re.compile("[\udc80-\udcff]")
 INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
+WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # also within startSample
+UNIT_OF_TIME = re.compile(r"ms|msecs?|millis(ec(ond)?s?)?|min(ute)?s?|h|hrs?|hours?|days|weeks|months|years|samples?")
+
+
+def unit_other_than_seconds(text: str) -> str | None:
+    """The unit of time that a column's name or a cell has in it, unless that is seconds."""
+    words = map(str.lower, WORD.findall(text))
+    return next(filter(UNIT_OF_TIME.fullmatch, words), None)
 
 
 @lru_cache(maxsize=2**14)

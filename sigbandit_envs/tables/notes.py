@@ -25,6 +25,7 @@ class NoteKind(Enum):
     ROUNDS_LEFT_OUT = auto()
     TIMES_IN_UTC = auto()
     TIMES_TAKEN_AS_LOCAL = auto()
+    TIMES_NOT_IN_SECONDS = auto()
     OLD_GAP = auto()
     CHANGED_WEEKDAY = auto()
     EMPTY_LINES = auto()

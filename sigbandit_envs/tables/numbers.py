@@ -109,7 +109,8 @@ def _multipliers(values: np.ndarray, written: np.ndarray, notes: Notes) -> np.nd
     # Alone, "300 K" is kelvin, and "5m" metres. Beside another multiplier or a currency they are not.
     is_a_unit = not has_currency and (suffixes - {""} in ({"m"}, {"b"}) or (len(suffixes) == 1 and is_spaced))
     scales = {suffix: MULTIPLIERS[suffix.lower()] for suffix in suffixes if suffix.lower() in MULTIPLIERS}
-    if scales and not is_a_unit:
+    has_other_unit = bool(suffixes - {"", *scales})  # as in 900 m beside 1.2 km
+    if scales and not is_a_unit and not has_other_unit:
         readings = ", ".join(f"{suffix} as × {scale:,.0f}" for suffix, scale in sorted(scales.items()))
         notes.record_warning(f"read {readings}; if that is a unit, such as kelvin, write plain numbers")
     else:

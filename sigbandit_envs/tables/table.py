@@ -11,8 +11,8 @@ import pandas as pd
 from sigbandit_envs.errors import DataError
 from sigbandit_envs.tables import dates, numbers, times
 from sigbandit_envs.tables.advice import advice_on
-from sigbandit_envs.tables.names import UNDECODED, Column, find_column, tidy
-from sigbandit_envs.tables.notes import CellError, Notes
+from sigbandit_envs.tables.names import UNDECODED, Column, find_column, tidy, unit_other_than_seconds
+from sigbandit_envs.tables.notes import CellError, NoteKind, Notes
 from sigbandit_envs.tables.times import TimeHints
 
 NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[^a-zA-Z]*$")  # accents stand among plain letters
@@ -124,7 +124,12 @@ class Table:
             missing = pd.isna(values) if values.dtype.kind in "Mm" else ~np.isfinite(values)
             if missing.any():
                 raise CellError(missing.argmax(), "is not a time; fill it in or delete the row")
-            return values if values.dtype.kind in "Mm" else times.from_numbers(values, calendar, hints)
+            if values.dtype.kind in "Mm":
+                return values
+            name_and_cell = " ".join(map(str, [self.header[self.index(column)], *cells[-1:]]))
+            if unit := unit_other_than_seconds(name_and_cell):
+                notes.record(f"its numbers seem to be in {unit!r}", NoteKind.TIMES_NOT_IN_SECONDS)
+            return times.from_numbers(values, calendar, hints)
 
     def is_like_times(self, column: Column | int) -> bool:
         """Whether a column is typed as times, or some of its first or last cells are spelt as times are."""

@@ -88,3 +88,9 @@ def test_a_note_says_that_time_stamps_were_put_on_a_grid(has_stamps, tmp_path):
         (tmp_path / f"Own_{part}.ts").write_text("\n".join(header + cases))
     notes = gym.make("TimeSeriesArchive-v0", name="Own", path=tmp_path).unwrapped.notes
     assert any("put on an even grid" in note for note in notes) == has_stamps
+
+
+def test_a_header_above_short_cases_is_refused():
+    Path("short.tsv").write_text("label\t0\t1\t2\na\t5\t6\t8\nb\t3\t1\t2\n")
+    with pytest.raises(DataError, match="looks like a header"):
+        read_cases(Path("short.tsv"))

@@ -346,7 +346,8 @@ def changes_of_stage(header, times):
     [
         ("Onset (min),Stage", [0, 5, 15]),
         ("onset_ms,Stage", [0, 300_000, 900_000]),
-        ("sample,Stage", [0, 30_000, 90_000]),
+        ("Start epoch,Stage", [1, 11, 31]),
+        ("startSample,Stage", [0, 30_000, 90_000]),
         ("Onset,Stage", ["0 min", "5 min", "15 min"]),
         ("Onset,Stage\n[h],[-]", [0, 0.1, 0.25]),
         ("Duration (epochs),Stage", [10, 20, 10]),
@@ -371,3 +372,11 @@ def test_changes_that_do_not_fit_the_signal_get_a_warning(times):
 )
 def test_seconds_and_clocks_are_not_taken_for_another_unit(header, times):
     assert stages(**changes_of_stage(header, times)) == [W] * 10 + [N2] * 20 + [REM] * 10
+
+
+@pytest.mark.parametrize("text", ["onset,duration,stage\n0,30000,W\n30000,90000,N2", "onset,stage\n0,W\n120000,N2"])
+def test_a_raw_may_be_cropped_but_not_from_a_hypnogram_of_over_a_day(text):
+    write()
+    Path("h.csv").write_text(text)
+    with pytest.warns(DataWarning, match="and the signal"):
+        make(psg=mne.io.read_raw_edf("p.edf", verbose="error"), hypnogram="h.csv")

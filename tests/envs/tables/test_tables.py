@@ -231,6 +231,18 @@ def test_a_superscript_is_no_digit_and_an_unknown_code_page_is_named(cell, encod
         played(saved(f"x,y\n1,a\n{cell},b\n3,a\n".encode(encoding)), time=None, context="x", label="y", window=1)
 
 
+def test_metres_beside_kilometres_are_no_millions():
+    with pytest.raises(DataError, match="another unit"):
+        played(saved("x,y\n900 m,a\n1.2 km,b\n2 km,a\n"), time=None, context="x", label="y", window=1)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("t", "{} min"), ("t (min)", "{}")])
+def test_times_in_minutes_are_not_silently_read_as_seconds(name, cell):
+    table = pd.DataFrame({name: map(cell.format, range(300)), "x": range(300), "y": ["a", "b"] * 150})
+    with pytest.warns(DataWarning, match="names another unit"):
+        played(saved(table.to_csv(index=False)), time=name, context="x", label="y", window="2min", stride="1min")
+
+
 def test_stride_and_lead_choose_the_rows():
     arguments = {"label": None, "rewards": ["gain", "température"], "stride": 4}
     assert played(FRAME, **arguments).expected[:, 0].tolist() == FRAME["gain"][[3, 7, 11]].tolist()
