@@ -59,10 +59,11 @@ def read_log(
         raise ValueError(f"the context has {leaks[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
     outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
     flags = [] if available is None else user_table.column_names("available", available)
-    reading.setdefault("duplicates", "keep")
-    how = Reading(**reading)
+    how = Reading(**{"duplicates": "keep"} | reading)
     data = user_table.load_series(table, time, channels, [*outcomes, *flags], action, how)
     has_action = ~np.isnan(data.classes)
+    if "duplicates" not in reading:
+        _warn_of_copies(data, has_action)
     rounds = user_table.cut_rounds(data, points, 1, lead, max_gap, "a reward or a propensity", only=has_action)
     size = len(rounds.firsts) * points * len(channels)
     if size > MAX_VALUES:
@@ -87,6 +88,18 @@ def read_log(
     log.notes = data.notes.lines
     data.notes.warn(data.description)
     return log
+
+
+def _warn_of_copies(data: Series, has_action: np.ndarray) -> None:
+    """An agent learns a row's reward, and is then scored on its copy. Without times, copies cannot be told."""
+    rows = pd.DataFrame(np.column_stack([data.series, data.classes, data.context, data.outcomes]))
+    is_copy = rows.assign(time=data.times).duplicated().to_numpy() & has_action
+    if is_copy.any():
+        data.notes.record_warning(
+            f"{is_copy.sum():,} decisions repeat another in every column that is read, first in line "
+            f"{data.lines[is_copy.argmax()]}. Copies flatter agents that learn, so remove them; "
+            "if they are decisions of their own, pass duplicates='keep'"
+        )
 
 
 def _reward_delay(given: int, data: Series, rounds: user_table.Rounds) -> int:

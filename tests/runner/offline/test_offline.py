@@ -1,5 +1,6 @@
 """Logs of decisions, and estimates from them."""
 
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from helpers import SHORT, Always, episode, random_rounds, spaces
 from sigbandit import offline
 from sigbandit.offline import estimators, models
 from sigbandit_agents import UCB1, DisSigUCB, EpsilonGreedy
-from sigbandit_envs import DataError
+from sigbandit_envs import DataError, DataWarning
 from sigbandit_envs.wrappers import DelayedReward
 
 pytestmark = pytest.mark.filterwarnings("ignore::sigbandit.offline.EstimateWarning")
@@ -287,3 +288,13 @@ def test_the_command_prints_a_table_and_draws_a_plot(cli):
 def test_the_first_of_several_unknown_arguments_is_named(names):
     with pytest.raises(ValueError, match=f"no argument '{names[0]}'"):
         offline.read_log("log.csv", **dict.fromkeys(names, 1))
+
+
+def test_copied_rows_of_a_log_get_a_warning_unless_they_are_said_to_be_decisions():
+    rows = pd.DataFrame({"time": [1, 1, 2, 3], "x": [5, 5, 5, 7], "action": [0, 1, 0, 1], "reward": 1})
+    twice = pd.concat([rows, rows]).sort_values("time", kind="stable")
+    with pytest.warns(DataWarning, match="4 decisions repeat another"):
+        offline.read_log(twice, "time", "x", propensity=0.5)
+    with warnings.catch_warnings(action="error"):
+        offline.read_log(rows, "time", "x", propensity=0.5)
+        offline.read_log(twice, "time", "x", propensity=0.5, duplicates="keep")
