@@ -62,7 +62,7 @@ def with_trials_of(theirs: Comparison, environments: Environments, built_in: Col
         same = [name for name in alike if theirs.about[name].settings_key == about.settings_key]
         chosen = same or alike
         repeated = {label for label in built_in if _is_repeated(label, about, [theirs.about[name] for name in chosen])}
-        marked = {label: f"{label} (theirs)" for label in about.agents if label not in repeated}
+        marked = {label: label + reference.THEIRS for label in about.agents if label not in repeated}
         of_task = rows[rows["env"].isin(chosen)].replace({"agent": marked})
         records = of_task.to_json(orient="records", double_precision=15)
         found[env] = replace(about, reference_trials=json.loads(records))

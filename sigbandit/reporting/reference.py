@@ -20,6 +20,7 @@ COLUMNS = [
     "train_steps", "train_seconds", "training_episode", "training_data", "tuned", "regret_curve", "caveat",
 ]  # fmt: skip
 FOLDER_COLUMNS = [*COLUMNS, "episode_by_channel"]  # of trials from a folder, whose data may be anything
+THEIRS = " (theirs)"  # ends the name of another folder's agent, if one of ours has that name
 CURVE_SHARES = (0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)  # of the rounds
 
 
@@ -173,4 +174,18 @@ def _matching(played: pd.DataFrame, environments: Environments) -> Iterator[tupl
         about = environments[env]
         if about.reference and not why_none_can_match(about):
             rows = on_episodes_of(trials, about).assign(env=env, published=True)
-            yield about, rows[~rows["agent"].isin(about.agents) & ~has_other_season(rows, about)]
+            is_played = rows["agent"].isin([*about.agents, *_joined_agents(rows, trials, about)])
+            yield about, rows[~is_played & ~has_other_season(rows, about)]
+
+
+def _joined_agents(published: pd.DataFrame, played: pd.DataFrame, about: EnvRecord) -> Iterator[str]:
+    """The agents marked `THEIRS` whose own folder was joined to these results, so that they are there already."""
+    is_last_point = published["train_steps"].fillna(0) == (about.train_steps or 0)
+    marked = published[is_last_point & published["agent"].str.endswith(THEIRS)]
+    for name, theirs in marked.groupby("agent"):
+        label = name.removesuffix(THEIRS)
+        namesakes = played[(played["agent"] == label) | played["agent"].str.startswith(f"{label} (")]
+        both = namesakes.merge(theirs, on="trial", suffixes=("", "_theirs"))
+        is_same = pd.Series(np.isclose(both["regret"], both["regret_theirs"])).groupby(both["agent"]).all()
+        if len(is_same) > 1 and is_same.any():
+            yield name

@@ -156,6 +156,15 @@ def test_another_folders_agent_with_our_name_stays_unless_it_is_the_same_built_i
     assert published.to_dict() == pytest.approx({"own (theirs)": expected["own"], "other (theirs)": expected["other"]})
 
 
+@pytest.mark.parametrize("folders", [["ours", "first"], ["first", "ours"]])
+def test_an_agent_counts_once_if_its_folder_is_both_the_reference_and_joined(folders):
+    compare(TASK, {"own": "ucb1"}, SHORT, 1, out="first")
+    compare(TASK, {"own": "win-stay"}, SHORT, 1, out="ours", reference="first")
+    assert load_results("ours").trials["agent"].tolist() == ["own", "own (theirs)"]
+    joined = load_results(folders).trials
+    assert joined["published"].tolist() == [False, False]
+
+
 def test_noisy_trials_of_another_folder_do_not_join_and_trained_ones_do():
     compare(TASK, "ucb1", SHORT | {"noise_std": 1}, 1, out="noisy")
     assert not compare(TASK, "random", SHORT, 1, reference="noisy").trials["published"].any()
