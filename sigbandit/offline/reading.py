@@ -59,10 +59,12 @@ def read_log(
         raise ValueError(f"the context has {leaks[0]!r}, which a decision cannot have seen in its own row; pass lead=1")
     outcomes = [reward, propensity] if isinstance(propensity, str) else [reward]
     flags = [] if available is None else user_table.column_names("available", available)
-    how = Reading(**{"duplicates": "keep"} | reading)
+    has_rule_for_duplicates = "duplicates" in reading
+    reading.setdefault("duplicates", "keep")
+    how = Reading(**reading)
     data = user_table.load_series(table, time, channels, [*outcomes, *flags], action, how)
     has_action = ~np.isnan(data.classes)
-    if "duplicates" not in reading:
+    if not has_rule_for_duplicates:
         _warn_of_copies(data, has_action)
     rounds = user_table.cut_rounds(data, points, 1, lead, max_gap, "a reward or a propensity", only=has_action)
     size = len(rounds.firsts) * points * len(channels)
