@@ -44,6 +44,7 @@ class SeriesTask:
 
 
 def default_window(season: int) -> int:
+    """The steps that a window has, unless `window` is given."""
     return max(28, 2 * season)
 
 
