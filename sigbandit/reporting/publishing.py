@@ -70,7 +70,7 @@ def with_trials_of(theirs: Comparison, environments: Environments, built_in: Col
 
 
 def _is_repeated(label: str, ours: EnvRecord, theirs: list[EnvRecord]) -> bool:
-    """Whether the agent of that label has one name, and the same settings and tuning, wherever it was played."""
+    """Whether that label stands for the same agent, with the same settings and tuning, in all these records."""
     agents = [about.agents[label] for about in (ours, *theirs) if label in about.agents]
     return len({fingerprint_in(agent.trials[0]) for agent in agents}) == 1
 

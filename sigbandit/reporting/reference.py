@@ -71,13 +71,17 @@ def with_published(trials: pd.DataFrame, environments: Environments) -> pd.DataF
     """
     found = []
     for about, rows in _matching(trials, environments):
-        has_same_steps = rows["train_steps"].fillna(0) == (about.train_steps or 0)
-        for row in rows[has_same_steps].to_dict("records"):
+        for row in rows[_has_same_steps(rows, about)].to_dict("records"):
             tuned = json.loads(row["tuned"]) if pd.notna(row["tuned"]) else {}
             found.append(row | {"tuned": tuned})
     if not found:
         return trials
     return pd.DataFrame([*trials.to_dict("records"), *found], columns=trials.columns)
+
+
+def _has_same_steps(published: pd.DataFrame, about: EnvRecord) -> pd.Series:
+    """Which published trials were trained for as many steps as the played ones, which may be none."""
+    return published["train_steps"].fillna(0) == (about.train_steps or 0)
 
 
 def regret_curves(played: pd.DataFrame, about: EnvRecord) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -180,8 +184,7 @@ def _matching(played: pd.DataFrame, environments: Environments) -> Iterator[tupl
 
 def _joined_agents(published: pd.DataFrame, played: pd.DataFrame, about: EnvRecord) -> Iterator[str]:
     """The agents marked `THEIRS` whose own folder was joined to these results, so that they are there already."""
-    is_last_point = published["train_steps"].fillna(0) == (about.train_steps or 0)
-    marked = published[is_last_point & published["agent"].str.endswith(THEIRS)]
+    marked = published[_has_same_steps(published, about) & published["agent"].str.endswith(THEIRS)]
     for name, theirs in marked.groupby("agent"):
         label = name.removesuffix(THEIRS)
         namesakes = played[(played["agent"] == label) | played["agent"].str.startswith(f"{label} (")]

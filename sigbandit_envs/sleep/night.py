@@ -160,7 +160,8 @@ def _check_length(scoring: Hypnogram, seconds: float, path: Path, *, is_whole: b
                 f"in epochs of 30 s, the hypnogram {path} {lengths}. If its epochs have another length, pass "
                 f"epoch_seconds={size}, say. If only a part of the night is there, pass epoch_seconds=30"
             )
-    if is_whole or not seconds < scoring.seconds <= LONGEST_NIGHT:
+    may_be_cropped = not is_whole and seconds < scoring.seconds <= LONGEST_NIGHT
+    if not may_be_cropped:
         scoring.notes.record_warning(
             f"the hypnogram {lengths}; it is taken to start with the signal, and to count seconds"
         )
