@@ -10,8 +10,12 @@ WORKERS := --numprocesses auto --maxprocesses 4
 
 SIGBANDIT_REAL_DATA ?= $(abspath $(wildcard ../shared/data))
 export SIGBANDIT_REAL_DATA
-# Otherwise the idle threads of torch spin, and take the cores from the other workers.
+# Otherwise the idle threads of torch spin, and take the cores from other processes.
 export OMP_WAIT_POLICY := PASSIVE
+# The tests start hundreds of processes, and each would compile the modules again.
+unexport PYTHONDONTWRITEBYTECODE
+# pytest's workers fill the cores, so further threads would only wait for each other.
+test test-newest test-lowest: export OMP_NUM_THREADS := 1
 
 .PHONY: demo gunpoint test cross lint installs test-newest test-lowest test-libraries bench leaderboard reference docs
 
@@ -37,8 +41,8 @@ lint: .venv/test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-installs: .venv/test
-	PYTHON=$(abspath $(BIN))/python NEWEST_PYTHON=$(NEWEST_PYTHON) bash .ci/installs
+installs:
+	PYTHON=$(NEWEST_PYTHON) bash .ci/installs
 
 # These two leave out the tests that need torch or esig.
 test-newest:
@@ -77,8 +81,9 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
+# Most modules of these packages are never imported, so they are not compiled in advance.
 .venv/test: .venv/core
-	$(PIP) --editable '.[test]'
+	$(PIP) --no-compile --editable '.[test]'
 	$(AEON)
 	touch $@
 

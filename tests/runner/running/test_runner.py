@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sigbandit
 from helpers import SHORT, Always, episode, random_rounds, write_night
@@ -204,7 +204,7 @@ def test_every_way_to_name_a_plugin(monkeypatch, tmp_path):
     del sys.modules["constant_agent"]
 
 
-def test_results_are_the_same_for_any_jobs_and_workers_have_one_thread():
+def test_results_are_the_same_for_any_jobs_and_workers_have_one_thread(monkeypatch):
     class Careless:
         def __init__(self, observation_space, action_space):
             self.space = action_space
@@ -218,9 +218,11 @@ def test_results_are_the_same_for_any_jobs_and_workers_have_one_thread():
                 assert {pool["num_threads"] for pool in threadpool_info()} == {1}
 
     agents = ["adasigucb", "sigts", "kernelucb", Careless]
-    alone, together = (
-        compare(["OUExtremes-v0", "LevyArea-v0"], agents, SHORT, 3, tune=True, jobs=jobs) for jobs in (1, 2)
-    )
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")  # `make test` sets 1, and then the runner would have nothing to limit
+    with threadpool_limits(2):
+        alone, together = (
+            compare(["OUExtremes-v0", "LevyArea-v0"], agents, SHORT, 3, tune=True, jobs=jobs) for jobs in (1, 2)
+        )
     pd.testing.assert_frame_equal(alone.rounds, together.rounds, check_exact=True)
 
 
