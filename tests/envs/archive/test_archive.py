@@ -94,3 +94,8 @@ def test_a_header_above_short_cases_is_refused():
     Path("short.tsv").write_text("label\t0\t1\t2\na\t5\t6\t8\nb\t3\t1\t2\n")
     with pytest.raises(DataError, match="looks like a header"):
         read_cases(Path("short.tsv"))
+
+
+def test_a_short_first_case_may_count_up():
+    Path("short.tsv").write_text("a\t0\t1\t2\nb\t3\t1\t2\n")
+    assert len(read_cases(Path("short.tsv"))) == 2

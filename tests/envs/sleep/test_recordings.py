@@ -374,9 +374,12 @@ def test_seconds_and_clocks_are_not_taken_for_another_unit(header, times):
     assert stages(**changes_of_stage(header, times)) == [W] * 10 + [N2] * 20 + [REM] * 10
 
 
-@pytest.mark.parametrize("text", ["onset,duration,stage\n0,30000,W\n30000,90000,N2", "onset,stage\n0,W\n120000,N2"])
-def test_a_raw_may_be_cropped_but_not_from_a_hypnogram_of_over_a_day(text):
+@pytest.mark.parametrize("text", ["onset,duration,stage\n0,{0},W\n{0},30,N2", "onset,stage\n0,W\n{0},N2"])
+@pytest.mark.parametrize(("seconds", "is_too_long"), [(30_000, False), (120_000, True)])
+def test_a_raw_may_be_cropped_but_not_from_a_hypnogram_of_over_a_day(text, seconds, is_too_long, recwarn):
     write()
-    Path("h.csv").write_text(text)
-    with pytest.warns(DataWarning, match="and the signal"):
-        make(psg=mne.io.read_raw_edf("p.edf", verbose="error"), hypnogram="h.csv")
+    raw = mne.io.read_raw_edf("p.edf", verbose="error")
+    of_unknown_length = mne.io.RawArray(raw.get_data(), raw.info, verbose="error")
+    Path("h.csv").write_text(text.format(seconds))
+    make(psg=of_unknown_length, hypnogram="h.csv")
+    assert any("and the signal" in str(warning.message) for warning in recwarn) == is_too_long

@@ -298,3 +298,9 @@ def test_copied_rows_of_a_log_get_a_warning_unless_they_are_said_to_be_decisions
     with warnings.catch_warnings(action="error"):
         offline.read_log(rows, "time", "x", propensity=0.5)
         offline.read_log(twice, "time", "x", propensity=0.5, duplicates="keep")
+
+
+def test_copied_rows_without_a_decision_get_no_warning(recwarn):
+    rows = pd.DataFrame({"time": [1, 1, 2, 3], "x": [5, 5, 6, 7], "action": [None, None, "a", "b"], "reward": 1})
+    offline.read_log(rows, "time", "x", propensity=0.5)
+    assert not any("repeat another" in str(warning.message) for warning in recwarn)

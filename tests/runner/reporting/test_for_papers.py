@@ -165,6 +165,14 @@ def test_an_agent_counts_once_if_its_folder_is_both_the_reference_and_joined(fol
     assert joined["published"].tolist() == [False, False]
 
 
+def test_the_references_agent_stays_beside_a_third_folders_agent_of_its_name():
+    compare(TASK, {"own": "ucb1"}, SHORT, 1, out="first")
+    compare(TASK, {"own": "win-stay"}, SHORT, 1, out="ours", reference="first")
+    compare(TASK, {"own": "dislinucb"}, SHORT, 1, out="third")
+    for folders in (["ours", "third"], ["third", "ours"]):
+        assert load_results(folders).trials.query("published")["agent"].tolist() == ["own (theirs)"]
+
+
 def test_noisy_trials_of_another_folder_do_not_join_and_trained_ones_do():
     compare(TASK, "ucb1", SHORT | {"noise_std": 1}, 1, out="noisy")
     assert not compare(TASK, "random", SHORT, 1, reference="noisy").trials["published"].any()
