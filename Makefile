@@ -3,7 +3,8 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= $(shell $(PYTHON) .ci/newest_python.py)
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet
+# Most installed modules are never imported, so they are not compiled in advance.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 # A peer to test and time against. Its caps would hold scikit-learn back, and it works without them.
 AEON := $(PIP) --no-deps aeon==1.7.0
 WORKERS := --numprocesses auto --maxprocesses 4
@@ -81,9 +82,8 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
-# Most modules of these packages are never imported, so they are not compiled in advance.
 .venv/test: .venv/core
-	$(PIP) --no-compile --editable '.[test]'
+	$(PIP) --editable '.[test]'
 	$(AEON)
 	touch $@
 
